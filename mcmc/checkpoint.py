@@ -1,0 +1,135 @@
+"""The checkpoint file: a NumPy .npz archive with a JSON header, and no pickle.
+
+It is a journal. All our algorithms are deterministic functions of the seed and of what the
+runner has returned so far. The file holds those returns, the step under way and the chains'
+states. To resume, the same call runs again and is served from the journal until that ends.
+"""
+
+import hashlib
+import json
+import time
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.errors import CheckpointError, PerformanceWarning, warn
+from mcmc.files import PathLike, check_writable, remove_drafts, replacing
+from mcmc.rng import Stream
+from mcmc.version import VERSION
+
+Arrays = dict[str, NDArray[Any]]
+
+FORMAT = "pointproc checkpoint"
+FORMAT_VERSION = 1
+
+#: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
+INTERVAL = 1.0
+
+
+def digest(*arrays: Any) -> str:
+    """Return a short fingerprint of some arrays, to stand for them among the settings."""
+    hashed = hashlib.sha256()
+    for array in map(np.ascontiguousarray, arrays):
+        hashed.update(f"{array.dtype.str}{array.shape}".encode())
+        hashed.update(repr(array.tolist()).encode() if array.dtype.hasobject else array.data)
+    return hashed.hexdigest()[:16]
+
+
+class Checkpoint:
+    """Named groups of arrays, read from a file if it exists and saved back to it."""
+
+    def __init__(
+        self, path: PathLike, settings: Mapping[str, Any], stream: Stream, seeded: bool
+    ) -> None:
+        self.path = check_writable(path)
+        self.stream = stream
+        self.groups: dict[str, Arrays] = {}
+        self._settings = json.loads(json.dumps(dict(settings), default=str))
+        self._warned = False
+        self._due = time.monotonic() + INTERVAL
+        if self.path.exists():
+            self._read(seeded)
+            remove_drafts(self.path)
+        else:
+            self.save({})
+
+    def refusal(self, reason: str) -> CheckpointError:
+        """Return the error for a file that cannot be resumed."""
+        return CheckpointError(
+            f"the checkpoint {self.path} {reason}. It is left untouched; "
+            f"to start afresh, remove it or choose another name"
+        )
+
+    def _read(self, seeded: bool) -> None:
+        try:
+            with self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                header = json.loads(archive["header"].tobytes())
+                if header["format"] != FORMAT:
+                    raise ValueError("it has another format")
+                if header["format_version"] > FORMAT_VERSION:
+                    raise self.refusal(
+                        f"has format version {header['format_version']}, from a newer release; "
+                        f"this one reads up to {FORMAT_VERSION}, so upgrade pointproc"
+                    )
+                for name in header["arrays"]:
+                    group, _, key = name.rpartition("/")
+                    self.groups.setdefault(group, {})[key] = archive[name]
+            entropy, settings = header["entropy"], dict(header["settings"])
+            stream = Stream(
+                tuple(entropy) if isinstance(entropy, list) else entropy, tuple(header["key"])
+            )
+        except CheckpointError:
+            raise
+        except Exception as error:  # a damaged archive can fail in many ways
+            raise self.refusal(f"is damaged, or is not a checkpoint ({error})") from None
+        differences = [
+            f"{name} was {settings.get(name)} and is now {self._settings.get(name)}"
+            for name in sorted({*settings, *self._settings})
+            if settings.get(name) != self._settings.get(name)
+        ]
+        if seeded and stream != self.stream:
+            differences.append(f"the seed was {stream.seed} and is now {self.stream.seed}")
+        if differences:
+            raise self.refusal(f"was made with other settings: {'; '.join(differences)}")
+        self.stream = stream
+
+    def is_due(self) -> bool:
+        """Tell whether it is time to save again."""
+        return time.monotonic() >= self._due
+
+    def save(self, live: Mapping[str, Arrays]) -> None:
+        """Write the groups, and the `live` ones that describe work under way."""
+        began = time.monotonic()
+        arrays = {
+            f"{group}/{key}": array
+            for group, members in {**self.groups, **live}.items()
+            for key, array in members.items()
+        }
+        header = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "release": VERSION,
+            "settings": self._settings,
+            "entropy": self.stream.entropy,
+            "key": self.stream.key,
+            "arrays": list(arrays),
+        }
+        arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        try:
+            with replacing(self.path) as draft, zipfile.ZipFile(draft, "w") as archive:
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+        except OSError as error:
+            if not self._warned:
+                self._warned = True
+                warn(
+                    f"could not save the checkpoint {self.path} ({error.strerror}); the work goes "
+                    f"on, and the last good checkpoint is kept",
+                    PerformanceWarning,
+                )
+        now = time.monotonic()
+        self._due = now + max(INTERVAL, 9 * (now - began))

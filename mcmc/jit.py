@@ -1,0 +1,150 @@
+"""The decorators through which all code is compiled, and the cache behind them.
+
+Numba's own cache notices a change only in the file that defines a kernel, and two processes
+that fill it at once can swap each other's entries. This one is keyed on every file that takes
+part in compiled code, and keeps each entry in a file of its own.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, serialize
+from numba.extending import intrinsic, overload, register_jitable
+
+__all__ = ["dispatched", "either", "inline", "intrinsic", "kernel", "logger"]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Gets a record at level INFO whenever a kernel has to be compiled.
+logger = logging.getLogger(__name__)
+
+# Without Numba's runtime a kernel cannot allocate, and in return counts no references:
+# that costs more than a whole update when tuples of arrays are passed to helpers.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def takes_part(source: bytes) -> bool:
+    """Tell whether a file can hold functions, tuples or constants that kernels use."""
+    return b"mcmc.jit" in source or b"NamedTuple" in source
+
+
+@functools.cache
+def _source_digest(package: str) -> str:
+    digest = hashlib.sha256(numba.__version__.encode() + Path(__file__).read_bytes())
+    for name in sorted({"mcmc", package}):
+        for folder in getattr(sys.modules.get(name), "__path__", []):
+            for path in sorted(Path(folder).rglob("*.py")):
+                source = path.read_bytes()
+                if takes_part(source):
+                    digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+class _Entries:
+    """The cached forms of one kernel. A file that cannot be read or written is a miss."""
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self._folder = Path(folder)
+        self._package = function.__module__.partition(".")[0]
+        self._name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
+
+    def _current(self) -> str:
+        return f"{self._name}.{_source_digest(self._package)}."
+
+    def _path(self, key: object) -> Path:
+        entry = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return self._folder / f"{self._current()}{entry}.nbc"
+
+    def load(self, key: object) -> object:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: object, data: object) -> None:
+        draft = self._folder / f"{self._current()}{uuid.uuid4().hex}.tmp"
+        with contextlib.suppress(OSError):
+            try:
+                draft.write_bytes(serialize.dumps(data))
+                os.replace(draft, self._path(key))
+            finally:
+                draft.unlink(missing_ok=True)
+            for path in self._folder.glob(f"{self._name}.*"):
+                if not path.name.startswith(self._current()):
+                    path.unlink()
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._name}.*"):
+            path.unlink(missing_ok=True)
+
+
+class _Cache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Entries(self.cache_path, function)  # type: ignore[assignment]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        if found is None:
+            logger.info("compiling %s", self._name)
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        logger.info("compiling, with no folder to cache in")
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: cached, without the GIL, allocating nothing."""
+    compiled: Any = numba.jit(nopython=True, nogil=True, **_OPTIONS)(function)
+    try:
+        compiled._cache = _Cache(function)
+    except RuntimeError:  # Numba found no writable folder
+        compiled._cache = _NoCache()
+    return cast(F, compiled)
+
+
+def inline(function: F) -> F:
+    """Make a helper that is compiled into the kernels that call it."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def dispatched(function: F) -> F:
+    """Make ``function(x, ...)`` in a kernel run the method of that name of the NamedTuple x.
+
+    The method is chosen while compiling. Unlike a function passed as an argument, this
+    leaves the kernel cacheable.
+    """
+
+    @overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    def _choose(*args: Any) -> Any:
+        return getattr(args[0].instance_class, function.__name__)
+
+    return function
+
+
+@intrinsic
+def either(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """Return `yes` if the condition holds and else `no`, without a branch to mispredict."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return yes(numba.boolean, yes, yes), generate

@@ -1,0 +1,64 @@
+"""Independent random streams, named by their place in the work and not by who runs them."""
+
+import numbers
+import secrets
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc.xoshiro import State
+
+Seed = int | np.integer | np.random.SeedSequence | np.random.Generator | None
+
+# Keeps our streams apart from those that the user spawns from the same SeedSequence.
+_OURS = 0x70707263
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A node in a tree of seeds."""
+
+    entropy: int | tuple[int, ...]
+    key: tuple[int, ...] = ()
+
+    def child(self, *key: int) -> "Stream":
+        """Return an independent stream. The same key always gives the same one."""
+        return Stream(self.entropy, self.key + key)
+
+    def _sequence(self, use: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.entropy, spawn_key=(*self.key, _OURS, use))
+
+    def state(self) -> State:
+        """Return a xoshiro state for kernels."""
+        return self._sequence(0).generate_state(4, np.uint64)
+
+    def generator(self) -> np.random.Generator:
+        """Return a NumPy generator, independent of `state`."""
+        return np.random.Generator(np.random.PCG64(self._sequence(1)))
+
+    @property
+    def seed(self) -> int | str:
+        """What to pass as `rng` to get this stream again."""
+        if isinstance(self.entropy, int) and not self.key:
+            return self.entropy
+        return f"SeedSequence({self.entropy}, spawn_key={self.key})"
+
+
+def as_stream(rng: Seed | Stream) -> Stream:
+    """Turn the `rng` argument into a stream. Only a Generator is advanced by this."""
+    if isinstance(rng, Stream):
+        return rng
+    if rng is None:
+        return Stream(secrets.randbits(53))  # survives JSON readers that have only doubles
+    if isinstance(rng, np.random.BitGenerator):
+        rng = np.random.Generator(rng)
+    if isinstance(rng, np.random.Generator):
+        return Stream(int.from_bytes(rng.bytes(16), "little"))
+    if isinstance(rng, np.random.SeedSequence):
+        words = tuple(map(int, np.array(rng.entropy, dtype=object).flat))
+        return Stream(words[0] if len(words) == 1 else words, tuple(map(int, rng.spawn_key)))
+    if not isinstance(rng, numbers.Integral) or isinstance(rng, bool):
+        raise TypeError(f"rng must be an integer, a SeedSequence or a Generator, not {rng!r}")
+    if rng < 0:
+        raise ValueError(f"a seed must not be negative: {rng}")
+    return Stream(int(rng))

@@ -1,0 +1,12 @@
+"""The release number, and the versions that results record."""
+
+import platform
+from importlib import import_module
+
+VERSION = "0.1.0"
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of everything that a seeded result depends on."""
+    libraries = {name: import_module(name).__version__ for name in ("numpy", "numba", "scipy")}
+    return {"pointproc": VERSION, "python": platform.python_version(), **libraries}

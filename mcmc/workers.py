@@ -1,0 +1,110 @@
+"""Running tasks on threads or on an executor, so that Ctrl-C stops them."""
+
+import concurrent.futures
+import os
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from mcmc import checks
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POLL = 0.1  # seconds; on some systems only a timed wait lets Ctrl-C through
+_local = threading.local()
+
+
+class Stopped(BaseException):
+    """Unwinds a worker thread whose result is no longer wanted."""
+
+
+def check_stop() -> None:
+    """Give up if the work has been called off. Long loops call this between chunks."""
+    if any(event.is_set() for event in getattr(_local, "stops", ())):
+        raise Stopped
+
+
+def worker_count(workers: int | None) -> int:
+    """Return the number of threads to use: by default, one for each core we may run on."""
+    if workers is not None and workers != -1:
+        return checks.whole("workers", workers, 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(
+    function: Callable[[T], R],
+    tasks: Sequence[T],
+    workers: int,
+    finished: Callable[[int, R], None] = lambda index, result: None,
+) -> None:
+    """Call `finished`, in this thread, with the index and result of each task as it ends.
+
+    No thread is still at work when this returns or raises.
+    """
+    stop = threading.Event()
+    stops = (*getattr(_local, "stops", ()), stop)
+    waiting = iter(range(len(tasks)))
+    results: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
+
+    def work() -> None:
+        _local.stops = stops
+        for index in waiting:
+            try:
+                check_stop()
+                results.put((index, function(tasks[index]), None))
+            except BaseException as error:
+                results.put((index, None, error))
+                return
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(workers, len(tasks)))]
+    try:
+        for thread in threads:
+            thread.start()
+        remaining = len(tasks)
+        while remaining:
+            try:
+                index, result, error = results.get(timeout=_POLL)
+            except queue.Empty:
+                continue
+            if error is not None:
+                raise error
+            finished(index, result)
+            remaining -= 1
+    finally:
+        stop.set()
+        for thread in threads:
+            if thread.ident is not None:
+                thread.join()
+
+
+def as_executor(executor: Any) -> concurrent.futures.Executor | None:
+    """Accept a `concurrent.futures.Executor`, a Dask client or None."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}"
+        )
+    return executor
+
+
+def on_executor(
+    function: Callable[[T], R],
+    tasks: Sequence[T],
+    executor: concurrent.futures.Executor,
+    finished: Callable[[int, R], None],
+) -> None:
+    """Like `on_threads`. A task may be run twice, so it must not change its argument."""
+    futures: dict[concurrent.futures.Future[R], int] = {}
+    try:
+        for index, task in enumerate(tasks):
+            futures[executor.submit(function, task)] = index
+        while futures:
+            done, _ = concurrent.futures.wait(futures, _POLL, concurrent.futures.FIRST_COMPLETED)
+            for future in done:
+                finished(futures.pop(future), future.result())
+    finally:
+        for future in futures:
+            future.cancel()

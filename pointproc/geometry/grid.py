@@ -1,0 +1,240 @@
+"""The neighbour grid: a changing set of points, searched at a cost that does not grow with it.
+
+Cells are at least twice the search radius wide, so a search meets two along each axis. A cell
+is a block of eight slots, compared with the location in one vector operation; an empty slot
+holds NaN. A crowded cell chains further blocks from a pool, so memory stays linear in the
+number of points however they cluster. Coordinates are measured from the window's low corner.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.jit import inline
+from pointproc.geometry.vector import (
+    LANES,
+    Point,
+    bit_count,
+    close_lanes,
+    empty_lanes,
+    lowest_bit,
+    replaced,
+)
+from pointproc.geometry.window import Window
+
+_OCCUPANCY = 2.5  # points per cell: few cells overflow, and few slots are wasted
+_ALL_LANES = (1 << LANES) - 1
+
+
+class Grid(NamedTuple):
+    """Points in blocks. Slot s is lane ``s % 8`` of block ``s // 8``."""
+
+    coordinates: NDArray[np.float64]  # (block, axis, lane), flattened
+    kinds: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
+    link: NDArray[np.int32]  # the next block of the cell or of the pool; 0 ends a chain
+    spare: NDArray[np.int64]  # one number: the first block of the pool, or 0
+    scale: Point  # cells per unit of length
+    shape: tuple[int, ...]  # cells along each axis
+    period: Point  # the sides of a torus, or ()
+    fold: tuple[int, ...]  # (), or a mask that maps the cells of a sparse window onto few blocks
+
+
+@inline
+def _wrapped(grid: Grid, axis: int, index: int) -> int:
+    if len(grid.period) and index >= grid.shape[axis]:
+        return index - grid.shape[axis]
+    return index
+
+
+@inline
+def _folded(grid: Grid, cell: int) -> int:
+    return cell & (*grid.fold, -1)[0]
+
+
+@inline
+def home_cell(grid: Grid, point: Point) -> int:
+    """Return the cell that holds a location. Cell i is centred on ``i / scale``."""
+    cell = 0
+    for axis in range(len(point)):
+        index = int(point[axis] * grid.scale[axis] + 0.5)
+        cell = cell * grid.shape[axis] + _wrapped(grid, axis, index)
+    return _folded(grid, cell)
+
+
+@inline
+def nearby_cell(grid: Grid, point: Point, corner: int) -> int:
+    """Return one of the 2^d distinct cells that hold everything within reach of a location."""
+    cell = 0
+    for axis in range(len(point)):
+        index = int(point[axis] * grid.scale[axis]) + (corner >> axis & 1)
+        cell = cell * grid.shape[axis] + _wrapped(grid, axis, index)
+    return _folded(grid, cell)
+
+
+@inline
+def close_in_block(grid: Grid, block: int, point: Point, r2: float) -> int:
+    """Return one bit for each slot of a block whose point has a squared distance below r2."""
+    return close_lanes(grid.coordinates, block * LANES * len(point), LANES, point, grid.period, r2)
+
+
+@inline
+def count_close(grid: Grid, point: Point, r2: float) -> int:
+    """Count the points whose squared distance from a location is below r2."""
+    total = chained = 0
+    for corner in range(1 << len(point)):
+        cell = nearby_cell(grid, point, corner)
+        total += bit_count(close_in_block(grid, cell, point, r2))
+        chained |= grid.link[np.uint64(cell)]
+    if chained:  # apart from the loop above, which then has no branch
+        for corner in range(1 << len(point)):
+            block = grid.link[nearby_cell(grid, point, corner)]
+            while block:
+                total += bit_count(close_in_block(grid, block, point, r2))
+                block = grid.link[block]
+    return total
+
+
+@inline
+def next_block(grid: Grid, point: Point, corner: int, block: int) -> tuple[int, int]:
+    """Step through the blocks near a location. Begin with (-1, -1); block -1 marks the end."""
+    if block >= 0 and grid.link[block]:
+        return corner, grid.link[block] + 0
+    if corner + 1 == 1 << len(point):
+        return corner, -1
+    return corner + 1, nearby_cell(grid, point, corner + 1)
+
+
+@inline
+def _offset(grid: Grid, slot: int, axis: int) -> np.uint64:
+    return np.uint64(((slot >> 3) * len(grid.scale) + axis) * LANES + (slot & 7))
+
+
+@inline
+def point_at(grid: Grid, slot: int) -> Point:
+    """Return the point in a slot."""
+    point = grid.scale
+    for axis in range(len(point)):
+        point = replaced(point, axis, grid.coordinates[_offset(grid, slot, axis)])
+    return point
+
+
+@inline
+def hide(grid: Grid, slot: int) -> None:
+    """Take a point out of all searches. Follow with `restore` or `release`."""
+    grid.coordinates[_offset(grid, slot, 0)] = np.nan
+
+
+@inline
+def restore(grid: Grid, slot: int, point: Point) -> None:
+    """Put a hidden point back."""
+    grid.coordinates[_offset(grid, slot, 0)] = point[0]
+
+
+@inline
+def release(grid: Grid, slot: int, point: Point) -> None:
+    """Give up the slot of a hidden point, returning an emptied extra block to the pool."""
+    block, before = slot >> 3, home_cell(grid, point)
+    if block != before and empty_lanes(grid.coordinates, block * LANES * len(point)) == _ALL_LANES:
+        while grid.link[before] != block:
+            before = grid.link[before]
+        grid.link[before] = grid.link[block]
+        grid.link[block] = grid.spare[0]
+        grid.spare[0] = block
+
+
+@inline
+def has_room(grid: Grid) -> bool:
+    """Tell whether one more point can be inserted, wherever it lies."""
+    return grid.spare[0] != 0
+
+
+@inline
+def insert(grid: Grid, point: Point) -> int:
+    """Add a point and return its slot. The caller has checked `has_room`."""
+    block = home_cell(grid, point)
+    free = empty_lanes(grid.coordinates, block * LANES * len(point))
+    while not free:
+        if not grid.link[block]:
+            extra = grid.spare[0]
+            grid.spare[0] = grid.link[extra]
+            grid.link[extra] = 0
+            grid.link[block] = extra
+        block = grid.link[block]
+        free = empty_lanes(grid.coordinates, block * LANES * len(point))
+    slot = block * LANES + lowest_bit(free)
+    for axis in range(len(point)):
+        grid.coordinates[_offset(grid, slot, axis)] = point[axis]
+    return slot
+
+
+def _empty_blocks(blocks: int, dimension: int) -> NDArray[np.float64]:
+    """Return NaNs that start on a cache line."""
+    size = blocks * dimension * LANES
+    memory = np.full(size + LANES, np.nan)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size]
+
+
+def _pool(first: int, stop: int) -> NDArray[np.int32]:
+    links = np.arange(first + 1, stop + 1, dtype=np.int32)
+    links[-1] = 0
+    return links
+
+
+def _cell_width(sides: Point, reach: float, cells: float) -> float:
+    width = max(2.000001 * reach, (math.prod(sides) / cells) ** (1 / len(sides)))
+    while math.prod(max(side / width, 1.0) for side in sides) > 1.01 * cells:  # a thin box
+        width *= 1.1
+    return width
+
+
+def empty_grid(
+    window: Window, reach: float, points: float, typed: bool = False, pool: int = 0
+) -> Grid:
+    """Lay out a grid over a window, for searches up to `reach` among about so many points."""
+    sides = window.lengths
+    reach = min(reach, math.hypot(*sides))
+    filled = window.volume / math.prod(sides)
+    width = _cell_width(sides, reach, max(points / _OCCUPANCY, 1.0) / filled)
+    if window.periodic:
+        # Two cells cover any reach, as both are searched. The factor keeps a point on the far
+        # edge in the last cell.
+        shape = tuple(max(int(side / width), 2) for side in sides)
+        scale = tuple(m / side * (1 - 1e-15) for m, side in zip(shape, sides, strict=True))
+    else:
+        scale = (1 / width,) * len(sides)
+        shape = tuple(int(side * scale[0] + 1e-6) + 2 for side in sides)
+    cells = math.prod(shape)
+    fold: tuple[int, ...] = ()
+    if filled < 0.1:
+        # Distant cells may share a block, as distances are checked anyway. The golden ratio
+        # spreads a strip in any direction, and keeps the four cells of a search apart.
+        cells = 1 << max(int(points).bit_length(), 4)
+        shape, fold = (shape[0], int(0.618 * cells) & ~3 | 2), (cells - 1,)
+    blocks = cells + 8 + max(cells // 32, pool)
+    return Grid(
+        coordinates=_empty_blocks(blocks, len(sides)),
+        kinds=np.zeros(blocks * LANES * typed, np.uint8),
+        link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
+        spare=np.array([cells]),
+        scale=scale,
+        shape=shape,
+        period=sides if window.periodic else (),
+        fold=fold,
+    )
+
+
+def enlarged(grid: Grid) -> Grid:
+    """Return a grid whose pool has run out with a larger one. Points keep their slots."""
+    old = len(grid.link)
+    new = 2 * old - (grid.fold[0] + 1 if grid.fold else math.prod(grid.shape))
+    coordinates = _empty_blocks(new, len(grid.scale))
+    coordinates[: len(grid.coordinates)] = grid.coordinates
+    return grid._replace(
+        coordinates=coordinates,
+        kinds=np.pad(grid.kinds, (0, (new - old) * LANES if len(grid.kinds) else 0)),
+        link=np.concatenate([grid.link, _pool(old, new)]),
+        spare=np.array([old]),
+    )

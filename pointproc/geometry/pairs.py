@@ -1,0 +1,151 @@
+"""Counting and listing close pairs, in time linear in points plus pairs."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcmc import checks
+from mcmc.jit import dispatched, inline, kernel
+from mcmc.workers import check_stop
+from pointproc.geometry import ties as tie_rule
+from pointproc.geometry.cells import Cells, Indices, first_in, sort_into_cells
+from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.vector import (
+    LANES,
+    Point,
+    bit_count,
+    close_lanes,
+    lowest_bit,
+    nearest_image,
+    replaced,
+)
+from pointproc.geometry.window import Floats, Window
+
+_COUNTED_AT_ONCE = 2**25  # pairs between two chances for Ctrl-C
+_LISTED_AT_ONCE = 2**16  # few enough to stay in the cache
+
+
+@dispatched
+def _take(sink: Any, cells: Cells, i: int, point: Point, j: int, close: int, found: int) -> int:
+    """Take the pairs of point i with those from j on whose bits are set; return the new count."""
+    raise NotImplementedError
+
+
+class _Count(NamedTuple):
+    unused: int = 0
+
+    def _take(self, cells: Cells, i: int, point: Point, j: int, close: int, found: int) -> int:
+        return found + bit_count(close)
+
+
+class Pairs(NamedTuple):
+    """Some unordered pairs, by their rows in the pattern."""
+
+    first: Indices
+    second: Indices
+    distance: Floats
+
+    def _take(self, cells: Cells, i: int, point: Point, j: int, close: int, found: int) -> int:
+        while close:
+            other, square = j + lowest_bit(close), 0.0
+            for axis in range(len(point)):
+                gap = _coordinate(cells, other, axis) - point[axis]
+                square += nearest_image(gap, cells.period, axis) ** 2
+            row, at = cells.order[np.uint64(other)], np.uint64(found)
+            self.first[at], self.second[at] = cells.order[np.uint64(i)], max(row, -1 - row)
+            self.distance[at] = math.sqrt(square)
+            found, close = found + 1, close & (close - 1)
+        return found
+
+
+@inline
+def _coordinate(cells: Cells, i: int, axis: int) -> float:
+    return cells.coordinates[np.uint64(axis * (len(cells.keys) + LANES) + i)]
+
+
+@inline
+def _scan(
+    sink: Any, cells: Cells, i: int, point: Point, j: int, stop: int, r2: float, found: int
+) -> int:
+    while True:  # an empty run is compared too: that is cheaper than a mispredicted branch
+        close = close_lanes(cells.coordinates, j, len(cells.keys) + LANES, point, cells.period, r2)
+        found = _take(sink, cells, i, point, j, close & ((1 << min(stop - j, LANES)) - 1), found)
+        j += LANES
+        if j >= stop:
+            return found
+
+
+@kernel
+def _search(sink: Any, cells: Cells, r2: float, i: int, enough: int) -> tuple[int, int]:
+    """Find the pairs of points from i on, until there are enough. Return the next i and the count."""
+    found = 0
+    while i < len(cells.keys) and found < enough:
+        if cells.order[np.uint64(i)] >= 0:
+            key, point = cells.keys[np.uint64(i)], cells.origin
+            for axis in range(len(point)):
+                point = replaced(point, axis, _coordinate(cells, i, axis))
+            found = _scan(sink, cells, i, point, i + 1, first_in(cells, key + 2, i), r2, found)
+            for row in range(len(cells.rows)):
+                start = first_in(cells, key + cells.rows[row] - 1, i)
+                stop = first_in(cells, key + cells.rows[row] + 2, start - 1)
+                found = _scan(sink, cells, i, point, start, stop, r2, found)
+        i += 1
+    return i, found
+
+
+def _batches(sink: Any, points: Floats, window: Window, r2: float, size: int) -> Iterator[int]:
+    if len(points) > 1 and r2 > 0:
+        cells, i = sort_into_cells(points, window, math.sqrt(r2)), 0
+        while i < len(cells.keys):
+            check_stop()
+            i, found = _search(sink, cells, r2, i, size)
+            yield found
+
+
+def count_pairs(points: Floats, window: Window, r2: float) -> int:
+    """Count the pairs whose squared distance is below r2."""
+    if r2 > 1.001 * sum(side * side for side in window.lengths) / (4 if window.periodic else 1):
+        return len(points) * (len(points) - 1) // 2
+    return sum(_batches(_Count(), points, window, r2, _COUNTED_AT_ONCE))
+
+
+def list_pairs(points: Floats, window: Window, r2: float) -> Iterator[Pairs]:
+    """Yield the pairs whose squared distance is below r2, in batches that reuse their memory."""
+    size = min(_LISTED_AT_ONCE, len(points) ** 2) + len(points)
+    sink = Pairs(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+    for found in _batches(sink, points, window, r2, _LISTED_AT_ONCE):
+        yield Pairs(sink.first[:found], sink.second[:found], sink.distance[:found])
+
+
+def all_pairs(points: Floats, window: Window, r2: float) -> Pairs:
+    """Return `list_pairs` in one piece, for callers that know that there are few."""
+    parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
+    parts += [(a.copy(), b.copy(), d.copy()) for a, b, d in list_pairs(points, window, r2)]
+    return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def close_pairs(pattern: Pattern, R: float, ties: str = "exclude") -> int:
+    """Count t(x, R), the unordered pairs of points that are less than `R` apart.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        In a periodic box, distances are taken the shorter way round.
+    R : float
+    ties : {"exclude", "include"}
+        Whether a pair counts if its distance equals `R` within the rounding error of the
+        coordinates. spatstat includes such pairs.
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> pines = pp.datasets.swedish_pines()
+    >>> pp.close_pairs(pines, 0.7), pp.close_pairs(pines, 0.7, ties="include")
+    (12, 13)
+    """
+    check_pattern(pattern)
+    radius = R if isinstance(R, float) and math.inf == R else checks.real("R", R, 0.0)
+    r2 = tie_rule.threshold(radius, pattern._largest(), ties)
+    return count_pairs(pattern.points, pattern.window, r2)

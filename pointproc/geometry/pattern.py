@@ -1,0 +1,195 @@
+"""`Pattern`: points in a window."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pointproc.geometry import ties
+from pointproc.geometry.window import Floats, Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def check_window(window: object) -> Window:
+    """Return the argument if it is a window."""
+    if not isinstance(window, Window):
+        raise TypeError(
+            f"window must be a Box or a Polygon, such as Box((0, 10), (0, 10)), "
+            f"not {type(window).__name__}"
+        )
+    return window
+
+
+def _coordinates(points: ArrayLike, dimension: int | None) -> Floats:
+    if np.ma.is_masked(points):
+        raise ValueError("some coordinates are masked: remove those points")
+    try:
+        given = np.asarray(points)
+        if given.dtype.kind in "cbmM":
+            raise TypeError(f"they are of type {given.dtype}")
+        single = given.dtype == np.float32
+        values = ties.as_recorded(given) if single else np.array(given, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"points must be an (n, 2) or (n, 3) array of numbers: {error}") from None
+    if values.shape == (0,):
+        values = values.reshape(0, dimension or 2)
+    if values.ndim != 2 or values.shape[1] not in ((dimension,) if dimension else (2, 3)):
+        raise ValueError(
+            f"points must have shape (n, {dimension or 2}), one row for each point and one column "
+            f"for each axis of the window, not {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
+        raise ValueError(
+            f"{len(rows)} of the points have a NaN or infinite coordinate; the first is row "
+            f"{rows[0]}, {values[rows[0]].tolist()}. Correct or remove them"
+        )
+    return np.ascontiguousarray(values)
+
+
+def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
+    labels = np.array(types)
+    if labels.shape != (n,):
+        raise ValueError(
+            f"types must hold one label for each of the {n} points, not {labels.shape}"
+        )
+    if labels.dtype.kind in "Of":
+        values = labels.tolist()
+        for row, label in enumerate(values):
+            if label is None or str(label) in ("nan", "<NA>") and not isinstance(label, str):
+                raise ValueError(f"the type of the point in row {row} is missing")
+        labels = np.array(values)
+    return labels.astype(str) if labels.dtype.kind not in "iufb" else labels
+
+
+def outside_message(points: Floats, outside: NDArray[np.bool_], window: Window) -> str:
+    """Say how many points lie outside a window, and where the first is."""
+    count, first = int(outside.sum()), points[np.argmax(outside)]
+    return (
+        f"{count} of the {len(points)} points {'lies' if count == 1 else 'lie'} outside the "
+        f"window {window}, the first at ({', '.join(f'{value:.12g}' for value in first)})"
+    )
+
+
+class Pattern:
+    """An unordered set of points in a window. A pattern is immutable.
+
+    Parameters
+    ----------
+    points : (n, d) array, DataFrame or GeoDataFrame
+        In a data frame, the coordinate columns are found by name, as `read` finds them.
+    window : Box or Polygon
+        The region that was searched for points. Its boundary counts as inside. Without one, a
+        box is estimated from the points, with a warning.
+    types : sequence, optional
+        A label for each point, such as its species; for a data frame also a column's name.
+
+    Attributes
+    ----------
+    points, window, types
+    info : mapping
+        Where the pattern came from: the file and columns, or the method and seed of a
+        simulation and whether it converged.
+
+    Examples
+    --------
+    >>> from pointproc import Box
+    >>> len(Pattern([[0.2, 0.3], [0.5, 0.5]], Box((0, 1), (0, 1))))
+    2
+    """
+
+    points: Floats
+    window: Window
+    types: NDArray[Any] | None
+    _info: dict[str, Any]
+
+    def __init__(self, points: Any, window: Window | None = None, types: Any = None) -> None:
+        if window is not None:
+            check_window(window)
+        if hasattr(points, "columns") or hasattr(points, "geom_type"):
+            from pointproc.geometry.frames import from_frame
+
+            points, types = from_frame(points, types, window)
+        values = _coordinates(points, window.dimension if window else None)
+        if window is None:
+            from pointproc.geometry.estimated import estimate_window
+
+            window = estimate_window(values)
+        outside = ~window.contains(values)
+        if outside.any():
+            raise ValueError(
+                f"{outside_message(values, outside, window)}. Correct the window, or keep only "
+                f"points[window.contains(points)]"
+            )
+        self._set(values, window, None if types is None else _labels(types, len(values)), {})
+
+    def _set(
+        self, points: Floats, window: Window, types: NDArray[Any] | None, info: Mapping[str, Any]
+    ) -> "Pattern":
+        points.flags.writeable = False  # kernels rely on the checks above
+        if types is not None:
+            types.flags.writeable = False
+        self.__dict__.update(points=points, window=window, types=types, _info=dict(info))
+        return self
+
+    @classmethod
+    def _trusted(
+        cls, points: Floats, window: Window, types: NDArray[Any] | None, info: Mapping[str, Any]
+    ) -> "Pattern":
+        """Wrap arrays that are known to be valid, without copying."""
+        return cls.__new__(cls)._set(points, window, types, info)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._trusted, (self.points, self.window, self.types, self._info)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a pattern cannot be changed; make a new one")
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        kinds = "" if self.types is None else f" of {len(np.unique(self.types))} types"
+        mark = "" if self._info.get("converged", True) else ", NOT CONVERGED"
+        how = f" ({self.method}{mark})" if self.method else ""
+        return f"Pattern of {len(self):,} points{kinds} in {self.window}{how}"
+
+    @property
+    def info(self) -> Mapping[str, Any]:
+        """Where the pattern came from."""
+        return MappingProxyType(self._info)
+
+    @property
+    def method(self) -> str | None:
+        """The method that simulated the pattern, or None for data."""
+        return self._info.get("method")
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether a simulation is exact or passed its checks; None for data."""
+        return self._info.get("converged")
+
+    def _largest(self) -> float:
+        """Return the size of the coordinates, which sets their rounding error."""
+        if self.window.periodic or not len(self):
+            return float(np.abs(self.window.bounds).max())
+        return float(max(self.points.max(), -self.points.min()))
+
+    def plot(self, ax: "Axes | None" = None, R: float | None = None) -> Any:
+        """Draw the points in their window, joining pairs closer than `R`; return the figure."""
+        from importlib import import_module
+
+        return import_module("pointproc.plots.patterns").plot_pattern(self, ax, R)
+
+
+def check_pattern(pattern: object) -> Pattern:
+    """Return the argument if it is a pattern."""
+    if not isinstance(pattern, Pattern):
+        raise TypeError(
+            f"expected a Pattern, not {type(pattern).__name__}: use Pattern(points, window)"
+        )
+    return pattern

@@ -1,0 +1,198 @@
+"""Windows of any shape in the plane, on shapely."""
+
+import functools
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pointproc.geometry.triangles import PolygonRegion, edges_of, polygon_region
+from pointproc.geometry.window import Floats, Window
+
+MOST_VERTICES = 10**6
+
+# GEOS builds the index of a prepared geometry on first use, which two threads must not share.
+_prepared = threading.Lock()
+
+
+def _parsed(source: Any) -> Any:
+    import shapely
+
+    if isinstance(source, shapely.Geometry):
+        return source
+    if isinstance(source, Polygon):
+        return source.geometry
+    try:
+        with np.errstate(invalid="ignore"):
+            if isinstance(source, str):
+                return shapely.from_wkt(source)
+            if hasattr(source, "geom_type"):  # a GeoSeries or GeoDataFrame
+                return merged(list(source.geometry))
+            if isinstance(source, dict) or hasattr(source, "__geo_interface__"):
+                return shapely.geometry.shape(source)
+            vertices = np.asarray(source, dtype=float)
+            if vertices.ndim != 2 or vertices.shape[1] != 2 or len(vertices) < 3:
+                raise ValueError(f"it needs at least three (x, y) vertices, not {vertices.shape}")
+            return shapely.Polygon(vertices)
+    except (shapely.errors.ShapelyError, TypeError, ValueError) as error:
+        raise ValueError(f"cannot make a polygon from this: {error}") from None
+
+
+def _check(shape: Any) -> None:
+    import shapely
+
+    if shape is None or shape.geom_type not in ("Polygon", "MultiPolygon"):
+        raise ValueError(f"a window must be a polygon, not a {getattr(shape, 'geom_type', shape)}")
+    if shape.is_empty:
+        raise ValueError("the polygon is empty")
+    if (count := shapely.get_num_coordinates(shape)) > MOST_VERTICES:
+        raise ValueError(
+            f"the polygon has {count:,} vertices, above the limit of {MOST_VERTICES:,}: simplify it"
+        )
+    if (reason := shapely.is_valid_reason(shape)) != "Valid Geometry":
+        raise ValueError(
+            f"the polygon is not valid: {reason}. List the vertices in order along the boundary, "
+            f"or repair it with shapely.make_valid"
+        )
+
+
+def merged(shapes: list[Any]) -> Any:
+    """Return the union of some shapely polygons, each of which must be valid."""
+    import shapely
+
+    if not shapes:
+        raise ValueError("there is no polygon in it")
+    for shape in shapes:
+        _check(shape)
+    return shapes[0] if len(shapes) == 1 else shapely.union_all(shapes)
+
+
+class Polygon(Window):
+    """A planar window of any shape, perhaps with holes and in several parts.
+
+    Parameters
+    ----------
+    source : shapely geometry, WKT text or (n, 2) vertices
+        The boundary counts as inside. An invalid polygon is refused with the reason.
+    unit : str, optional
+        The unit of length, for reports and figures.
+
+    Attributes
+    ----------
+    geometry : shapely.Polygon or shapely.MultiPolygon
+
+    Examples
+    --------
+    >>> Polygon("POLYGON ((0 0, 4 0, 4 3, 0 0))").area
+    6.0
+    """
+
+    geometry: Any
+
+    def __init__(self, source: Any, unit: str | None = None) -> None:
+        import shapely
+
+        if getattr(getattr(source, "crs", None), "is_geographic", False):
+            from pointproc.geometry.columns import degrees_error
+
+            raise degrees_error("the polygon's coordinate system is geographic")
+        shape = _parsed(source)
+        _check(shape)
+        shape = shapely.orient_polygons(shapely.force_2d(shape))
+        shapely.prepare(shape)
+        x0, y0, x1, y1 = shape.bounds
+        bounds = ((x0, x1), (y0, y1))
+        self._freeze(geometry=shape, bounds=bounds, volume=shape.area, periodic=False, unit=unit)
+
+    def __repr__(self) -> str:
+        (x0, x1), (y0, y1) = self.bounds
+        return (
+            f"Polygon({len(self._edges)} vertices, area {self.volume:.6g}, "
+            f"within ({x0:.10g}, {x1:.10g}) × ({y0:.10g}, {y1:.10g}))"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Polygon) and (self is other or self.geometry == other.geometry)
+
+    def __hash__(self) -> int:
+        return hash((self.bounds, self.volume))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.geometry.wkb, self.unit)
+
+    def _rings(self) -> list[Floats]:
+        import shapely
+
+        rings = shapely.get_rings(shapely.get_parts(self.geometry))
+        return [shapely.get_coordinates(ring) for ring in rings]
+
+    @functools.cached_property
+    def _edges(self) -> Floats:
+        return edges_of(self._rings())
+
+    @functools.cached_property
+    def _tree(self) -> Any:
+        import shapely
+
+        return shapely.STRtree(shapely.linestrings(self._edges.reshape(-1, 2, 2)))
+
+    def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
+        import shapely
+
+        locations = self._locations(points)
+        with _prepared:
+            inside = shapely.intersects_xy(self.geometry, locations[:, 0], locations[:, 1])
+        # A point recorded on a slanted edge is a rounding error to one side of it.
+        doubtful = np.flatnonzero(~inside & np.isfinite(locations).all(axis=1))
+        for start in range(0, len(doubtful), 2**16):
+            rows = doubtful[start : start + 2**16]
+            near = self._tree.query(shapely.points(locations[rows]), "dwithin", self._rounding())
+            inside[rows[near[0]]] = True
+        return inside
+
+    def boundary_distance(self, points: ArrayLike) -> Floats:
+        import shapely
+
+        locations = self._locations(points)
+        distances = np.full(len(locations), np.nan)
+        for start in range(0, len(locations), 2**14):
+            part = shapely.points(locations[start : start + 2**14])
+            rows, found = self._tree.query_nearest(part, return_distance=True, all_matches=False)
+            distances[start + rows[0]] = found
+        return distances
+
+    def _is_deep(self, points: Floats, margin: float) -> NDArray[np.bool_]:
+        import shapely
+
+        with _prepared:
+            return shapely.intersects_xy(_eroded(self, margin), points[:, 0], points[:, 1])
+
+    @functools.cached_property
+    def _prepared_region(self) -> PolygonRegion:
+        import shapely
+
+        local = shapely.transform(self.geometry, lambda points: points - self.low)
+        return polygon_region(local, self._edges - np.tile(self.low, 2), self.lengths)
+
+    def _region(self) -> PolygonRegion:
+        return self._prepared_region
+
+    def _grown(self, margin: float) -> "Polygon":
+        return Polygon(self.geometry.buffer(margin), self.unit)
+
+
+@functools.lru_cache(maxsize=4)
+def _eroded(window: Polygon, margin: float) -> Any:
+    import shapely
+
+    inner = window.geometry.buffer(-margin, quad_segs=64)
+    shapely.prepare(inner)
+    return inner
+
+
+@functools.lru_cache(maxsize=4)  # a worker is sent the same window with every task
+def _unpickled(wkb: bytes, unit: str | None) -> Polygon:
+    import shapely
+
+    return Polygon(shapely.from_wkb(wkb), unit)

@@ -1,0 +1,152 @@
+"""What every window offers, to Python and to kernels."""
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcmc.jit import dispatched, inline, kernel
+from mcmc.xoshiro import State, uniform
+from pointproc.geometry.vector import Point
+
+Floats = NDArray[np.float64]
+
+
+@dispatched
+def locate(region: Any, share: float, rng: State) -> Point:
+    """Return a location that is uniform in the region if `share` is uniform in [0, 1).
+
+    It is measured from the window's low corner. Rising shares sweep the region along x.
+    """
+    raise NotImplementedError
+
+
+@inline
+def draw(region: Any, rng: State) -> Point:
+    """Return a uniform location in a region."""
+    return locate(region, uniform(rng), rng)
+
+
+@dispatched
+def covers(region: Any, point: Point) -> bool:
+    """Tell whether a region holds a location."""
+    raise NotImplementedError
+
+
+@kernel
+def _scatter(region: Any, rng: State, out: Floats) -> None:
+    for row in range(len(out)):
+        point = draw(region, rng)
+        for axis in range(len(point)):
+            out[row, axis] = point[axis]
+
+
+def ball_volume(radius: float, dimension: int) -> float:
+    """Return the area of a disc or the volume of a ball."""
+    return math.pi * radius**2 if dimension == 2 else 4 / 3 * math.pi * radius**3
+
+
+class Window(abc.ABC):
+    """The region in which points were recorded. Windows are immutable.
+
+    Attributes
+    ----------
+    bounds : tuple of (low, high)
+        The smallest box around the window, one pair for each axis.
+    volume : float
+        The area, or in three dimensions the volume.
+    periodic : bool
+        Whether opposite sides are joined.
+    unit : str or None
+        The unit of length, used only in labels.
+    """
+
+    bounds: tuple[tuple[float, float], ...]
+    volume: float
+    periodic: bool
+    unit: str | None
+
+    def _freeze(self, **attributes: object) -> None:
+        if not isinstance(attributes["unit"], str | None):
+            raise TypeError(f"unit must be text such as 'm', not {attributes['unit']!r}")
+        self.__dict__.update(attributes)
+        if not 1e-100 < self.volume < 1e100:
+            raise ValueError(
+                f"the window's size, {self.volume:g}, is out of range: change the unit"
+            )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a window cannot be changed; make a new one")
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes, 2 or 3."""
+        return len(self.bounds)
+
+    @property
+    def area(self) -> float:
+        """Another name for `volume`."""
+        return self.volume
+
+    @property
+    def low(self) -> Point:
+        """The low corner of the bounding box."""
+        return tuple(low for low, _ in self.bounds)
+
+    @property
+    def lengths(self) -> Point:
+        """The sides of the bounding box."""
+        return tuple(high - low for low, high in self.bounds)
+
+    def _rounding(self, distance: float = 0.0) -> float:
+        """Return how far rounding the coordinates can move a distance of about this size."""
+        largest = max(max(-low, high) for low, high in self.bounds)
+        return 4 * math.ulp(1.0) * (largest + distance)
+
+    def _locations(self, points: ArrayLike) -> Floats:
+        locations = np.atleast_2d(np.asarray(points, dtype=float))
+        if locations.ndim != 2 or locations.shape[1] != self.dimension:
+            raise ValueError(f"points must have shape (n, {self.dimension}), not {locations.shape}")
+        return locations
+
+    def _uniform(self, n: int, rng: State) -> Floats:
+        """Return independent uniform locations, measured from the low corner."""
+        out = np.empty((n, self.dimension))
+        _scatter(self._region(), rng, out)
+        return out
+
+    def _is_deep(self, points: Floats, margin: float) -> NDArray[np.bool_]:
+        """Tell which points lie at least `margin` inside. A subclass may approximate arcs."""
+        return self.boundary_distance(points) >= margin
+
+    def _to_local(self, points: Floats) -> Floats:
+        """Measure points from the low corner, as kernels need them."""
+        local = points - self.low
+        return np.clip(local, 0.0, self.lengths, out=local)
+
+    def _from_local(self, local: Floats) -> Floats:
+        """Turn a kernel's coordinates into the user's, in place."""
+        local += self.low
+        return np.minimum(local, [high for _, high in self.bounds], out=local)
+
+    @abc.abstractmethod
+    def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
+        """Tell for each point whether it lies in the window. The boundary counts as inside."""
+
+    @abc.abstractmethod
+    def boundary_distance(self, points: ArrayLike) -> Floats:
+        """Return each point's distance to the boundary; infinite if the window is periodic."""
+
+    @abc.abstractmethod
+    def _region(self) -> Any:
+        """Return a NamedTuple with the methods `locate` and `covers`."""
+
+    @abc.abstractmethod
+    def _rings(self) -> list[Floats]:
+        """Return the closed outlines in the x-y plane, with the inside on their left."""
+
+    @abc.abstractmethod
+    def _grown(self, margin: float) -> "Window":
+        """Return a window that holds everything within `margin` of this one."""

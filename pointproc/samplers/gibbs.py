@@ -1,0 +1,109 @@
+"""The Gibbs sampler for a fixed number of repelling points (Ripley 1979, AS 137).
+
+Delete a point at random, then try uniform locations until one is kept. Judging the trials one
+by one leaves the processor waiting on each verdict, so they are drawn and judged eight at a
+time, and queue up for later updates. A queued trial is judged again if a point has since come
+or gone within range of it. The chain is exactly that of the plain algorithm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.jit import inline
+from mcmc.xoshiro import State, below, exponential
+from pointproc.geometry.grid import Grid, restore
+from pointproc.geometry.vector import LANES, Point, close_lanes, lowest_bit, replaced
+from pointproc.geometry.window import Floats, draw
+from pointproc.models.system import System
+from pointproc.models.target import Target, Vector, change, draw_kind, is_typed, log_intensity
+from pointproc.samplers.state import Configuration, lift, relocate
+
+# The chance that every trial fails depends on the other points alone, so giving up and
+# putting the point back leaves the law unchanged.
+_TRIALS = 1000
+
+_NEXT, _KEPT, _STALE = range(3)
+
+
+class Gibbs(NamedTuple):
+    """The queue of trials, and the update that uses it."""
+
+    retype: bool  # whether a point may change its type
+    range2: float  # beyond this squared distance, points do not affect each other
+    trials: Floats  # rows of eight, flattened: coordinates, threshold, then changes
+    marks: NDArray[np.int64]  # the next lane, and a bit a lane for "kept" and for "stale"
+
+    def update(self, target: Target, x: Configuration, rng: State) -> bool:
+        if not x.count[0]:
+            return True
+        index = below(rng, x.count[0])
+        old = lift(target, x, index)
+        lane, kept = self.marks[_NEXT], self.marks[_KEPT]
+        stale = self.marks[_STALE] | _affected(self, x.grid, old.point)
+        last = lane + _TRIALS
+        while True:
+            candidates = (kept | stale | 1 << LANES) >> lane
+            lane += lowest_bit(candidates)
+            if lane >= last:
+                restore(x.grid, old.slot, old.point)
+                self.marks[_NEXT] = LANES
+                return False
+            if lane == LANES:
+                kept, stale = _refill(self, target, x.grid, rng)
+                lane, last = 0, last - LANES
+                continue
+            point = _column(self.trials, 0, lane, old.point)
+            kind = draw_kind(target, rng) if self.retype else old.kind
+            if not stale >> lane & 1:
+                delta = _column(self.trials, len(point) + 1, lane, old.delta)
+                break
+            delta = change(target, x.grid, point, kind)
+            if log_intensity(target, delta) >= self.trials[len(point) * LANES + lane]:
+                break
+            lane += 1
+        relocate(target, x, index, old, point, kind, delta)
+        self.marks[_NEXT], self.marks[_KEPT] = lane + 1, kept
+        self.marks[_STALE] = stale | _affected(self, x.grid, point)
+        return True
+
+
+@inline
+def _column(trials: Floats, row: int, lane: int, like: Vector) -> Vector:
+    for j in range(len(like)):
+        like = replaced(like, j, trials[np.uint64((row + j) * LANES + lane)])
+    return like
+
+
+@inline
+def _affected(queue: Gibbs, grid: Grid, point: Point) -> int:
+    return close_lanes(queue.trials, 0, LANES, point, grid.period, queue.range2)
+
+
+@inline
+def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, int]:
+    """Draw eight trials. Return a bit for each that is kept, and for each yet to be judged."""
+    dimension = len(grid.scale)
+    for lane in range(LANES):
+        point = draw(target.region, rng)
+        for axis in range(dimension):
+            queue.trials[axis * LANES + lane] = point[axis]
+        queue.trials[dimension * LANES + lane] = target.ceiling - exponential(rng)
+    if is_typed(target):  # the verdict depends on the type of a point not yet chosen
+        return 0, (1 << LANES) - 1
+    kept = 0
+    for lane in range(LANES):
+        delta = change(target, grid, _column(queue.trials, 0, lane, grid.scale), 0)
+        for j in range(len(delta)):
+            queue.trials[(dimension + 1 + j) * LANES + lane] = delta[j]
+        kept |= (log_intensity(target, delta) >= queue.trials[dimension * LANES + lane]) << lane
+    return kept, 0
+
+
+def gibbs_move(system: System) -> Gibbs:
+    """Return the move, with an empty queue."""
+    # Statistics that are only watched reach further than the interaction.
+    farthest = min(1.001 * max(system.model._range, system.model._reach), 1e150)
+    rows = system.window.dimension + 1 + len(system.terms)
+    return Gibbs(system.retype, farthest**2, np.zeros(rows * LANES), np.array([LANES, 0, 0]))
