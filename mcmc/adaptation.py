@@ -110,7 +110,7 @@ def adapt(
         if moves > 5 * d + 10:
             centre, factor = _shape(draws[:, draws.shape[1] // 4 :, :d], moves, proposal)
             stretch = _stretch(factor, proposal.factor)
-            steady = 0.8 < stretch.min() and stretch.max() < 1.25 and 0.7 < correction < 1.4
+            steady = stretch.min() > 0.8 and stretch.max() < 1.25 and 0.7 < correction < 1.4
             jump_rate = jumps / (tried * proposal.jump_share) if proposal.jump_share else 0.0
             # A jump is worth about d steps. Keep trying a few, as they pay once the shape is right.
             share = 0.5 if jump_rate * d > 0.3 else 0.05

@@ -26,6 +26,8 @@ class Chain(abc.ABC):
     columns: int
     #: Updates per second, as last measured. It decides nothing but the length of chunks.
     pace: float = 0.0
+    #: Whether its time goes in compiled code, so that threads can run it side by side.
+    compiled: bool = True
     #: How many threads the chain may use by itself.
     workers: int = 1
 

@@ -38,6 +38,16 @@ def digest(*arrays: Any) -> str:
     return hashed.hexdigest()[:16]
 
 
+def stored_seed(path: PathLike) -> int | None:
+    """Return the seed in a checkpoint, or None if there is no whole number to be had."""
+    try:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
+            entropy = json.loads(archive["header"].tobytes())["entropy"]
+    except Exception:  # resuming will say what is wrong with the file
+        return None
+    return entropy if isinstance(entropy, int) else None
+
+
 class Checkpoint:
     """Named groups of arrays, read from a file if it exists and saved back to it."""
 

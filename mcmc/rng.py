@@ -8,8 +8,6 @@ import numpy as np
 
 from mcmc.xoshiro import State
 
-Seed = int | np.integer | np.random.SeedSequence | np.random.Generator | None
-
 # Keeps our streams apart from those that the user spawns from the same SeedSequence.
 _OURS = 0x70707263
 
@@ -44,7 +42,10 @@ class Stream:
         return f"SeedSequence({self.entropy}, spawn_key={self.key})"
 
 
-def as_stream(rng: Seed | Stream) -> Stream:
+Seed = int | np.integer | np.random.SeedSequence | np.random.Generator | Stream | None
+
+
+def as_stream(rng: Seed) -> Stream:
     """Turn the `rng` argument into a stream. Only a Generator is advanced by this."""
     if isinstance(rng, Stream):
         return rng

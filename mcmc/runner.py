@@ -16,7 +16,7 @@ from mcmc.checkpoint import Arrays, Checkpoint
 from mcmc.diagnostics import Floats
 from mcmc.files import PathLike
 from mcmc.progress import Progress
-from mcmc.rng import Seed, Stream, as_stream
+from mcmc.rng import Seed, as_stream
 from mcmc.workers import as_executor, check_stop, on_executor, on_threads, worker_count
 
 T = TypeVar("T")
@@ -47,7 +47,7 @@ class Runner:
 
     def __init__(
         self,
-        rng: Seed | Stream,
+        rng: Seed,
         workers: int | None = 1,
         progress: bool | None = False,
         checkpoint: PathLike | None = None,
@@ -173,7 +173,7 @@ class Runner:
         first = legs[0]
         if not first.chain.pace:  # compile here, where Ctrl-C need not wait for a thread
             first.chain.advance(first.out, first.thin, first.done, first.done)
-        threads = min(self.workers, len(legs))
+        threads = min(self.workers, len(legs)) if first.chain.compiled else 1
         seconds = journal.INTERVAL * threads / len(legs)
         walk = functools.partial(Leg.walk, seconds=seconds, report=self._progress.add)
         if self._file is None and (threads == 1 or first.seconds_left() < _WORTH_A_THREAD):

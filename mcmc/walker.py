@@ -199,7 +199,7 @@ class Walker(Chain):
     ) -> None:
         self._density, self._state = density, state
         self._plain = density.scalar and not adapts
-        self.columns = len(start) + 2
+        self.columns, self.compiled = len(start) + 2, density.compiled is not None
         tally = np.array([density(start), 0.0, 0.0])
         x, z, new_x, new_z = (start.copy() for _ in range(4))
         self._at = _Position(x, z, new_x, new_z, tally, np.zeros(1, np.int64))

@@ -1,0 +1,1 @@
+"""Windows, patterns, the neighbour grid and pair counting."""

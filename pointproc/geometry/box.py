@@ -110,6 +110,9 @@ class Box(Window):
     def _region(self) -> BoxRegion:
         return BoxRegion(self.lengths)
 
+    def _spread(self, cube: Floats) -> Floats:
+        return cube * self.lengths
+
     def _rings(self) -> list[Floats]:
         (x0, x1), (y0, y1) = self.bounds[:2]
         return [np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)])]

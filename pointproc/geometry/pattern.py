@@ -60,7 +60,7 @@ def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
     if labels.dtype.kind in "Of":
         values = labels.tolist()
         for row, label in enumerate(values):
-            if label is None or str(label) in ("nan", "<NA>") and not isinstance(label, str):
+            if label is None or (str(label) in ("nan", "<NA>") and not isinstance(label, str)):
                 raise ValueError(f"the type of the point in row {row} is missing")
         labels = np.array(values)
     return labels.astype(str) if labels.dtype.kind not in "iufb" else labels

@@ -178,6 +178,14 @@ class Polygon(Window):
     def _region(self) -> PolygonRegion:
         return self._prepared_region
 
+    def _spread(self, cube: Floats) -> Floats:
+        region = self._region()
+        ends = np.concatenate([[0.0], region.cumulative[:-1], [1.0]])
+        which = np.searchsorted(region.cumulative, cube[:, 0], side="right")
+        far = np.sqrt((cube[:, 0] - ends[which]) / (ends[which + 1] - ends[which]))[:, None]
+        t = region.triangles[which]
+        return np.clip(t[:, :2] + far * (t[:, 2:4] + cube[:, 1:] * t[:, 4:]), 0, self.lengths)
+
     def _grown(self, margin: float) -> "Polygon":
         return Polygon(self.geometry.buffer(margin), self.unit)
 

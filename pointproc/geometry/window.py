@@ -48,6 +48,17 @@ def ball_volume(radius: float, dimension: int) -> float:
     return math.pi * radius**2 if dimension == 2 else 4 / 3 * math.pi * radius**3
 
 
+def kronecker(dimension: int, total: int, start: int = 0, stop: int | None = None) -> Floats:
+    """Return low-discrepancy points in the unit square or cube, in order along the first axis.
+
+    Unlike a square grid, they do not line up with rounded coordinates.
+    """
+    index = np.arange(start, total if stop is None else min(stop, total)) + 0.5
+    steps = (0.6180339887498949,) if dimension == 2 else (0.7548776662466927, 0.5698402909980532)
+    points = index[:, None] * (1 / total, *steps)
+    return points - np.floor(points)
+
+
 class Window(abc.ABC):
     """The region in which points were recorded. Windows are immutable.
 
@@ -117,6 +128,10 @@ class Window(abc.ABC):
         _scatter(self._region(), rng, out)
         return out
 
+    def _lattice(self, total: int, start: int = 0, stop: int | None = None) -> Floats:
+        """Return some of `total` evenly spread locations, measured from the low corner."""
+        return self._spread(kronecker(self.dimension, total, start, stop))
+
     def _is_deep(self, points: Floats, margin: float) -> NDArray[np.bool_]:
         """Tell which points lie at least `margin` inside. A subclass may approximate arcs."""
         return self.boundary_distance(points) >= margin
@@ -142,6 +157,10 @@ class Window(abc.ABC):
     @abc.abstractmethod
     def _region(self) -> Any:
         """Return a NamedTuple with the methods `locate` and `covers`."""
+
+    @abc.abstractmethod
+    def _spread(self, cube: Floats) -> Floats:
+        """Map the unit square or cube evenly onto the window, measured from its low corner."""
 
     @abc.abstractmethod
     def _rings(self) -> list[Floats]:

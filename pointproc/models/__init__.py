@@ -1,0 +1,1 @@
+"""The models, one to a file, and the contract that they share."""

@@ -1,0 +1,1 @@
+"""The samplers, with `sample` and `simulate` on top of them."""

@@ -1,5 +1,6 @@
 """Setting up the chains for a system."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,11 +27,22 @@ def make_chains(
     return [make_chain(system, method, i, stream.child(i), start) for i, start in enumerate(given)]
 
 
-def burn_in_budget(system: System) -> int:
+def update_cost(system: System, method: str) -> float:
+    """Return about how many plain updates one of this system's is worth.
+
+    Budgets count updates and not seconds, so that a seed decides the result on any machine.
+    """
+    window = system.window
+    searched = math.prod(min(4 * system.reach, side) for side in window.lengths) / window.volume
+    share = 1.0 if collapse.may_collapse(system) else min(searched, 1.0)
+    cost = max(share * system.expected / 40, 1.0)
+    return cost * (6 if method == "event-chain" or not system.model._is_pairwise else 1)
+
+
+def burn_in_budget(system: System, method: str) -> int:
     """Return the most updates that a chain may spend on an automatic burn-in."""
-    if collapse.may_collapse(system):  # updates in a clump are slow
-        return int(max(5e8 / (system.expected + 200), 50 * system.sweep))
-    return max(10**7, 300 * system.sweep)
+    cost = update_cost(system, method)
+    return int(max(1e7 / cost, max(600 / cost, 110) * system.sweep))
 
 
 def watched(system: System, draws: Floats) -> dict[str, Floats]:

@@ -31,6 +31,7 @@ from pointproc.samplers.chain import check_size
 from pointproc.samplers.state import place, points_in
 
 _OFFERS_AT_ONCE = 500_000
+_CRITICAL_LOAD = 2.9  # measured; above it the two patterns never meet in a large window
 _OLDEST, _NEXT, _UNDECIDED = range(3)
 
 
@@ -122,9 +123,6 @@ def likely_depth(system: System, rate: float) -> float:
     """Return about how many sweeps coupling takes, from a fit to measured depths."""
     slack = 1 - load(system) / _CRITICAL_LOAD
     return 2 + 0.8 * math.log(1 + rate) * load(system) ** 0.5 / slack if slack > 0 else math.inf
-
-
-_CRITICAL_LOAD = 2.9
 
 
 def offer_rate(system: System) -> float:

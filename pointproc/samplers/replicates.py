@@ -71,7 +71,7 @@ class Pilot:
         count = 4 if system.expected < _LARGE else 2 if system.expected < _CROWD else 1
         chains = ensemble.make_chains(system, method, stream.child(0), [None] * count)
         watch = functools.partial(ensemble.watched, system)
-        budget = budget or ensemble.burn_in_budget(system)
+        budget = budget or ensemble.burn_in_budget(system, method)
         settled = settle(runner, chains, system.sweep, budget, watch)
         clump = collapse.clump_problem(runner, system, settled.draws, stream.child(1))
         self.problem = clump or settled.problem

@@ -122,7 +122,7 @@ def sample(
             system, method, stream.child(0), given or [None] * schedule.chains
         )
         watch = functools.partial(ensemble.watched, system)
-        budget = ensemble.burn_in_budget(system)
+        budget = ensemble.burn_in_budget(system, method)
         sampled = burn_and_draw(runner, running, schedule, system.sweep, budget, watch, keep=keep)
         clump = collapse.clump_problem(runner, system, sampled.stretch.draws, stream.child(1))
     settings = {

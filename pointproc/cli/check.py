@@ -1,0 +1,127 @@
+"""Test whether a point pattern is consistent with a model, by a global envelope.
+
+The model is fitted first, unless all its parameters are given. With no option that speaks of a
+model, the hypothesis is uniform, independent points.
+"""
+
+import argparse
+from typing import Any
+
+from pointproc.cli import data, fit, models, running
+from pointproc.fit import report
+from pointproc.geometry.pattern import Pattern
+from pointproc.summaries.envelopes import envelope
+from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    data.add_file(parser)
+    models.add_arguments(parser, "uniform points; strauss if -R is given")
+    fit.add_estimator(parser)
+    group = parser.add_argument_group("test")
+    group.add_argument("--statistic", choices=STATISTICS, default="L", help="default: L")
+    group.add_argument(
+        "--simulations", type=int, metavar="N", help="default: 999, or 99 if adjusted"
+    )
+    group.add_argument("--level", type=float, default=0.95, help="of the envelope (default: 0.95)")
+    group.add_argument(
+        "--adjusted",
+        action="store_true",
+        help="use the two-stage test, which allows for the fitting",
+    )
+    group.add_argument(
+        "--random-labelling",
+        action="store_true",
+        help="test whether the types are spread at random over the points",
+    )
+    group.add_argument(
+        "--between",
+        nargs=2,
+        metavar=("FROM", "TO"),
+        help="use the cross-type function of these two types",
+    )
+    running.add_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: running.Session) -> Any:
+    if arguments.random_labelling:
+        if models.is_described(arguments):
+            raise ValueError(
+                "--random-labelling keeps the points where they are, so it takes no model"
+            )
+        return RANDOM_LABELLING
+    if not models.is_described(arguments):
+        return None
+    family, keywords = fit.described(arguments, pattern)
+    if not models.needs_radius(family, keywords):
+        model = family(**keywords)
+        terms = model._terms()[0 if arguments.random_n else len(model._count_terms()) :]
+        if all(term.value is not None for term in terms) and None not in (
+            getattr(model, "R", 0),
+            getattr(model, "core", 0),
+        ):
+            return model
+    return fit.fitted(arguments, pattern, session)[0]
+
+
+def run(arguments: argparse.Namespace) -> bool:
+    """Test, print the verdict, and tell whether the simulations converged."""
+    running.check_outputs(arguments)
+    pattern = data.pattern_from(arguments)
+    count = (
+        arguments.simulations
+        if arguments.simulations is not None
+        else 99
+        if arguments.adjusted
+        else 999
+    )
+    with running.session(arguments) as session:
+        model = _hypothesis(arguments, pattern, session)
+        if arguments.adjusted and not hasattr(model, "estimate"):
+            raise ValueError(
+                "--adjusted is for a fitted model: give --model, and leave out a parameter"
+            )
+        test = envelope(
+            pattern, model, arguments.statistic, count, session.seed, types=arguments.between,
+            level=arguments.level, adjusted=arguments.adjusted, **session.keywords(),
+        )  # fmt: skip
+    estimates = model.to_dict() if hasattr(model, "estimate") else None
+    if arguments.json:
+        names = (
+            "hypothesis",
+            "statistic",
+            "p_value",
+            "mc_error",
+            "level",
+            "rejected",
+            "conservative",
+            "converged",
+            "problems",
+        )
+        curves = {name: getattr(test, name) for name in ("r", "observed", "lower", "upper")}
+        found = {
+            "format_version": 1,
+            "n": len(pattern),
+            **{name: getattr(test, name) for name in names},
+        }
+        running.print_json(
+            {**found, **test.settings, **data.source_of(pattern), "fit": estimates, **curves}
+        )
+    else:
+        lines = [*data.provenance(pattern), ("Data", report.describe_data(pattern))]
+        if estimates:
+            values = ", ".join(f"{name} = {value:.3g}" for name, value in model.estimate.items())
+            lines.append(("Fit", f"{model._problem.given} by {model.method}: {values}"))
+        print(*(report.paragraph(words, label) for label, words in lines), sep="\n")
+        hint = " Ask for it with --adjusted." * test.conservative
+        print(f"Seed         {session.seed}\n\n{report.paragraph(f'{test}{hint}')}")
+    if arguments.plot:
+        figure, (left, right) = running.pyplot().subplots(
+            1, 2, figsize=(11, 4.6), width_ratios=(4, 5), layout="constrained"
+        )
+        pattern.plot(left)
+        test.plot(right)
+        running.save_figure(figure, arguments.plot)
+    return test.converged

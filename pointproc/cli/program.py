@@ -1,0 +1,117 @@
+"""The program: its commands, and how trouble becomes a message and an exit status."""
+
+import argparse
+import contextlib
+import logging
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+from mcmc import jit
+from mcmc.errors import CheckpointError, SamplingError
+from mcmc.version import VERSION
+from pointproc.cli import check, fit, simulate
+
+NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+# The library's messages name Python arguments, some with the option in brackets.
+_OPTIONS = (
+    (r"with x= and y= \(--x and --y on the command line\)", "with --x and --y"),
+    (r'decimal="," or decimal="\." \(--decimal\)', "--decimal , or --decimal ."),
+    (r"\w+=\S* \((--[^)]+)\)", r"\1"),
+    (r'\b(method|correction|ties)="([\w-]+)"', r"--\1 \2"),
+    (r"\bgive n\b", "give -n"),
+    (r"\b(with|leave out) n\b", r"\1 -n"),
+    (r"\bgive types=", "give --types"),
+    (r"\bfit the Geyer model|\bFit the Geyer model", r"\g<0> (--model geyer)"),
+    (r"Raise budget, or look at the traces of sample\(\)", "Raise --budget"),
+)
+
+
+def _in_options(message: object) -> str:
+    text = str(message)
+    for pattern, option in _OPTIONS:
+        text = re.sub(pattern, option, text)
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f]", "?", text
+    )  # a file's text must not steer the terminal
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # such as -1e5
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message}. See {self.prog} --help\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    top = _Parser(prog="pointproc", description="Simulate, fit and check Gibbs point processes.")
+    top.add_argument("--version", action="version", version=f"pointproc {VERSION}")
+    commands = top.add_subparsers(title="commands", required=True, metavar="{fit,simulate,check}")
+    for name, module in (("fit", fit), ("simulate", simulate), ("check", check)):
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return top
+
+
+class _CompileNotice(logging.Handler):
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            self.said = True
+            print(
+                "Compiling the kernels for this machine; later runs start at once.", file=sys.stderr
+            )
+
+
+@contextlib.contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Send warnings, and word of compiling, to standard error in plain lines."""
+    notice, level = _CompileNotice(), jit.logger.level
+    jit.logger.addHandler(notice)
+    jit.logger.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"warning: {_in_options(message)}", file=sys.stderr
+            )
+            yield
+    finally:
+        jit.logger.removeHandler(notice)
+        jit.logger.setLevel(level)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = parser().parse_args(argv)
+    try:
+        with _plain_messages():
+            converged = arguments.run(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, SamplingError, CheckpointError) as error:
+        print(f"error: {_in_options(error)}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print("error: out of memory. Ask for fewer points or simulations", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        resume = " Run the same command to resume." if arguments.checkpoint else ""
+        print(f"Interrupted.{resume}", file=sys.stderr)
+        return INTERRUPTED
+    return 0 if converged else NOT_CONVERGED

@@ -1,0 +1,136 @@
+"""The options for how work is run, and for the files that it writes."""
+
+import argparse
+import contextlib
+import json
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mcmc import checks
+from mcmc.checkpoint import stored_seed
+from mcmc.files import check_writable, replacing
+from mcmc.workers import worker_count
+from pointproc.fit.result import strict
+from pointproc.io.table import optional_module
+
+_IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps", ".webp")
+_CONNECTING = 10  # seconds
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that all commands share."""
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="for a repeatable result (default: a new one, which is reported)",
+    )
+    group.add_argument(
+        "--plot", metavar="IMAGE", help="draw a figure in this file: .png, .pdf or .svg"
+    )
+    group.add_argument(
+        "--workers", type=int, metavar="N", help="threads (default: one for each core)"
+    )
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a bar (default: on long work at a terminal)",
+    )
+    group.add_argument(
+        "--checkpoint",
+        metavar="FILE",
+        help="save work here as it goes; the same command resumes from it",
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler"
+    )
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    worker_count(arguments.workers)
+    if arguments.seed is not None:
+        checks.whole("--seed", min(arguments.seed, 2**61))
+    inputs = [getattr(arguments, "file", None), *(arguments.window or [])]
+    taken = {Path(name).resolve() for name in inputs if name and Path(name).is_file()}
+    for option in ("plot", "trace", "output", "checkpoint"):
+        name = getattr(arguments, option, None)
+        if name is not None and name != "-":
+            if (path := check_writable(name).resolve()) in taken:
+                raise ValueError(
+                    f"--{option} {name} would replace another file of this command: choose another name"
+                )
+            taken.add(path)
+    if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in _IMAGES:
+        raise ValueError(f"--plot {arguments.plot}: end the name with .png, .pdf or .svg")
+
+
+class Session:
+    """The seed, and the keywords for each long call of a command."""
+
+    def __init__(self, arguments: argparse.Namespace, executor: Any) -> None:
+        self._arguments, self._executor, self._calls = arguments, executor, 0
+        self.seed = arguments.seed
+        if self.seed is None and arguments.checkpoint:
+            self.seed = stored_seed(arguments.checkpoint)
+        if self.seed is None:
+            self.seed = secrets.randbelow(10**9)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords for the next call. Each later one gets a checkpoint of its own."""
+        arguments, self._calls = self._arguments, self._calls + 1
+        suffix = "" if self._calls == 1 else f".{self._calls}"
+        return {
+            "workers": arguments.workers,
+            "progress": arguments.progress,
+            "checkpoint": arguments.checkpoint and arguments.checkpoint + suffix,
+            "executor": self._executor,
+        }
+
+
+@contextlib.contextmanager
+def session(arguments: argparse.Namespace) -> Iterator[Session]:
+    """Connect to the cluster, if there is one, for the length of a command."""
+    if arguments.scheduler is None:
+        yield Session(arguments, None)
+        return
+    distributed = optional_module("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(arguments.scheduler, timeout=_CONNECTING, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {arguments.scheduler} ({error}): check the address"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECTING)
+        except TimeoutError:
+            raise ValueError(
+                f"the scheduler at {arguments.scheduler} has no workers: start some"
+            ) from None
+        yield Session(arguments, client)
+
+
+def print_json(found: dict[str, Any]) -> None:
+    """Print strict JSON."""
+    print(json.dumps(strict(found), indent=2, allow_nan=False))
+
+
+def pyplot() -> Any:
+    """Return pyplot, set to draw without a display."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    import matplotlib.pyplot as plt
+
+    return plt
+
+
+def save_figure(figure: Any, path: str) -> None:
+    """Write a figure, leaving any old file if that fails."""
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=130)
+    pyplot().close(figure)

@@ -1,0 +1,114 @@
+"""Simulate point patterns, and write them as CSV.
+
+Give -n for a fixed number of points, or --beta for a random one. The window is the pines' plot
+unless --window is given.
+"""
+
+import argparse
+import math
+import sys
+
+from pointproc import datasets
+from pointproc.cli import data, models, running
+from pointproc.geometry.pattern import Pattern
+from pointproc.io import stored
+from pointproc.samplers.methods import CHAIN_METHODS
+from pointproc.samplers.simulation import simulate
+
+_MOST_PANELS = 9
+
+
+def _counts(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    data.add_window(parser)
+    models.add_arguments(parser, "strauss")
+    parser.add_argument(
+        "-n", "--n", type=_counts, help="the number of points, or one for each type between commas"
+    )
+    parser.add_argument("--types", metavar="A,B", help="the labels, for multi-strauss")
+    parser.add_argument(
+        "--size",
+        type=int,
+        metavar="K",
+        help="the number of patterns, told apart by a column 'replicate'",
+    )
+    parser.add_argument(
+        "--method", choices=(*CHAIN_METHODS, "exact"), default="auto", help="default: auto"
+    )
+    parser.add_argument(
+        "--expand", action="store_true", help="simulate on a larger window, and clip"
+    )
+    parser.add_argument(
+        "--budget", type=int, metavar="N", help="the most updates for an exact pattern or a burn-in"
+    )
+    parser.add_argument(
+        "-o", "--output", "--out", metavar="FILE", default="-",
+        help="the CSV file; {} in the name makes one for each pattern (default: standard output)",
+    )  # fmt: skip
+    running.add_arguments(parser)
+
+
+def _plot(patterns: list[Pattern], radius: object, path: str) -> None:
+    shown = patterns[:_MOST_PANELS]
+    columns = math.ceil(math.sqrt(len(shown)))
+    rows = math.ceil(len(shown) / columns)
+    figure = running.pyplot().figure(figsize=(1 + 4 * columns, 1 + 4 * rows), layout="constrained")
+    for number, pattern in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, number)
+        pattern.plot(ax, radius if isinstance(radius, float) else None)
+        ax.set_title(
+            f"{number} of {len(patterns)}: {len(pattern):,} points"
+            + ", NOT CONVERGED" * (not pattern.converged)
+        )
+    running.save_figure(figure, path)
+
+
+def run(arguments: argparse.Namespace) -> bool:
+    """Simulate, write, and tell whether the patterns passed their checks."""
+    running.check_outputs(arguments)
+    if arguments.output != "-":
+        stored.check_output(arguments.output)
+    if arguments.size is not None and arguments.size < 1:
+        raise ValueError(f"--size must be at least 1, not {arguments.size}")
+    window = data.joined(
+        data.given_window(arguments) or datasets.swedish_pines().window, arguments.periodic
+    )
+    family, keywords = models.keywords(
+        arguments, window, arguments.types and arguments.types.split(",")
+    )
+    if "R" not in keywords and "R" in family.__dataclass_fields__:
+        raise ValueError("give the radius with -R, as in: pointproc simulate -R 0.7 -c 0.15 -n 71")
+    model, n = family(**keywords), arguments.n
+    if n is not None and len(n) > 1 and model._labels is None:
+        raise ValueError("-n takes one number, with no separators")
+    with running.session(arguments) as session:
+        found = simulate(
+            model, window, n[0] if n and len(n) == 1 else n, arguments.size, arguments.method,
+            arguments.expand, session.seed, budget=arguments.budget, **session.keywords(),
+        )  # fmt: skip
+    patterns = found if isinstance(found, list) else [found]
+    if arguments.output == "-":
+        stored.write_text(patterns, len(patterns) > 1, sys.stdout)
+    elif "{}" in arguments.output:
+        for number, pattern in enumerate(patterns, 1):
+            stored.write(
+                pattern, arguments.output.replace("{}", str(number).zfill(len(str(len(patterns)))))
+            )
+    else:
+        stored.write(patterns if len(patterns) > 1 else patterns[0], arguments.output)
+    first = patterns[0]
+    what = f"{len(first):,} points" if len(patterns) == 1 else f"{len(patterns):,} patterns"
+    print(
+        f"Simulated {what} by the {first.method} method, seed {session.seed}{'' if first.converged else ': NOT CONVERGED'}.",
+        file=sys.stderr,
+    )
+    if arguments.plot:
+        _plot(patterns, getattr(model, "R", None), arguments.plot)
+    return bool(first.converged)

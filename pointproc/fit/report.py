@@ -1,0 +1,179 @@
+"""A fit in words."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pointproc.geometry.pattern import Pattern
+from pointproc.models.geyer import Geyer
+
+if TYPE_CHECKING:
+    from pointproc.fit.result import Fit
+
+_WIDTH = 88
+
+
+def _factors(fit: "Fit", limited: bool = False) -> list[str]:
+    system = fit._problem.system
+    terms = system.terms[system.first_interaction :]
+    chosen = [term.parameter for term in terms if term.limited or not limited]
+    return [name for name in fit.estimate if name in chosen]
+
+
+def cautions(fit: "Fit") -> list[str]:
+    """Return what must be said aloud, because the estimate could mislead."""
+    found = []
+    for name in _factors(fit, limited=True):
+        if fit.estimate[name] > 1:
+            count = (
+                "holds only for exactly this many points in this window"
+                if fit.fixed_n
+                else "is no valid model for a random number of points"
+            )
+            found.append(
+                f"{name} is above 1, so the points attract. Such a Strauss fit {count}, and "
+                f"describes no stationary process. For clustered data, fit the Geyer model"
+            )
+        elif fit.estimate[name] == 1 and name in fit.at_boundary:
+            found.append(
+                f"{name} = 1 is only the edge of the valid range, and does not mean that the points "
+                f"are independent: they have more close pairs than this model can give, so they "
+                f"may be clustered. Fit the Geyer model"
+            )
+    return found
+
+
+def remarks(fit: "Fit") -> list[str]:
+    """Return what else a reader should know."""
+    found = [
+        f"{name} = 0 is on the edge of its range, as no such pair is close: it has an upper bound "
+        f"and no standard error"
+        for name in fit.at_boundary
+        if fit.estimate[name] == 0
+    ]
+    if fit._problem.core is not None:
+        found.append(
+            f"{fit._problem.core[0]} is the smallest distance in the data, which can only be too "
+            f"large; the other estimates take it as known"
+        )
+    return found
+
+
+def length(value: float, pattern: Pattern) -> str:
+    """Write a distance, with the unit if it is known."""
+    return f"{value:.6g}" + (f" {pattern.window.unit}" if pattern.window.unit else "")
+
+
+def paragraph(words: str, label: str = "") -> str:
+    """Wrap text to the report's width, after a label."""
+    indent = label.ljust(13) if label else ""
+    return textwrap.fill(
+        words,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=" " * len(indent),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def describe_data(pattern: Pattern) -> str:
+    """Say in a line what a pattern is."""
+    window = pattern.window
+    shape = repr(window)
+    if not shape.startswith("Polygon"):
+        sides = " × ".join(f"[{low:.10g}, {high:.10g}]" for low, high in window.bounds)
+        shape = (
+            sides + (f" {window.unit}" if window.unit else "") + (", periodic" * window.periodic)
+        )
+    return f"{len(pattern):,} points in {shape}"
+
+
+def _digits(value: float, scale: float, more: int = 0) -> str:
+    """Write a number to the second digit of `scale`."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "infinity"
+    if not 0 < scale < math.inf:
+        return f"{value:.3g}"
+    places = 1 - math.floor(math.log10(scale))
+    if -4 <= places <= 7:
+        return f"{value:.{max(places + more, 0)}f}"
+    return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Align the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+def _estimates(fit: "Fit") -> list[str]:
+    simulated = fit.method == "maximum likelihood"
+    rows = [["", "estimate", "s.e.", "95% interval", "Monte Carlo error (of the ends)" * simulated]]
+    for name, value in fit.estimate.items():
+        (low, high), se = fit.interval(name), fit.se[name]
+        scale = se if se > 0 else (high - low) / 4
+        own, below, above = (
+            "unknown" if math.isnan(e) else f"{e:.1g}"
+            for e in (fit.mc_error[name], *fit.interval_mc_error(name))
+        )
+        ends = f"{_digits(low, scale)} to {_digits(high, scale)}"
+        errors = f"{own} ({below}, {above})" * simulated
+        rows.append([name, _digits(value, scale), _digits(se, scale), ends, errors])
+    return table(rows)
+
+
+def _meaning(fit: "Fit") -> str:
+    if "c" not in _factors(fit) or not fit.converged or fit._cautions:
+        return ""
+    (low, high), within = fit.interval("c"), length(fit.model._reach, fit.pattern)
+    if high < 1:
+        verdict = f"The points avoid each other within {within}."
+    elif low > 1:
+        verdict = f"The points attract each other within {within}."
+    else:
+        verdict = f"The interval includes 1, so an interaction within {within} is not established."
+    if isinstance(fit.model, Geyer):
+        return f"{verdict} c is 1 for independent points, and above 1 for clustered ones."
+    return (
+        f"{verdict} Each neighbour that close multiplies the chance of finding a point by c, "
+        f"which is 1 for independent points and 0 if they are never that close."
+    )
+
+
+def text(
+    fit: "Fit", source: Sequence[tuple[str, str]] = (), extra: Sequence[tuple[str, str]] = ()
+) -> str:
+    """Return the report, with further labelled lines at its top and near its end."""
+    model, settings = fit._problem.given, fit.settings
+    how = f"{fit.method}, " + (
+        "given the number of points" if fit.fixed_n else "random number of points"
+    )
+    if "correction" in settings:
+        how = f"{fit.method}, edge correction {settings['correction']}"
+    opening = [*source, ("Data", describe_data(fit.pattern)), ("Model", f"{model}, by {how}")]
+    lines = [paragraph(words, label) for label, words in opening]
+    if any(term.counts_pairs for term in fit._problem.system.terms):
+        pairs = f"t = {fit.t:,} pairs closer than R"
+        if fit.tied_pairs:
+            counted = "counted" if settings["ties"] == "include" else "not counted"
+            pairs += f"; {fit.tied_pairs:,} tied pair{'s' * (fit.tied_pairs > 1)} at exactly R, {counted}"
+        lines.append(paragraph(pairs, "Close pairs"))
+    lines += ["", *_estimates(fit), ""]
+    if meaning := _meaning(fit):
+        lines += [paragraph(meaning), ""]
+    lines += [paragraph(words, label) for label, words in extra]
+    lines += [paragraph(f"{note}.", "Note") for note in fit.notes]
+    if fit.problems:
+        lines.append(
+            paragraph(f"NOT CONVERGED: {'; '.join(fit.problems)}. Do not rely on these figures.")
+        )
+    elif settings.get("updates"):
+        lines.append(
+            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed {settings['seed']}."
+        )
+    return "\n".join(lines).rstrip()

@@ -1,0 +1,118 @@
+"""Concave log likelihoods of a few natural parameters: their maxima and their profiles."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.geometry.window import Floats
+
+
+class Local(NamedTuple):
+    """A log likelihood at one point."""
+
+    value: float
+    score: Floats
+    information: Floats
+
+
+#: Gives None where it cannot be trusted.
+Surface = Callable[[Floats], Local | None]
+
+
+class Quadratic(NamedTuple):
+    """The second-order expansion of a log likelihood around a point."""
+
+    centre: Floats
+    local: Local
+
+    def __call__(self, theta: Floats) -> Local:
+        step, (value, score, information) = theta - self.centre, self.local
+        slope = score - information @ step
+        return Local(value + float(step @ (score + slope)) / 2, slope, information)
+
+
+def inverse(information: Floats) -> Floats:
+    """Invert a covariance matrix whose scales may differ widely. If singular, the result is huge."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
+    outer = np.outer(scale, scale)
+    return np.linalg.inv(information / outer + 1e-14 * np.eye(len(scale))) / outer
+
+
+def _newton_step(theta: Floats, local: Local, upper: Floats, held: NDArray[np.bool_]) -> Floats:
+    """Return the step to the quadratic's maximum, holding those that would leave their bound."""
+    while True:
+        step, free = np.zeros(len(theta)), ~held
+        step[free] = inverse(local.information[np.ix_(free, free)]) @ local.score[free]
+        leaving = (theta >= upper) & (step > 0)
+        if not leaving.any():
+            return step
+        pressed = leaving & (local.score > 0)
+        held = held | (pressed if pressed.any() else leaving)
+
+
+class Maximum(NamedTuple):
+    """Where a climb ended."""
+
+    theta: Floats
+    local: Local
+    reached: bool  # False if the climb was stopped by the edge of the trusted region
+
+
+def maximise(
+    surface: Surface, theta: Floats, upper: Floats, hold: int | None = None
+) -> Maximum | None:
+    """Climb by Newton's method, below `upper`. Return None if the start is not trusted."""
+    local, held = surface(theta), np.arange(len(theta)) == hold
+    if local is None:
+        return None
+    refusals = 0
+    for _ in range(100):
+        step = _newton_step(theta, local, upper, held)
+        if step @ local.score < 1e-12:
+            return Maximum(theta, local, True)
+        rising = step > 0
+        length = float(np.min((upper - theta)[rising] / step[rising], initial=1.0))
+        for _ in range(60):
+            candidate = theta + length * step
+            candidate = np.where(candidate > upper - 1e-14, upper, candidate)
+            found = surface(candidate)
+            if found is not None and found.value >= local.value - 1e-10 * (1 + abs(local.value)):
+                break
+            refusals += found is None
+            length /= 2
+        if found is None or refusals > 64:
+            break
+        theta, local = candidate, found
+    return Maximum(theta, local, False)
+
+
+def profile_end(
+    surface: Surface, start: Floats, upper: Floats, j: int, side: int, height: float, stride: float
+) -> Maximum | None:
+    """Find where the profile of parameter j falls to `height`, below (-1) or above (1) its peak.
+
+    `stride` is about one standard error. The result is not `reached` if the bound on j came
+    first, and is None if the surface cannot be trusted that far.
+    """
+    theta, last = start.copy(), None
+    for _ in range(200):
+        found = maximise(surface, theta, upper, hold=j)
+        if found is None or not found.reached:
+            if last is None or abs(theta[j] - last[j]) < 1e-3 * stride:
+                return None
+            theta = (theta + last) / 2
+            continue
+        excess, slope = found.local.value - height, found.local.score[j]
+        if abs(excess) < 1e-7:
+            return found
+        if excess > 0 and side > 0 and theta[j] >= upper[j]:
+            return found._replace(reached=False)
+        move = -excess / slope if slope * side < 0 else side * stride
+        move = min(math.copysign(min(abs(move), stride), move), upper[j] - theta[j])
+        covariance = inverse(found.local.information)  # the others follow along their regression
+        last = found.theta
+        theta = np.minimum(last + move * covariance[j] / covariance[j, j], upper)
+    return None

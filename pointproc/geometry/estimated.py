@@ -1,0 +1,31 @@
+"""A window for points that came without one."""
+
+import numpy as np
+
+from mcmc.errors import warn
+from pointproc.errors import DataWarning
+from pointproc.geometry.box import Box
+from pointproc.geometry.window import Floats
+
+
+def estimate_window(points: Floats, unit: str | None = None) -> Box:
+    """Return Ripley and Rasson's (1977) estimate among boxes, with a warning.
+
+    The bounding box is widened on each side by the mean gap between the points along that
+    axis, which makes each limit unbiased for uniform points.
+    """
+    if len(points) < 2 or not np.ptp(points, axis=0).all():
+        raise ValueError(
+            "a window cannot be estimated from fewer than two points, or from points on a line "
+            "along an axis: give the window"
+        )
+    low, high = points.min(axis=0), points.max(axis=0)
+    gap = (high - low) / (len(points) - 1)
+    window = Box(*zip((low - gap).tolist(), (high + gap).tolist(), strict=True), unit=unit)
+    sides = " × ".join(f"[{a:.8g}, {b:.8g}]" for a, b in window.bounds)
+    warn(
+        f"no window was given, so the box {sides} was estimated from the points (Ripley-Rasson). "
+        f"Results depend on the window: give the boundary of the region that was searched",
+        DataWarning,
+    )
+    return window

@@ -1,0 +1,129 @@
+"""Getting the bytes of a file, and its text, within the limits on size."""
+
+import codecs
+import gzip
+import io
+import os
+import stat
+import sys
+import zlib
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+MOST_BYTES = 4 * 2**30  # after decompression
+MOST_POINTS = 10**8
+LONGEST_LINE = 2**20
+
+_BLOCK = 2**22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file: save it as .xlsx or CSV",
+    b"\x00\x00\x27\x0a": "a shapefile: export it as GeoJSON, or read it with GeoPandas",
+    b"SQLite format": "a GeoPackage or database: export it as GeoJSON, or read it with GeoPandas",
+    b"%PDF": "a PDF: export the table as CSV",
+    b"\x89PNG": "an image, not a table",
+    b"\x89HDF": "an HDF5 or netCDF file, not a table",
+}
+
+
+class Source(NamedTuple):
+    """A file's name for messages, and its contents."""
+
+    name: str
+    data: bytes
+
+
+def _too_large() -> ValueError:
+    return ValueError(
+        f"it is above the limit of {MOST_BYTES // 2**30} GiB: keep only the coordinate and type "
+        f"columns, or pass Pattern an array"
+    )
+
+
+def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    out = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        if len(block) == _BLOCK and block.count(block[:1]) == _BLOCK:
+            raise ValueError("it is not a table: it holds megabytes of one repeated byte")
+        if out.tell() + len(block) > MOST_BYTES:
+            raise _too_large()
+        out.write(block)
+    return out.getvalue()
+
+
+def name_of(path: Any) -> str:
+    """Return what to call a file in messages."""
+    if hasattr(path, "read"):
+        return str(getattr(path, "name", "the stream"))
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"expected the name of a file, not {type(path).__name__}")
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def load(path: Any) -> Source:
+    """Read a file, an open stream, or standard input for "-", undoing gzip."""
+    name = name_of(path)
+    if hasattr(path, "read") or str(path) == "-":
+        stream = path if hasattr(path, "read") else getattr(sys.stdin, "buffer", sys.stdin)
+        data = stream.read().encode() if isinstance(stream, io.TextIOBase) else _drained(stream)
+    else:
+        status = Path(path).stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise ValueError("it is a folder: give the name of a file")
+        if status.st_size > MOST_BYTES:
+            raise _too_large()
+        with Path(path).open("rb") as file:
+            data = _drained(file)
+    if data.startswith(b"\x1f\x8b"):
+        if int.from_bytes(data[-4:], "little") > MOST_BYTES:
+            raise _too_large()
+        try:
+            data = _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"the gzip file is damaged or cut short ({error})") from None
+    for signature, what in _FOREIGN.items():
+        if data.startswith(signature):
+            raise ValueError(f"it is {what}")
+    return Source(name, data)
+
+
+def _guessed(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.isascii() or data.decode()
+    except UnicodeDecodeError:
+        return "latin-1" if any(bytes([b]) in data for b in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    return "utf-8"
+
+
+def as_text(data: bytes, encoding: str | None = None) -> bytes:
+    """Return UTF-8 with plain line ends, and without byte-order or end-of-file marks."""
+    encoding = encoding or _guessed(data)
+    if encoding != "utf-8" or not data.isascii():
+        try:
+            data = data.decode(encoding).encode()
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(
+                f"it cannot be read as {encoding} text ({error}): give encoding= (--encoding)"
+            ) from None
+        data = data.replace(codecs.BOM_UTF8, b"")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = (
+        data.rstrip(b"\x1a\x04\x00 \t\n") if data[-64:].rstrip()[-1:] in b"\x1a\x04\x00" else data
+    )
+    if b"\0" in data:
+        raise ValueError("it is not text, nor one of the formats xlsx and Parquet")
+    if not data or data.isspace():
+        raise ValueError("it is empty")
+    return data

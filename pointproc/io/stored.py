@@ -1,0 +1,172 @@
+"""Our own pattern file: a CSV whose first line is a comment that holds the window as JSON."""
+
+import gzip
+import json
+import re
+from collections.abc import Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from mcmc.files import PathLike, check_writable, replacing
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.window import Window
+from pointproc.io.table import Table
+
+FORMAT_VERSION = 1
+
+_MARK = "# pointproc pattern "
+# A spreadsheet runs a cell that begins with one of these. An apostrophe makes it text.
+_RISKY = re.compile(r"""[=+\-@\s'"#]|$""")
+
+
+def _header(window: Window, patterns: Sequence[Pattern], many: bool) -> str:
+    shape = (
+        {"wkb": window.geometry.wkb_hex} if isinstance(window, Polygon) else {"box": window.bounds}
+    )
+    types = patterns[0].types
+    described = {
+        "format_version": FORMAT_VERSION,
+        **shape,
+        "periodic": window.periodic,
+        "unit": window.unit,
+        "types": None if types is None else types.dtype.kind,
+        "size": len(patterns) if many else None,
+        "info": dict(patterns[0].info),
+    }
+    # With no separator inside a string, no part of one can begin a cell.
+    text = re.sub(
+        r'"(?:[^"\\]|\\.)*"',
+        lambda string: re.sub("[,;]", lambda mark: f"\\u{ord(mark[0]):04x}", string[0]),
+        json.dumps(described, default=str),
+    )
+    return f"{_MARK}{text}\n"
+
+
+def _cell(label: Any) -> str:
+    if not isinstance(label, str):
+        return str(label)
+    text = (
+        f"'{label}'"
+        if label != label.rstrip() or label.endswith("'")
+        else f"'{label}"
+        if _RISKY.match(label)
+        else label
+    )
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t"\n\r#]', text) else text
+
+
+def write_text(patterns: Sequence[Pattern], many: bool, out: IO[str]) -> None:
+    """Write patterns that share a window. Every coordinate reads back to the same number."""
+    window, typed = patterns[0].window, patterns[0].types is not None
+    out.write(_header(window, patterns, many))
+    out.write(
+        ",".join([*"xyz"[: window.dimension], *["type"] * typed, *["replicate"] * many]) + "\n"
+    )
+    for number, pattern in enumerate(patterns, 1):
+        end = f",{number}\n" if many else "\n"
+        for start in range(0, len(pattern), 2**16):
+            part = slice(start, start + 2**16)
+            cells = [map(repr, axis) for axis in pattern.points[part].T.tolist()]
+            if pattern.types is not None:
+                labels = pattern.types[part].tolist()
+                cells.append(map({label: _cell(label) for label in set(labels)}.get, labels))  # type: ignore[arg-type]
+            out.write(end.join(map(",".join, zip(*cells, strict=True))) + end)
+
+
+def write(pattern: Pattern | Sequence[Pattern], path: PathLike) -> None:
+    """Save a pattern, with its window and types, as a CSV file that `read` opens whole.
+
+    Parameters
+    ----------
+    pattern : Pattern or list of Pattern
+        Several patterns must share a window, and get a column ``replicate``, from 1.
+    path : str or Path
+        A name that ends in .gz is compressed. An old file is replaced only once the new one
+        is complete. The first line is a comment, which other programs should skip.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pointproc as pp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pp.write(pp.datasets.swedish_pines(), pathlib.Path(folder, "pines.csv"))
+    ...     len(pp.read(pathlib.Path(folder, "pines.csv")))
+    71
+    """
+    many = isinstance(pattern, list | tuple)
+    patterns = [
+        check_pattern(one) for one in (pattern if isinstance(pattern, list | tuple) else [pattern])
+    ]
+    if len({(one.window, one.types is None) for one in patterns}) != 1:
+        raise ValueError(
+            "a file holds one or more patterns in the same window, all with or all without types"
+        )
+    path = check_output(path)
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+    with replacing(path) as draft, opener(draft, "wt", encoding="utf-8", newline="") as out:
+        write_text(patterns, many, out)
+
+
+def check_output(path: PathLike) -> Any:
+    """Return the path if a pattern can be written there."""
+    checked = check_writable(path)
+    if checked.suffix.lower() in (".xlsx", ".xls", ".parquet", ".geojson", ".json", ".dat", ".tsv"):
+        raise ValueError(
+            f"patterns are written as CSV: end the name with .csv or .csv.gz, not {checked.suffix}"
+        )
+    return checked
+
+
+def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
+    """Return what our comment says, if the text has one, and the text with that line blank."""
+    found = re.search(rb'^[ \t"]*' + _MARK.encode(), text[: 2**12], re.MULTILINE | re.IGNORECASE)
+    if found is None:
+        return None, text
+    end = text.find(b"\n", found.end())
+    end = len(text) if end < 0 else end
+    try:
+        described = json.JSONDecoder().raw_decode(text[found.end() : end].decode().strip())[0]
+        version = int(described["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(
+            "the comment that holds its window is damaged, as when a spreadsheet saves the file: "
+            "delete that line, and give the window"
+        ) from None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, from a newer release: upgrade pointproc"
+        )
+    return described, text[: found.start()] + text[end:]
+
+
+def window_of(described: dict[str, Any]) -> Window:
+    """Return the window that our comment holds."""
+    try:
+        if "box" in described:
+            return Box(*described["box"], periodic=described["periodic"], unit=described["unit"])
+        import shapely
+
+        return Polygon(shapely.from_wkb(described["wkb"]), described["unit"])
+    except Exception as error:  # shapely raises many kinds
+        raise ValueError(f"the window in its first line is damaged ({error})") from None
+
+
+def _label(cell: str) -> str:
+    return cell[1:].removesuffix("'") if cell.startswith("'") else cell
+
+
+def restore(table: Table, described: dict[str, Any]) -> None:
+    """Give a table what our comment says about it."""
+    table.window, table.size = window_of(described), described.get("size")
+    table.info = dict(described.get("info") or {})
+    kind = described.get("types")
+    if table.types is not None and table.columns["types"] == "type" and kind:
+        present, where = np.unique(table.types.astype(str), return_inverse=True)
+        labels = np.array([_label(cell) for cell in present.tolist()], dtype=str)
+        numbers = {"i": np.int64, "u": np.uint64, "f": float}
+        table.types = (labels == "True" if kind == "b" else labels.astype(numbers.get(kind, str)))[
+            where
+        ]

@@ -1,0 +1,1 @@
+"""Summary functions of a pattern, and envelope tests built on them."""

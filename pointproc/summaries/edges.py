@@ -1,0 +1,167 @@
+"""Edge corrections: the weight of a pair, for the pairs like it that the window hides."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.jit import inline, kernel
+from mcmc.workers import check_stop
+from pointproc.geometry.box import Box
+from pointproc.geometry.cells import Indices
+from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.triangles import edges_of
+from pointproc.geometry.window import Floats, Window
+
+MOST_WEIGHT = 100.0  # as in spatstat; a pair across the whole window would otherwise swamp all
+
+_ANGLES = 90
+
+
+@kernel
+def _arcs_in_box(
+    points: Floats, sides: tuple[float, float], centres: Indices, distance: Floats, out: Floats
+) -> None:
+    for k in range(len(centres)):
+        x, y, r = points[centres[k], 0], points[centres[k], 1], distance[k]
+        gaps = (x, y, sides[0] - x, sides[1] - y)
+        out[k] = 1.0
+        if min(gaps) < r:
+            first = last = _half_arc(gaps[3], r)
+            outside = 0.0
+            for side in range(4):  # what two neighbouring sides cut off their quarter circle
+                half = _half_arc(gaps[side], r) if side < 3 else first
+                outside += min(last + half, math.pi / 2)
+                last = half
+            out[k] = 1 / max(1 - outside / (2 * math.pi), 1 / MOST_WEIGHT)
+
+
+@inline
+def _half_arc(gap: float, r: float) -> float:
+    return math.acos(gap / r) if gap < r else 0.0
+
+
+@inline
+def _angle_within(edges: Floats, e: int, x: float, y: float, r: float, slack: float) -> float:
+    """Return the signed angle, seen from (x, y), of the part of an edge within distance r."""
+    dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
+    length = math.sqrt(dx * dx + dy * dy)
+    along = ((edges[e, 0] - x) * dx + (edges[e, 1] - y) * dy) / length
+    height = ((edges[e, 0] - x) * dy - (edges[e, 1] - y) * dx) / length
+    if not slack < abs(height) < r:  # an edge through the point is seen end-on
+        return 0.0
+    chord = math.sqrt(r * r - height * height)
+    start, end = max(along, -chord), min(along + length, chord)
+    return math.atan(end / height) - math.atan(start / height) if start < end else 0.0
+
+
+@inline
+def _is_near(edges: Floats, e: int, x: float, y: float, r: float) -> bool:
+    across = (min(edges[e, 0], edges[e, 2]) < x + r) & (max(edges[e, 0], edges[e, 2]) > x - r)
+    return (
+        across & (min(edges[e, 1], edges[e, 3]) < y + r) & (max(edges[e, 1], edges[e, 3]) > y - r)
+    )
+
+
+@kernel
+def _arcs_in_polygon(
+    points: Floats,
+    edges: Floats,
+    clearance: Floats,
+    slack: float,
+    centres: Indices,
+    distance: Floats,
+    reach: float,
+    near: NDArray[np.int64],
+    out: Floats,
+) -> None:
+    """The angle inside is all that the point sees of the boundary, less what is within r."""
+    last, count, whole = -1, 0, 0.0
+    for k in range(len(centres)):
+        i = centres[k]
+        x, y = points[i, 0], points[i, 1]
+        if i != last:
+            last, count, whole = i, 0, 2 * math.pi * (clearance[i] > 1000 * slack)
+            for e in range(len(edges)):
+                near[count] = e
+                count += _is_near(edges, e, x, y, reach)
+                if clearance[i] <= 1000 * slack:
+                    whole += _angle_within(edges, e, x, y, 1e150, slack)
+        inside = whole
+        for e in range(count):
+            inside -= _angle_within(edges, near[e], x, y, distance[k], slack)
+        out[k] = 1 / max(inside / (2 * math.pi), 1 / MOST_WEIGHT)
+
+
+class Isotropic:
+    """Ripley's (1976) weight: one over the share of the circle through a partner that is inside."""
+
+    def __init__(self, window: Window, points: Floats) -> None:
+        self._window, self._points = window, window._to_local(points)
+        if isinstance(window, Polygon):
+            self._edges = edges_of(window._rings()) - np.tile(window.low, 2)
+            self._clearance = window.boundary_distance(points)
+
+    def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
+        weights = np.ones(len(centres))
+        if isinstance(self._window, Box):
+            x, y = self._window.lengths
+            _arcs_in_box(self._points, (x, y), centres, distance, weights)
+            return weights
+        cut = np.flatnonzero(self._clearance[centres] < distance)
+        cut = cut[np.argsort(centres[cut])]
+        found, near = np.empty(len(cut)), np.empty(len(self._edges) + 1, np.int64)
+        _arcs_in_polygon(
+            self._points, self._edges, self._clearance, self._window._rounding(), centres[cut],
+            distance[cut], float(distance.max(initial=0.0)), near, found,
+        )  # fmt: skip
+        weights[cut] = found
+        return weights
+
+
+@functools.lru_cache(maxsize=1024)
+def _overlaps(window: Polygon, radius: float) -> Floats:
+    """Return the share of a polygon that its shifted copy covers, over half a turn."""
+    import shapely
+
+    check_stop()
+    local = shapely.transform(window.geometry, lambda points: points - window.low)
+    angles = np.arange(_ANGLES) * math.pi / _ANGLES
+    shifts = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    copies = [shapely.transform(local, functools.partial(np.add, shift)) for shift in shifts]
+    shares = shapely.area(shapely.intersection(local, copies)) / local.area
+    return np.append(shares, shares[0])
+
+
+class Translation:
+    """Ohser and Stoyan's (1981) weight: the window over its overlap with a shifted copy.
+
+    In a polygon the overlap is computed on a polar grid of shifts, and interpolated. The grid
+    depends on the polygon alone.
+    """
+
+    def __init__(self, window: Window, points: Floats, reach: float) -> None:
+        self._window, self._points = window, points
+        if isinstance(window, Polygon):
+            from scipy.interpolate import RegularGridInterpolator
+
+            radii, step = [0.0], window.volume / window.geometry.length / 8
+            while radii[-1] <= min(reach, math.hypot(*window.lengths)):
+                radii.append(radii[-1] + max(step, radii[-1] / 10))
+            table = [np.ones(_ANGLES + 1), *(_overlaps(window, radius) for radius in radii[1:])]
+            angles = np.linspace(0, math.pi, _ANGLES + 1)
+            self._share = RegularGridInterpolator(
+                (radii, angles), table, bounds_error=False, fill_value=None
+            )
+
+    def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
+        shift = self._points.take(partners, axis=0) - self._points.take(centres, axis=0)
+        if isinstance(self._window, Box):
+            share = math.prod(
+                1 - np.abs(gap) / side
+                for gap, side in zip(shift.T, self._window.lengths, strict=True)
+            )
+        else:
+            share = self._share((distance, np.arctan2(shift[:, 1], shift[:, 0]) % math.pi))
+        return 1 / np.maximum(share, 1 / MOST_WEIGHT)

@@ -1,0 +1,140 @@
+"""The hypotheses that an envelope can test, and the curves that it compares."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcmc import checks
+from mcmc.checkpoint import Arrays
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats
+from pointproc.models.base import Model
+from pointproc.models.poisson import Poisson
+from pointproc.models.system import System, check_model, kinds_of
+from pointproc.samplers import methods, replicates
+from pointproc.samplers.sampling import checked_system
+from pointproc.summaries import nearest, second_order
+from pointproc.summaries.summary import Summary
+
+STATISTICS: dict[str, Callable[..., Summary]] = {
+    "K": second_order.k_function,
+    "L": second_order.l_function,
+    "g": second_order.pair_correlation,
+    "G": nearest.g_function,
+    "F": nearest.f_function,
+    "J": nearest.j_function,
+}
+RANDOM_LABELLING = "random-labelling"
+
+
+class Curve:
+    """A summary function with its options fixed by the data."""
+
+    def __init__(
+        self, pattern: Pattern, statistic: str, r: Any, correction: str | None, types: Any
+    ) -> None:
+        statistic = "g" if statistic in ("pcf", "pair_correlation") else statistic
+        function = STATISTICS[checks.one_of("statistic", statistic, STATISTICS)]
+        options: dict[str, Any] = {} if correction is None else {"correction": correction}
+        if types is not None:
+            if statistic in "GFJ":
+                raise ValueError(f"types apply to K, L and g, not to {statistic}")
+            options["types"] = types
+        if statistic == "g":
+            options["bandwidth"] = second_order.default_bandwidth(pattern)
+        self.observed = function(pattern, r, **options)
+        self._function = functools.partial(function, r=self.observed.r, **options)
+
+    def __call__(self, pattern: Pattern) -> Floats:
+        try:
+            return self._function(pattern).values
+        except ValueError:  # too few points; the options were checked on the data
+            return np.zeros(len(self.observed.r))
+
+
+class Null(NamedTuple):
+    """A hypothesis: a system to simulate, or else the relabelling of the data."""
+
+    system: System | None
+    words: str
+    fit: Any = None  # if its parameters were estimated from the data
+
+
+def _count(pattern: Pattern, model: Model) -> Any:
+    if model._labels is None:
+        return len(pattern)
+    return np.bincount(kinds_of(pattern, model._labels), minlength=len(model._labels)).tolist()
+
+
+def null_for(pattern: Pattern, model: Any) -> Null:
+    """Interpret the `model` argument of an envelope."""
+    if isinstance(model, str):
+        checks.one_of(
+            "model", model.replace(" ", "-").replace("labeling", "labelling"), [RANDOM_LABELLING]
+        )
+        if pattern.types is None:
+            raise ValueError("random labelling needs a pattern with types")
+        return Null(None, "random labelling")
+    if model is None:
+        return Null(System(Poisson(), pattern.window, len(pattern)), "uniform, independent points")
+    fit = model if hasattr(model, "_simulable") else None
+    if fit is None:
+        fixed = any(term.value is None for term in check_model(model)._count_terms())
+        words = repr(model)
+    else:
+        model, fixed = fit.model, fit._simulable()[0].fixed_n
+        if (
+            pattern.window.periodic != fit.pattern.window.periodic
+            and fit.method != "pseudolikelihood"
+        ):
+            raise ValueError("the fit and the pattern differ in whether their window is periodic")
+        words = f"the fitted {type(model).__name__} model"
+    return Null(
+        checked_system(model, pattern.window, _count(pattern, model) if fixed else None), words, fit
+    )
+
+
+@dataclass(frozen=True)
+class Replica:
+    """Makes a pattern like the data under a hypothesis."""
+
+    data: Pattern
+    system: System | None
+    maker: replicates.Maker | None
+
+    def __call__(self, stream: Stream) -> Pattern:
+        pattern = self.data
+        if self.system is not None and self.maker is not None:
+            found = self.maker(stream)
+            pattern = self.system.pattern(found["points"], found["kinds"], {})
+        if pattern is not self.data and (self.data.types is None or pattern.types is not None):
+            return pattern
+        assert self.data.types is not None
+        types, generator = self.data.types, stream.child(9).generator()
+        labels = generator.choice(types, len(pattern), replace=len(pattern) != len(types))
+        return Pattern._trusted(pattern.points, pattern.window, labels, {})
+
+
+def replica_for(
+    runner: Runner, pattern: Pattern, null: Null, stream: Stream
+) -> tuple[Replica, list[str]]:
+    """Prepare to simulate a hypothesis, and say if its chains failed their checks."""
+    if null.system is None:
+        return Replica(pattern, None, None), []
+    method = methods.choose(null.system, "auto", may_be_exact=True)
+    if method == "exact":
+        return Replica(pattern, null.system.portable(), replicates.exact_maker(null.system)), []
+    pilot = replicates.Pilot(runner, null.system, method, stream)
+    return Replica(pattern, null.system.portable(), pilot.maker), [
+        pilot.problem
+    ] if pilot.problem else []
+
+
+def simulated_curve(replica: Replica, curve: Curve, stream: Stream) -> Arrays:
+    """Return the curve of one simulated pattern."""
+    return {"curve": curve(replica(stream))}
