@@ -78,7 +78,7 @@ def _stretch(new: Floats, old: Floats) -> Floats:
     """Return by how much the new shape is wider than the old, along its principal axes."""
     if len(new) == 1:
         return (new / old)[0]
-    return np.linalg.svd(np.linalg.solve(_dense(old).T, new.T), compute_uv=False)
+    return np.linalg.svdvals(np.linalg.solve(_dense(old).T, new.T)).astype(float)
 
 
 def adapt(

@@ -91,10 +91,13 @@ class _Entries:
 class _Cache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Entries(self.cache_path, function)  # type: ignore[assignment]
+        self._cache_file = _Entries(self.cache_path, function)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
+        # Numba would first load all that a compilation needs, which takes longer than a fit.
+        found = None
+        with contextlib.suppress(OSError):
+            found = self._load_overload(sig, target_context)
         if found is None:
             logger.info("compiling %s", self._name)
         return found

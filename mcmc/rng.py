@@ -28,7 +28,7 @@ class Stream:
 
     def state(self) -> State:
         """Return a xoshiro state for kernels."""
-        return self._sequence(0).generate_state(4, np.uint64)
+        return np.asarray(self._sequence(0).generate_state(4, np.uint64), np.uint64)
 
     def generator(self) -> np.random.Generator:
         """Return a NumPy generator, independent of `state`."""

@@ -84,9 +84,16 @@ def run(arguments: argparse.Namespace) -> bool:
                 "--adjusted is for a fitted model: give --model, and leave out a parameter"
             )
         test = envelope(
-            pattern, model, arguments.statistic, count, session.seed, types=arguments.between,
-            level=arguments.level, adjusted=arguments.adjusted, **session.keywords(),
-        )  # fmt: skip
+            pattern,
+            model,
+            arguments.statistic,
+            count,
+            session.seed,
+            types=arguments.between,
+            level=arguments.level,
+            adjusted=arguments.adjusted,
+            **session.keywords(),
+        )
     estimates = model.to_dict() if hasattr(model, "estimate") else None
     if arguments.json:
         names = (
@@ -114,9 +121,9 @@ def run(arguments: argparse.Namespace) -> bool:
         if estimates:
             values = ", ".join(f"{name} = {value:.3g}" for name, value in model.estimate.items())
             lines.append(("Fit", f"{model._problem.given} by {model.method}: {values}"))
-        print(*(report.paragraph(words, label) for label, words in lines), sep="\n")
+        running.show("\n".join(report.paragraph(words, label) for label, words in lines))
         hint = " Ask for it with --adjusted." * test.conservative
-        print(f"Seed         {session.seed}\n\n{report.paragraph(f'{test}{hint}')}")
+        running.show(f"Seed         {session.seed}\n\n{report.paragraph(f'{test}{hint}')}")
     if arguments.plot:
         figure, (left, right) = running.pyplot().subplots(
             1, 2, figsize=(11, 4.6), width_ratios=(4, 5), layout="constrained"

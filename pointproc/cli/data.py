@@ -9,7 +9,8 @@ from pointproc.geometry.window import Window
 from pointproc.io.reading import read, read_window
 from pointproc.io.rows import is_number
 
-_READING = ("x", "y", "z", "types", "drop_outside", "drop_duplicates", "replicate", "delimiter", "decimal", "encoding", "sheet", "crs")  # fmt: skip
+_READING = ("x", "y", "z", "types", "drop_outside", "drop_duplicates", "replicate")
+_READING_HINTS = ("delimiter", "decimal", "encoding", "sheet", "crs")
 
 
 def add_window(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +29,12 @@ def add_window(parser: argparse.ArgumentParser) -> None:
 def add_file(parser: argparse.ArgumentParser) -> None:
     """Add FILE and the options for reading it."""
     parser.add_argument(
-        "file", nargs="?", metavar="FILE",
-        help="CSV, text, xlsx, Parquet, GeoJSON or Ripley .dat; - for standard input (default: the Swedish pines)",
-    )  # fmt: skip
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="CSV, text, xlsx, Parquet, GeoJSON or Ripley .dat; - for standard input (default: "
+        "the Swedish pines)",
+    )
     add_window(parser)
     group = parser.add_argument_group("reading the file (rarely needed)")
     for axis in "xyz":
@@ -101,7 +105,9 @@ def pattern_from(arguments: argparse.Namespace) -> Pattern:
         pattern = Pattern(pines.points, window or pines.window)
     else:
         pattern = read(
-            arguments.file, window, **{name: getattr(arguments, name) for name in _READING}
+            arguments.file,
+            window,
+            **{name: getattr(arguments, name) for name in _READING + _READING_HINTS},
         )
     return Pattern._trusted(
         pattern.points, joined(pattern.window, arguments.periodic), pattern.types, pattern.info

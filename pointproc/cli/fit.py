@@ -27,9 +27,11 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     """Add the options that choose how to fit."""
     group = parser.add_argument_group("estimator")
     group.add_argument(
-        "--method", choices=METHODS, default="mle", type=lambda text: {"pl": METHODS[1], "mple": METHODS[1]}.get(text, text),
+        "--method",
+        choices=METHODS,
+        default="mle",
         help="maximum likelihood (default), or the quick pseudolikelihood",
-    )  # fmt: skip
+    )
     group.add_argument(
         "--random-n",
         action="store_true",
@@ -155,7 +157,7 @@ def run(arguments: argparse.Namespace) -> bool:
     if arguments.json:
         running.print_json({**fit.to_dict(), **more, "converged": converged, "seed": session.seed})
     else:
-        print(report.text(fit, data.provenance(pattern), lines))
+        running.show(report.text(fit, data.provenance(pattern), lines))
     if arguments.trace:
         with replacing(arguments.trace) as draft:
             fit.to_arviz().to_netcdf(str(draft))

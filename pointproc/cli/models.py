@@ -58,10 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
     group.add_argument("--core", type=_numbers, help="the hard core of strauss-hard")
     group.add_argument("--saturation", type=_numbers, help=f"of geyer (default: {_SATURATION:g})")
     group.add_argument(
-        "--trend", action="append", metavar="Z[=B]",
+        "--trend",
+        action="append",
+        metavar="Z[=B]",
         help="covariates between commas: x, y or z, measured from the window's low corner, or an "
         "ESRI ASCII raster file; =B fixes the coefficient",
-    )  # fmt: skip
+    )
 
 
 class Coordinate:
@@ -98,7 +100,8 @@ def _matrix(flag: str, values: list[float], size: int) -> Any:
         return np.reshape(values, (size, size))
     if len(values) != math.comb(size + 1, 2):
         raise ValueError(
-            f"for {size} types, {flag} takes 1 or {math.comb(size + 1, 2)} numbers, not {len(values)}"
+            f"for {size} types, {flag} takes 1 or {math.comb(size + 1, 2)} numbers, not "
+            f"{len(values)}"
         )
     matrix = np.zeros((size, size))
     matrix[np.triu_indices(size)] = values

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import logging
-import os
 import re
 import sys
 import warnings
@@ -41,8 +40,8 @@ def _in_options(message: object) -> str:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, allow_abbrev=False, **options)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # such as -1e5
 
     def error(self, message: str) -> NoReturn:
@@ -100,10 +99,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _plain_messages():
             converged = arguments.run(arguments)
-            sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except (ValueError, OSError, SamplingError, CheckpointError) as error:
         print(f"error: {_in_options(error)}", file=sys.stderr)
         return BAD_INPUT

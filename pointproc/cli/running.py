@@ -3,10 +3,12 @@
 import argparse
 import contextlib
 import json
+import os
 import secrets
+import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from mcmc import checks
 from mcmc.checkpoint import stored_seed
@@ -61,7 +63,8 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         if name is not None and name != "-":
             if (path := check_writable(name).resolve()) in taken:
                 raise ValueError(
-                    f"--{option} {name} would replace another file of this command: choose another name"
+                    f"--{option} {name} would replace another file of this command: choose "
+                    "another name"
                 )
             taken.add(path)
     if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in _IMAGES:
@@ -114,9 +117,25 @@ def session(arguments: argparse.Namespace) -> Iterator[Session]:
         yield Session(arguments, client)
 
 
+@contextlib.contextmanager
+def standard_output() -> Iterator[IO[str]]:
+    """Write to standard output. If its reader, such as head, leaves, files are still written."""
+    try:
+        yield sys.stdout
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def show(text: str) -> None:
+    """Print a result."""
+    with standard_output() as out:
+        print(text, file=out)
+
+
 def print_json(found: dict[str, Any]) -> None:
     """Print strict JSON."""
-    print(json.dumps(strict(found), indent=2, allow_nan=False))
+    show(json.dumps(strict(found), indent=2, allow_nan=False))
 
 
 def pyplot() -> Any:

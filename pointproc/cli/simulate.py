@@ -49,9 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--budget", type=int, metavar="N", help="the most updates for an exact pattern or a burn-in"
     )
     parser.add_argument(
-        "-o", "--output", "--out", metavar="FILE", default="-",
+        "-o",
+        "--output",
+        "--out",
+        metavar="FILE",
+        default="-",
         help="the CSV file; {} in the name makes one for each pattern (default: standard output)",
-    )  # fmt: skip
+    )
     running.add_arguments(parser)
 
 
@@ -90,12 +94,20 @@ def run(arguments: argparse.Namespace) -> bool:
         raise ValueError("-n takes one number, with no separators")
     with running.session(arguments) as session:
         found = simulate(
-            model, window, n[0] if n and len(n) == 1 else n, arguments.size, arguments.method,
-            arguments.expand, session.seed, budget=arguments.budget, **session.keywords(),
-        )  # fmt: skip
+            model,
+            window,
+            n[0] if n and len(n) == 1 else n,
+            arguments.size,
+            arguments.method,
+            arguments.expand,
+            session.seed,
+            budget=arguments.budget,
+            **session.keywords(),
+        )
     patterns = found if isinstance(found, list) else [found]
     if arguments.output == "-":
-        stored.write_text(patterns, len(patterns) > 1, sys.stdout)
+        with running.standard_output() as out:
+            stored.write_text(patterns, len(patterns) > 1, out)
     elif "{}" in arguments.output:
         for number, pattern in enumerate(patterns, 1):
             stored.write(
@@ -106,7 +118,8 @@ def run(arguments: argparse.Namespace) -> bool:
     first = patterns[0]
     what = f"{len(first):,} points" if len(patterns) == 1 else f"{len(patterns):,} patterns"
     print(
-        f"Simulated {what} by the {first.method} method, seed {session.seed}{'' if first.converged else ': NOT CONVERGED'}.",
+        f"Simulated {what} by the {first.method} method, seed "
+        f"{session.seed}{'' if first.converged else ': NOT CONVERGED'}.",
         file=sys.stderr,
     )
     if arguments.plot:

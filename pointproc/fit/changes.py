@@ -83,7 +83,7 @@ class Changes:
         self._problem, self._target, self._x = problem, problem.target(), problem.data()
 
     def at(self, points: Floats, kinds: Kinds, *without: NDArray[np.integer]) -> Floats:
-        """Return the changes at locations; `without` holds up to two arrays of rows to leave out."""
+        """Return the changes at locations; `without` is up to two arrays of rows to omit."""
         out = np.empty((len(points), len(self._target.theta)))
         left_out = np.empty((len(points), len(without)), np.int64)
         for column, rows in enumerate(without):

@@ -42,7 +42,7 @@ def _start(problem: Problem) -> Floats:
             theta[problem.unknown[problem.unknown < system.kinds]] += (
                 (theta[j] - top) * problem.observed[j] / len(problem.points)
             )
-        theta[j] = min(max(theta[j], -12.0), top)
+        theta[j] = np.clip(theta[j], -12.0, top)
     theta[problem.zeros(problem.observed)] = FORBIDDEN
     known = np.setdiff1d(np.arange(len(theta)), problem.unknown)
     theta[known] = system.theta[known]

@@ -35,7 +35,8 @@ class Priors:
         given = prior or {}
         if unknown := set(given) - set(self.names):
             raise ValueError(
-                f"there is a prior for {unknown.pop()!r}, but the parameters are {', '.join(self.names)}"
+                f"there is a prior for {unknown.pop()!r}, but the parameters are "
+                f"{', '.join(self.names)}"
             )
         self.priors = [given.get(problem.name(j), _default(problem, j)) for j in problem.unknown]
         self.logged = np.array([problem.system.terms[j].logged for j in problem.unknown])

@@ -202,7 +202,8 @@ def profile(
     Examples
     --------
     >>> import pointproc as pp
-    >>> pp.fit.profile(pp.datasets.swedish_pines(), pp.Strauss, R=[0.4, 0.7, 1.3], rng=1).best.model.R
+    >>> pines = pp.datasets.swedish_pines()
+    >>> pp.fit.profile(pines, pp.Strauss, R=[0.4, 0.7, 1.3], rng=1).best.model.R
     0.7
     """
     family, simulated = _family(model), checks.one_of("method", method, METHODS) == "mle"

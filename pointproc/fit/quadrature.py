@@ -86,7 +86,7 @@ class Quadrature:
         problem, system, total = self.problem, self.problem.system, self.own.sum(axis=0)
         if not (total[: system.kinds].all() and self.volumes.any()):
             raise ValueError(
-                f"{'some type has ' if len(self.inner) else ''}no point lies {self.border:g} or more "
+                f"no point{' of some type' * bool(len(self.inner))} lies {self.border:g} or more "
                 f'inside the window, which the border correction needs: use correction="none", '
                 f"or a smaller R"
             )

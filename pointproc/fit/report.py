@@ -37,7 +37,8 @@ def cautions(fit: "Fit") -> list[str]:
             )
         elif fit.estimate[name] == 1 and name in fit.at_boundary:
             found.append(
-                f"{name} = 1 is only the edge of the valid range, and does not mean that the points "
+                f"{name} = 1 is only the edge of the valid range, and does not mean that the "
+                "points "
                 f"are independent: they have more close pairs than this model can give, so they "
                 f"may be clustered. Fit the Geyer model"
             )
@@ -161,7 +162,8 @@ def text(
         pairs = f"t = {fit.t:,} pairs closer than R"
         if fit.tied_pairs:
             counted = "counted" if settings["ties"] == "include" else "not counted"
-            pairs += f"; {fit.tied_pairs:,} tied pair{'s' * (fit.tied_pairs > 1)} at exactly R, {counted}"
+            plural = "s" * (fit.tied_pairs > 1)
+            pairs += f"; {fit.tied_pairs:,} tied pair{plural} at exactly R, {counted}"
         lines.append(paragraph(pairs, "Close pairs"))
     lines += ["", *_estimates(fit), ""]
     if meaning := _meaning(fit):
@@ -174,6 +176,7 @@ def text(
         )
     elif settings.get("updates"):
         lines.append(
-            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed {settings['seed']}."
+            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed "
+            f"{settings['seed']}."
         )
     return "\n".join(lines).rstrip()

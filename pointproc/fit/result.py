@@ -72,6 +72,12 @@ class Fit:
         The method, seed, generator and versions.
     """
 
+    estimate: dict[str, float]
+    se: dict[str, float]
+    mc_error: dict[str, float]
+    covariance: Floats
+    _intervals: dict[str, Interval]
+
     def __init__(
         self,
         problem: Problem,

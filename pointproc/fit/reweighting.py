@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc.diagnostics import mean_error
 from pointproc.fit.surface import Local, inverse
@@ -42,7 +43,7 @@ class Anchor:
         centred = excess - mean
         return Local(-log_mean, -mean, (centred.T * weights) @ centred / weights.size)
 
-    def errors(self, theta: Floats, local: Local, moving: Floats) -> Floats:
+    def errors(self, theta: Floats, local: Local, moving: NDArray[np.bool_]) -> Floats:
         """Return the Monte Carlo errors of a maximum, in which only some parameters could move."""
         weighted = self.weights(theta)[0][:, :, None] * (self.excess + local.score)[:, :, moving]
         influence = weighted @ inverse(local.information[np.ix_(moving, moving)])

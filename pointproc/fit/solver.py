@@ -62,7 +62,7 @@ class Solver:
             step, local = self._step(
                 Anchor(theta[self._free], excess(self._problem, draws, self._free))
             )
-            distance = math.sqrt(max(step @ local.information @ step, 0.0))
+            distance = math.sqrt(abs(float(step @ local.information @ step)))
             if local.score @ last < 0 and distance > 2:  # overshot
                 limit = min(limit, np.abs(last[self._factors]).max(initial=0.0) or limit) / 2
             size = np.abs(step[self._factors]).max(initial=0.0)
@@ -88,7 +88,9 @@ class Solver:
         """Draw at one anchor until the errors are small. Also return how far off the maximum is."""
         simulator, free = self._simulator, self._free
         settled = simulator.move_to(theta, effort=1.0 if hopeful else 0.03)
-        budget = simulator.count * ensemble.burn_in_budget(simulator.system, simulator.method)
+        budget: float = simulator.count * ensemble.burn_in_budget(
+            simulator.system, simulator.method
+        )
         budget = (
             budget
             * max((0.02 / precision) ** 2, 1)

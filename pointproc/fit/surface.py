@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ class Local(NamedTuple):
 Surface = Callable[[Floats], Local | None]
 
 
-class Quadratic(NamedTuple):
+@dataclass(frozen=True)
+class Quadratic:
     """The second-order expansion of a log likelihood around a point."""
 
     centre: Floats
@@ -35,7 +37,7 @@ class Quadratic(NamedTuple):
 
 
 def inverse(information: Floats) -> Floats:
-    """Invert a covariance matrix whose scales may differ widely. If singular, the result is huge."""
+    """Invert a covariance matrix of any scales. If it is singular, the result is huge."""
     scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
     outer = np.outer(scale, scale)
     return np.linalg.inv(information / outer + 1e-14 * np.eye(len(scale))) / outer

@@ -84,9 +84,9 @@ def _counting_sort(keys: Keys, starts: Indices, order: Indices) -> int:
         starts[cell] = total
     for row in range(len(keys)):
         prefetch(starts, keys[min(row + 16, len(keys) - 1)])
-        cell = np.uint64(keys[row] + 1)
-        order[np.uint64(starts[cell])] = row
-        starts[cell] += 1
+        following = np.uint64(keys[row] + 1)
+        order[np.uint64(starts[following])] = row
+        starts[following] += 1
     return crowding
 
 

@@ -9,16 +9,17 @@ Choice = str | int | None
 
 _UNITS = {
     **{unit: unit for unit in ("nm", "mm", "cm", "dm", "m", "km", "ft", "px")},
-    **dict.fromkeys(("um", "μm", "micron", "microns", "micrometer", "micrometers", "micrometre", "micrometres"), "µm"),
+    **dict.fromkeys(("um", "μm", "micron", "microns"), "µm"),
+    **dict.fromkeys(("micrometer", "micrometers", "micrometre", "micrometres"), "µm"),
     **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
     **dict.fromkeys(("pixel", "pixels", "pix"), "px"),
     **dict.fromkeys(("feet", "foot"), "ft"),
-}  # fmt: skip
+}
 _AXES = {
     **dict.fromkeys(("x", "easting", "eastings", "east", "rechtswert", "utme", "gx", "xm"), "x"),
     **dict.fromkeys(("y", "northing", "northings", "north", "hochwert", "utmn", "gy", "ym"), "y"),
     **dict.fromkeys(("z", "gz", "zm"), "z"),
-}  # fmt: skip
+}
 # Words that may stand beside an axis. Any other, as in "x_error" or "max x", disqualifies.
 _FILLER = (
     "centroid|center|centre|position|pos|coordinates?|coords?|crd|location|loc|cell|point|tree|"
@@ -26,7 +27,17 @@ _FILLER = (
 )
 _GLUED = re.compile(rf"(?:{_FILLER})*([xyz])(?:{_FILLER})*")
 _DEGREES = {"lon", "long", "lng", "longitude", "longitud", "lat", "latitude", "latitud"}
-_TYPES = {"type", "types", "species", "mark", "marks", "celltype", "phenotype", "class", "classification"}  # fmt: skip
+_TYPES = {
+    "type",
+    "types",
+    "species",
+    "mark",
+    "marks",
+    "celltype",
+    "phenotype",
+    "class",
+    "classification",
+}
 _OPTIONS = "with x= and y= (--x and --y on the command line)"
 
 

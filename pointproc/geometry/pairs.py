@@ -79,7 +79,7 @@ def _scan(
 
 @kernel
 def _search(sink: Any, cells: Cells, r2: float, i: int, enough: int) -> tuple[int, int]:
-    """Find the pairs of points from i on, until there are enough. Return the next i and the count."""
+    """Find the pairs of points from i on, until there are enough. Return next i and count."""
     found = 0
     while i < len(cells.keys) and found < enough:
         if cells.order[np.uint64(i)] >= 0:

@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -74,7 +73,7 @@ def _head(text: bytes, delimiter: str) -> list[Row]:
 
 
 def _delimiter(text: bytes) -> str:
-    """Return the first delimiter that cuts most rows into the same number of fields, two numeric."""
+    """Return the first delimiter that finds two numbers in about as many rows as any does."""
     if declared := re.match(rb'"?sep=(.)"?\n', text):
         return declared[1].decode()
     scores, failure = {}, None
@@ -88,8 +87,8 @@ def _delimiter(text: bytes) -> str:
             re.search(r"\d,\d+ +[-+]?\d+,\d", ",".join(c)) for c in head[-3:]
         ):
             continue  # decimal commas between spaces
-        widths = Counter(len(cells) for cells in head if sum(map(grammar.is_number, cells)) >= 2)
-        scores[delimiter] = sum(widths.values()), max(map(len, head), default=0) > 1
+        numeric = sum(sum(map(grammar.is_number, cells)) >= 2 for cells in head)
+        scores[delimiter] = numeric, max(map(len, head), default=0) > 1
     most = max((count for count, _ in scores.values()), default=0)
     if not most and failure:
         raise failure
@@ -148,7 +147,8 @@ def _aligned(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
             and grammar.is_content(cells)
         ):
             raise ValueError(
-                f"line {line} has {len(cells)} of the table's {len(layout.names)} fields: one is missing"
+                f"line {line} has {len(cells)} of the table's {len(layout.names)} fields: one "
+                "is missing"
             )
         yield line, cells
 

@@ -18,7 +18,8 @@ Feature = tuple[int, dict[str, Any], dict[str, Any]]  # its number, geometry and
 
 # EPSG keeps most geographic systems in the 4000s; these are the common ones outside.
 _GEOGRAPHIC = re.compile(
-    r"CRS:?(84|83|27)|WGS ?84$|EPSG\D*(\d+\.[\d.]*\D+)?(4[0-3]\d\d|4[67]\d\d|49[3-7]\d|6318|6668|7844)$",
+    r"CRS:?(84|83|27)|WGS ?84$|"
+    r"EPSG\D*(\d+\.[\d.]*\D+)?(4[0-3]\d\d|4[67]\d\d|49[3-7]\d|6318|6668|7844)$",
     re.IGNORECASE,
 )
 _PROJECTED = re.compile(
@@ -120,7 +121,7 @@ def _positions(number: int, geometry: dict[str, Any]) -> list[list[float]]:
     positions = (
         [geometry["coordinates"]] if geometry["type"] == "Point" else geometry["coordinates"]
     )
-    for position in positions if isinstance(positions, list) else [None]:
+    for position in positions if isinstance(positions, list) else [positions]:
         numeric = isinstance(position, list) and all(
             type(v) in (int, float) and abs(v) < 1e300 for v in position
         )
@@ -137,7 +138,8 @@ def read_points(document: dict[str, Any], options: Options) -> Table:
     areas = list(filter(_is_area, features))
     if len(areas) > 1 or (areas and len(areas) == len(features)):
         raise ValueError(
-            "it holds polygons where points were expected: use their centroids, or give it as the window"
+            "it holds polygons where points were expected: use their centroids, or give it as "
+            "the window"
         )
     located = [
         (p, properties)

@@ -9,7 +9,8 @@ from pointproc.models.covariates import Raster
 
 
 def _parsed(text: bytes) -> Raster:
-    words, header = text.split(), {}
+    words = text.split()
+    header: dict[str, float] = {}
     while (
         len(header) * 2 + 1 < len(words)
         and words[2 * len(header)][:1].isalpha()

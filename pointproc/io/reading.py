@@ -108,7 +108,8 @@ def _kept(points: Floats, window: Window, drop_outside: bool, drop_duplicates: b
         message = outside_message(points, ~keep, window)
         if not drop_outside:
             raise ValueError(
-                f"{message}. Correct the window, or drop them with drop_outside=True (--drop-outside)"
+                f"{message}. Correct the window, or drop them with drop_outside=True "
+                "(--drop-outside)"
             )
         warn(f"{message}: dropped", DataWarning)
     repeated = _repeats(points) & keep
@@ -119,7 +120,8 @@ def _kept(points: Floats, window: Window, drop_outside: bool, drop_duplicates: b
             else "kept; drop_duplicates=True (--drop-duplicates) drops them"
         )
         warn(
-            f"{count} of the points {'is a duplicate' if count == 1 else 'are duplicates'} of an earlier one: {outcome}",
+            f"{count} of the points {'is a duplicate' if count == 1 else 'are duplicates'} of "
+            f"an earlier one: {outcome}",
             DataWarning,
         )
     return keep & ~repeated if drop_duplicates else keep
@@ -224,7 +226,8 @@ def read(
         window = _labelled(window or estimate_window(points), table.unit)
         if points.shape[1] != window.dimension:
             raise ValueError(
-                f"its points have {points.shape[1]} coordinates, but the window is {window.dimension}-D"
+                f"its points have {points.shape[1]} coordinates, but the window is "
+                f"{window.dimension}-D"
             )
         keep = _kept(points, window, *dropping)
         if not keep.all():

@@ -4,7 +4,7 @@ import array
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -233,7 +233,8 @@ def _fault(line: int, name: str, cell: str, decimal: str) -> ValueError:
             f"line {line}: {cell!r} has another decimal mark than the {decimal!r} of the other rows"
         )
     return ValueError(
-        f"line {line}: the coordinate {name!r} is {cell[:40]!r}, not a finite number. Correct or remove the row"
+        f"line {line}: the coordinate {name!r} is {cell[:40]!r}, not a finite number. Correct "
+        "or remove the row"
     )
 
 
@@ -244,8 +245,10 @@ def _cells(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
         if line >= layout.first_line and is_content(cells):
             if len(cells) > width and len(_trimmed(cells)) > width:
                 raise ValueError(
-                    f"line {line} has {len(_trimmed(cells))} fields, but the table has {width} columns. "
-                    f"Quote any text or decimal comma that holds the separator, or give delimiter= (--delimiter)"
+                    f"line {line} has {len(_trimmed(cells))} fields, but the table has {width} "
+                    "columns. "
+                    "Quote any text or decimal comma that holds the separator, or give "
+                    "delimiter= (--delimiter)"
                 )
             yield line, [*cells, *[""] * (width - len(cells))]
 
@@ -282,7 +285,7 @@ def as_labels(cells: Sequence[str] | np.ndarray) -> np.ndarray:
 
 
 def table_of(
-    points: np.ndarray, texts: dict[int, Sequence[str]], layout: Layout, options: Options
+    points: np.ndarray, texts: Mapping[int, Sequence[str]], layout: Layout, options: Options
 ) -> Table:
     """Wrap what was read, warning of anything that is left unused."""
     found, names = layout.columns, layout.names

@@ -69,7 +69,7 @@ def load(path: Any) -> Source:
     """Read a file, an open stream, or standard input for "-", undoing gzip."""
     name = name_of(path)
     if hasattr(path, "read") or str(path) == "-":
-        stream = path if hasattr(path, "read") else getattr(sys.stdin, "buffer", sys.stdin)
+        stream: Any = path if hasattr(path, "read") else getattr(sys.stdin, "buffer", sys.stdin)
         data = stream.read().encode() if isinstance(stream, io.TextIOBase) else _drained(stream)
     else:
         status = Path(path).stat()

@@ -40,7 +40,7 @@ class Raster:
         if origin not in ("lower", "upper"):
             raise ValueError(f"origin must be 'lower' or 'upper', not {origin!r}")
         try:
-            pixels = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+            pixels: Floats = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
         except (TypeError, ValueError):
             raise TypeError(
                 "a covariate must be a function f(x, y) or an array of numbers"

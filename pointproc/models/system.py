@@ -27,7 +27,8 @@ def check_model(model: object) -> Model:
     if not isinstance(model, Model):
         hint = ": pass its .model" if hasattr(model, "model") else ""
         raise TypeError(
-            f"model must be a model such as Strauss(R=0.7), not {getattr(model, '__name__', type(model).__name__)}{hint}"
+            "model must be a model such as Strauss(R=0.7), not "
+            f"{getattr(model, '__name__', type(model).__name__)}{hint}"
         )
     return model
 
@@ -60,7 +61,8 @@ def window_identity(window: Window) -> str:
 
 def pattern_identity(pattern: Pattern) -> str:
     """Describe a pattern so that a checkpoint can tell it from any other."""
-    return f"{len(pattern)} points {digest(pattern.points, [] if pattern.types is None else pattern.types)}"
+    types: Any = [] if pattern.types is None else pattern.types
+    return f"{len(pattern)} points {digest(pattern.points, types)}"
 
 
 class System:

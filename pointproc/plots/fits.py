@@ -68,13 +68,13 @@ def _draw_equation(ax: Axes, fit: Fit, j: int) -> None:
 
 def plot_fit(fit: Fit, with_envelope: bool) -> Figure:
     """Return the figure of a fit. Its simulations come from the fit's own seed."""
-    layout = [
+    layout: Any = [
         ["data", "simulation", "equation"],
         ["trace", "trace", "envelope" if with_envelope else "trace"],
     ]
     figure, axes = plt.subplot_mosaic(
         layout, figsize=(12.5, 7.5), height_ratios=(5, 4), layout="constrained"
-    )  # type: ignore[arg-type]
+    )
     system = null_for(fit.pattern, fit).system
     assert system is not None
     counts: Any = system.counts and (system.counts if system.labels else system.counts[0])

@@ -23,7 +23,7 @@ class BirthDeath(NamedTuple):
     log_count: Floats  # log(i + 1) at index i, as long as the list of slots
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
-        n = x.count[0]
+        n = x.size[0]
         luck = exponential(rng)
         if bits(rng) >> np.uint64(63):
             point, kind = draw(target.region, rng), draw_kind(target, rng)

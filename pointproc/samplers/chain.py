@@ -83,7 +83,7 @@ class PointChain(PatternChain):
         self._move = make_move(system, self.method, self._x)
 
     def points(self) -> tuple[Floats, Kinds]:
-        return state.points_in(self._x.grid, self._x.slots[: self._x.count[0]])
+        return state.points_in(self._x.grid, self._x.slots[: self._x.size[0]])
 
     def retarget(self, system: System, method: str) -> None:
         self.system, before, self.method = system.portable(), self.method, method
@@ -94,7 +94,7 @@ class PointChain(PatternChain):
     def advance(self, out: Floats, thin: int, done: int, stop: int) -> int:
         if not has_room(self._x.grid):
             self._x = self._x._replace(grid=enlarged(self._x.grid))
-        if self._x.count[0] == len(self._x.slots):
+        if self._x.size[0] == len(self._x.slots):
             try:
                 check_size(2 * len(self._x.slots))
             except ValueError as error:

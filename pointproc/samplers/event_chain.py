@@ -36,7 +36,7 @@ class EventChain(NamedTuple):
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         if self.marks[_ACTIVE] < 0 or uniform(rng) < self.restart:
-            self.marks[_ACTIVE] = below(rng, x.count[0])
+            self.marks[_ACTIVE] = below(rng, x.size[0])
             self.marks[_AXIS] = below(rng, len(x.grid.scale))
         left, axis = self.length, self.marks[_AXIS]
         for _ in range(_MOST_EVENTS):
@@ -79,7 +79,7 @@ def _collision(
 
 def event_chain_move(system: System, x: Configuration) -> EventChain:
     """Prepare the move for a configuration whose pool has a spare block for every point."""
-    diameter, n = system.model._range, int(x.count[0])
+    diameter, n = system.model._range, int(x.size[0])
     length = min(free_path(system), 0.98 * (WATCHED - 1) * diameter)
     owner = np.zeros(len(x.grid.link) * LANES, np.int32)
     owner[x.slots[:n]] = np.arange(n)

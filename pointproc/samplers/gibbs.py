@@ -36,9 +36,9 @@ class Gibbs(NamedTuple):
     marks: NDArray[np.int64]  # the next lane, and a bit a lane for "kept" and for "stale"
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
-        if not x.count[0]:
+        if not x.size[0]:
             return True
-        index = below(rng, x.count[0])
+        index = below(rng, x.size[0])
         old = lift(target, x, index)
         lane, kept = self.marks[_NEXT], self.marks[_KEPT]
         stale = self.marks[_STALE] | _affected(self, x.grid, old.point)

@@ -26,7 +26,7 @@ class Metropolis(NamedTuple):
     near_odds: float  # the density of a near jump over that of a uniform one, for one neighbour
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
-        n = x.count[0]
+        n = x.size[0]
         if not n:
             return False
         index = below(rng, n)
@@ -79,8 +79,8 @@ def _in_ball(like: Point, rng: State) -> Point:
 def _jump(
     move: Metropolis, target: Target, x: Configuration, index: int, rng: State
 ) -> tuple[Point, bool]:
-    if x.count[0] > 1 and uniform(rng) < move.near_share:
-        other = below(rng, x.count[0] - 1)
+    if x.size[0] > 1 and uniform(rng) < move.near_share:
+        other = below(rng, x.size[0] - 1)
         centre = point_at(x.grid, x.slots[other + (other >= index)] + 0)
         point = wrapped(_moved(centre, _in_ball(centre, rng), move.near_radius), x.grid.period)
         return point, covers(target.region, point)
@@ -91,7 +91,7 @@ def _jump(
 def _density(move: Metropolis, x: Configuration, point: Point) -> float:
     """Return the density of a jump to a location, times the window's volume."""
     neighbours = count_close(x.grid, point, move.near_radius**2)
-    return 1 - move.near_share + move.near_share * move.near_odds * neighbours / (x.count[0] - 1)
+    return 1 - move.near_share + move.near_share * move.near_odds * neighbours / (x.size[0] - 1)
 
 
 class Mixture(NamedTuple):

@@ -55,7 +55,8 @@ def check_fit(system: System) -> None:
         if diameter and n > 1 and n > (most := capacity(system.window, diameter)):
             raise ValueError(
                 f"{_describe(n, diameter, system.window)} cannot fit in {system.window}: there is "
-                f"room for at most {most:,}. Use fewer points, a smaller distance or a larger window"
+                f"room for at most {most:,}. Use fewer points, a smaller distance or a larger "
+                "window"
             )
 
 

@@ -25,11 +25,11 @@ from pointproc.models.target import Target, Vector, change, is_typed
 
 
 class Configuration(NamedTuple):
-    """Points in a grid. The first ``count[0]`` of `slots` are those that may move."""
+    """Points in a grid. The first ``size[0]`` of `slots` are those that may move."""
 
     grid: Grid
     slots: NDArray[np.int32]
-    count: NDArray[np.int64]
+    size: NDArray[np.int64]
     totals: Floats  # the statistics T, then the number of accepted moves
 
 
@@ -69,8 +69,8 @@ def place(target: Target, grid: Grid, point: Point, kind: int) -> int:
 @inline
 def append(target: Target, x: Configuration, point: Point, kind: int, delta: Vector) -> None:
     """Add a point."""
-    x.slots[np.uint64(x.count[0])] = place(target, x.grid, point, kind)
-    x.count[0] += 1
+    x.slots[np.uint64(x.size[0])] = place(target, x.grid, point, kind)
+    x.size[0] += 1
     for j in range(len(delta)):
         x.totals[j] += delta[j]
 
@@ -79,8 +79,8 @@ def append(target: Target, x: Configuration, point: Point, kind: int, delta: Vec
 def delete(x: Configuration, index: int, old: Lifted) -> None:
     """Remove a lifted point."""
     release(x.grid, old.slot, old.point)
-    x.count[0] -= 1
-    x.slots[np.uint64(index)] = x.slots[np.uint64(x.count[0])]
+    x.size[0] -= 1
+    x.slots[np.uint64(index)] = x.slots[np.uint64(x.size[0])]
     for j in range(len(old.delta)):
         x.totals[j] -= old.delta[j]
 
@@ -105,7 +105,7 @@ def relocate(
 @inline
 def can_grow(x: Configuration) -> bool:
     """Tell whether there is memory for any one update."""
-    return has_room(x.grid) and x.count[0] < len(x.slots)
+    return has_room(x.grid) and x.size[0] < len(x.slots)
 
 
 @dispatched
@@ -188,7 +188,7 @@ def filled(target: Target, x: Configuration, points: Floats, kinds: Kinds) -> Co
 def configuration(
     system: System, target: Target, points: Floats, kinds: Kinds, capacity: int = 0, pool: int = 0
 ) -> Configuration:
-    """Put points, measured from the window's low corner, in a new grid and count their statistics."""
+    """Put points, measured from the low corner, in a new grid and count their statistics."""
     size = max(len(points), min(system.expected, capacity))
     grid = empty_grid(system.window, system.reach, size, system.kinds > 1, pool)
     slots = np.empty(max(capacity, len(points)) + 1, np.int32)

@@ -1,4 +1,4 @@
-"""The extreme rank length test (Myllymaki et al. 2017, Global envelope tests for spatial processes)."""
+"""The extreme rank length test of Myllymaki et al. (2017)."""
 
 import numpy as np
 from numpy.typing import NDArray
