@@ -31,7 +31,7 @@ class Settled(NamedTuple):
 
 
 def _judge(draws: Floats, thin: int, sweep: int, watch: Watch) -> tuple[float, str | None]:
-    time, problem = 0.0, None
+    time, problem, length = 0.0, None, thin * draws.shape[1]
     for name, series in watch(draws).items():
         if diagnostics.varies(series):
             scores = diagnostics.normal_scores(series)
@@ -42,8 +42,8 @@ def _judge(draws: Floats, thin: int, sweep: int, watch: Watch) -> tuple[float, s
     # A quantity that never changes is no evidence that the chain moves.
     accepted = float((draws[:, -1, -1] - draws[:, 0, -1]).min())
     if not time:
-        time = sweep * thin * _ROWS / max(accepted, 0.1)
-    if problem is None and (accepted < sweep or _ROWS * thin < _ROUND_IN_TIMES * time):
+        time = sweep * length / max(accepted, 0.1)
+    if problem is None and (accepted < sweep or length < _ROUND_IN_TIMES * time):
         problem = "the chains still moved too slowly"
     return time, problem
 
@@ -55,17 +55,18 @@ def settle(
 
     `sweep` is the number of updates in which a chain could at best forget its state.
     """
-    thin = max(sweep // 4, 1)
+    thin = max(sweep // 4, chains[0].grain)
+    rows = _ROWS * max(sweep // 4, 1) // thin
     updates = 8 * sweep
     runner.advance(chains, 1, updates, "burn-in")
     while True:
-        draws = runner.advance(chains, _ROWS, thin, "burn-in").draws
-        updates += _ROWS * thin
+        draws = runner.advance(chains, rows, thin, "burn-in").draws
+        updates += rows * thin
         time, problem = _judge(draws, thin, sweep, watch)
         if problem is None:
             return Settled(updates, time, None, draws)
         thin *= 2
-        if updates + _ROWS * thin > budget:
+        if updates + rows * thin > budget:
             return Settled(
                 updates, time, f"after a burn-in of {updates:,} updates {problem}", draws
             )

@@ -28,6 +28,8 @@ class Chain(abc.ABC):
     pace: float = 0.0
     #: Whether its time goes in compiled code, so that threads can run it side by side.
     compiled: bool = True
+    #: The least thinning at which the chain is efficient.
+    grain: int = 1
     #: How many threads the chain may use by itself.
     workers: int = 1
 
@@ -36,7 +38,8 @@ class Chain(abc.ABC):
         """Make updates number `done` up to `stop`, or fewer, and return the number reached.
 
         After every `thin` updates a draw goes into the next row of `out`. The draws must not
-        depend on how a stretch is split into calls.
+        depend on how a stretch is split into calls. A chain that moves in rounds may pass
+        `stop`, but not the next draw.
         """
 
     @abc.abstractmethod
@@ -84,7 +87,7 @@ class Leg:
             if self.snapshots is not None and self.done // self.thin > len(self.snapshots):
                 self.snapshots.append(chain.snapshot())
             measured = (self.done - before) / max(now - began, 1e-9)
-            if self.done - before == chunk or now - began > _CHUNK:
+            if self.done - before >= chunk or now - began > _CHUNK:
                 chain.pace = min(measured, 16 * chunk / _CHUNK)
             report(self.done - before)
 

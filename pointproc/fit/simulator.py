@@ -82,7 +82,8 @@ class Simulator:
 
     def thin_for(self, updates: float) -> int:
         """Return the gap between draws for a run of so many updates in all."""
-        return max(int(self.settled.time / 3), math.ceil(updates / self.count / _MOST_ROWS), 1)
+        sparse = math.ceil(updates / self.count / _MOST_ROWS)
+        return max(int(self.settled.time / 3), sparse, self._chains[0].grain)
 
     def draw(self, updates: float, thin: int, label: str) -> Floats:
         """Return draws from about so many updates, shared among the chains."""

@@ -4,6 +4,7 @@ Geyer and Moller (1994), Simulation procedures and likelihood inference for spat
 processes.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ class BirthDeath(NamedTuple):
     """Propose a uniform birth or the death of a random point, each half of the time."""
 
     log_volume: float  # of the window, times the number of types
-    log_count: Floats  # log(i + 1) at index i, as long as the list of slots
+    log_count: Floats  # log(i + 1) at index i, for at least as many as there are slots
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         n = x.size[0]
@@ -41,6 +42,11 @@ class BirthDeath(NamedTuple):
         return False
 
 
+@functools.lru_cache(maxsize=4)
+def _log_counts(bits: int) -> Floats:
+    return np.log(np.arange(1.0, 2**bits + 1))
+
+
 def birth_death_move(volume: float, capacity: int) -> BirthDeath:
     """Return the move for up to so many points; `volume` counts each type's copy of the window."""
-    return BirthDeath(math.log(volume), np.log(np.arange(1.0, capacity + 1)))
+    return BirthDeath(math.log(volume), _log_counts(capacity.bit_length()))

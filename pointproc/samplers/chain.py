@@ -35,16 +35,29 @@ def check_size(points: float, copies: int = 1) -> None:
         raise ValueError(f"{what} are above the limit of {MOST_POINTS:,} in one pattern")
 
 
-def make_move(system: System, method: str, x: state.Configuration) -> Any:
-    """Return the move that a method makes."""
+def check_growth(points: int) -> None:
+    """Stop a chain whose points could not double once more."""
+    try:
+        check_size(2 * points if points > 10**7 else points)
+    except ValueError as error:
+        raise SamplingError(f"the number of points keeps growing: {error}") from None
+
+
+def make_move(
+    system: System, method: str, x: state.Configuration, part: float | None = None
+) -> Any:
+    """Return the move that a method makes, in the window or in a `part` with this volume."""
     if method == "gibbs":
         return gibbs_move(system)
     if method == "event-chain":
         return event_chain_move(system, x)
+    shifts = metropolis_move(system) if method == "metropolis" else None
+    if shifts and part is not None:  # a near jump could not start from a point that stays put
+        shifts = shifts._replace(near_share=0.0)
     if system.counts is not None:
-        return metropolis_move(system)
-    births = birth_death_move(system.window.volume * system.kinds, len(x.slots))
-    return births if method == "birth-death" else Mixture(births, metropolis_move(system))
+        return shifts
+    births = birth_death_move((part or system.window.volume) * system.kinds, len(x.slots))
+    return Mixture(births, shifts) if shifts else births
 
 
 class PatternChain(Chain):
@@ -95,10 +108,7 @@ class PointChain(PatternChain):
         if not has_room(self._x.grid):
             self._x = self._x._replace(grid=enlarged(self._x.grid))
         if self._x.size[0] == len(self._x.slots):
-            try:
-                check_size(2 * len(self._x.slots))
-            except ValueError as error:
-                raise SamplingError(f"the number of points keeps growing: {error}") from None
+            check_growth(len(self._x.slots))
             self.load(self.save())
         return state.advance(
             self._move, self.system.target, self._x, self._rng, out, thin, done, stop

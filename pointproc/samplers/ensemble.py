@@ -8,23 +8,34 @@ import numpy as np
 from mcmc.rng import Stream
 from pointproc.geometry.window import Floats
 from pointproc.models.system import System
-from pointproc.samplers import collapse, starts
+from pointproc.samplers import collapse, starts, tiled_chain
 from pointproc.samplers.chain import PatternChain, PointChain
 
 
 def make_chain(
-    system: System, method: str, index: int, stream: Stream, start: starts.Start | None = None
+    system: System,
+    method: str,
+    index: int,
+    stream: Stream,
+    start: starts.Start | None = None,
+    thin: int | None = None,
 ) -> PatternChain:
     """Return chain number `index`, from its dispersed start unless one is given."""
     points, kinds = start or starts.dispersed(system, index, stream.child(0))
-    return PointChain(system, method, points, kinds, stream.child(1).state())
+    tiled = tiled_chain.suits(system, method) and (thin is None or 4 * thin >= system.sweep)
+    kind = tiled_chain.TiledChain if tiled else PointChain
+    return kind(system, method, points, kinds, stream.child(1).state())
 
 
 def make_chains(
-    system: System, method: str, stream: Stream, given: Sequence[starts.Start | None]
+    system: System,
+    method: str,
+    stream: Stream,
+    given: Sequence[starts.Start | None],
+    thin: int | None = None,
 ) -> list[PatternChain]:
     """Return one chain for each entry of `given`."""
-    return [make_chain(system, method, i, stream.child(i), start) for i, start in enumerate(given)]
+    return [make_chain(system, method, i, stream.child(i), x, thin) for i, x in enumerate(given)]
 
 
 def update_cost(system: System, method: str) -> float:

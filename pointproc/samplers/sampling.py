@@ -119,7 +119,7 @@ def sample(
     with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
         stream = runner.stream
         running = ensemble.make_chains(
-            system, method, stream.child(0), given or [None] * schedule.chains
+            system, method, stream.child(0), given or [None] * schedule.chains, schedule.thin
         )
         watch = functools.partial(ensemble.watched, system)
         budget = ensemble.burn_in_budget(system, method)

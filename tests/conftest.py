@@ -1,0 +1,20 @@
+import os
+
+import hypothesis
+import pytest
+
+import pointproc as pp
+
+os.environ["MPLBACKEND"] = "Agg"
+hypothesis.settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session")
+def pines():
+    return pp.datasets.swedish_pines()
+
+
+@pytest.fixture(scope="session")
+def pines_fit(pines):
+    return pp.fit.mle(pines, pp.Strauss(R=0.7), rng=1)

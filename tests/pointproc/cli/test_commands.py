@@ -1,0 +1,163 @@
+import json
+
+import numpy as np
+import pytest
+from reference import DATA
+
+import pointproc as pp
+from mcmc.export import import_arviz
+from pointproc.cli import main
+
+CLEARING = [str(DATA / "clearing.csv"), "--window", str(DATA / "clearing.wkt")]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(words, *more):
+        try:
+            status = main([*words.split(), *more])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def test_the_report_on_the_pines(run):
+    status, out, _ = run("fit --seed 1")
+    assert status == 0
+    assert "t = 12 pairs closer than R; 1 tied pair" in out
+    row = next(line for line in out.splitlines() if line.startswith("c ")).split()
+    assert [float(row[i]) for i in (1, 2, 3, 5)] == pytest.approx(
+        [0.225, 0.076, 0.110, 0.418], abs=0.004
+    )
+
+
+def test_json_figure_and_trace(run, tmp_path):
+    status, out, _ = run("fit --seed 1 --json --plot fit.png --trace fit.nc")
+    found = strict(out)
+    assert status == 0
+    assert [found[key] for key in ("n", "R", "t", "tied_pairs", "converged", "seed")] == [
+        71,
+        0.7,
+        12,
+        1,
+        True,
+        1,
+    ]
+    assert {"estimate", "se", "mc_error", "interval"} <= set(found["parameters"]["c"])
+    assert found["log_likelihood_ratio"]["value"] == pytest.approx(14.51, abs=0.2)
+    assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+    assert import_arviz().from_netcdf(str(tmp_path / "fit.nc")).posterior[
+        "t"
+    ].mean() == pytest.approx(12, abs=1)
+
+
+def test_a_plain_csv_gives_the_same_fit_and_its_seed_repeats_it(run, pines):
+    np.savetxt("pines.csv", pines.points, "%.1f", ",", header="x,y", comments="")
+    first = strict(run("fit --json --window 0 9.6 0 10 pines.csv -R 0.7")[1])
+    assert first["columns"] == {"x": "x", "y": "y"}
+    assert strict(run(f"fit --json --seed {first['seed']}")[1])["parameters"] == first["parameters"]
+
+
+def test_without_a_radius_the_profile_chooses(run, pines):
+    pp.write(pines, "pines.csv")
+    status, out, _ = run("fit pines.csv --seed 1")
+    assert status == 0
+    assert "R = 0.7 m has the highest profile likelihood" in out
+    assert "ignore that choice" in " ".join(out.split())
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ("--random-n -R 0.6", "beta c"),
+        ("--method pseudolikelihood -R 0.6", "beta c"),
+        ("--model poisson --trend x,y --random-n", "beta x y"),
+        ("--model hard-core --random-n", "beta R"),
+        ("--model strauss-hard -R 0.6", "c core"),
+        ("--model geyer -R 0.6 --saturation 1", "c"),
+        ("--model multi-strauss -R 0.6,0.5,0.6", "c_birch_birch c_birch_oak c_oak_oak"),
+    ],
+)
+def test_every_model_is_fitted_and_checked(run, options, names):
+    status, out, _ = run(f"fit --json --seed 1 --precision 0.1 {options}", *CLEARING)
+    assert (status, list(strict(out)["parameters"])) == (0, names.split())
+    status, out, _ = run(
+        f"check --json --seed 1 --precision 0.1 --simulations 19 {options}", *CLEARING
+    )
+    assert (status, strict(out)["conservative"]) == (0, True)
+
+
+def test_check_gives_a_verdict_and_a_figure(run, tmp_path):
+    status, out, _ = run("check --seed 1 --plot check.svg")
+    assert status == 0
+    assert "not consistent with uniform" in out
+    assert (tmp_path / "check.svg").exists()
+    assert (
+        "is consistent with random labelling"
+        in run("check --random-labelling --seed 1 --level 0.99", *CLEARING)[1]
+    )
+
+
+def test_what_is_simulated_can_be_fitted(run, tmp_path):
+    simulate = "simulate -R 0.05 -c 0.3 --beta 300 --window 0 1 0 1 --periodic --seed 1"
+    assert run(f"{simulate} --size 3 -o many.csv --plot many.png")[0] == 0
+    assert "--replicate" in run("fit many.csv -R 0.05")[2]
+    found = strict(run("fit many.csv -R 0.05 --replicate 2 --json --seed 1")[1])
+    assert "periodic" in found["window"]
+    assert found["parameters"]["c"]["estimate"] == pytest.approx(
+        0.3, abs=4 * found["parameters"]["c"]["se"]
+    )
+    (tmp_path / "piped.csv").write_text(run(simulate)[1])
+    run(f"{simulate} --size 2 -o one{{}}.csv")
+    assert np.array_equal(pp.read("piped.csv").points, pp.read("one1.csv").points)
+
+
+def test_an_unconverged_result_is_printed_marked_and_exits_with_one(run):
+    status, out, err = run("simulate -R 0.7 -c 1.5 -n 71 --seed 1")
+    assert (status, len(out.splitlines()), "NOT CONVERGED" in err) == (1, 73, True)
+    rng = np.random.default_rng(1)
+    pp.write(
+        pp.Pattern(
+            np.repeat(rng.random((8, 2)), 5, 0) + rng.random((40, 2)) / 20, pp.Box((0, 2), (0, 2))
+        ),
+        "a.csv",
+    )
+    status, out, err = run("fit a.csv -R 0.1 --seed 1")
+    assert (status, "NOT CONVERGED" in out, "--model geyer" in err) == (1, True, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("fit missing.csv", "no such file"),
+        ("fit -R -1", "R must not be negative"),
+        ("fit -R 0,7", "one number"),
+        ("fit -R abc", "not a number"),
+        ("fit --window 0 5 0 5", "outside"),
+        ("fit --window 0 5", "X0 X1 Y0 Y1"),
+        ("fit --plot missing/a.png", "no folder"),
+        ("fit --plot a.doc", ".png"),
+        ("fit --trace a --checkpoint a", "would replace"),
+        ("fit --seed -1", "--seed"),
+        ("fit --core 0.1", "has no --core"),
+        ("fit --trend soil.asc", "neither a coordinate"),
+        ("simulate -R 0.7 -c 1.2 --beta 2", "cannot be normalised"),
+        ("simulate -R 0.7 -c 0 -n 900", "packing fraction"),
+        ("simulate -c 0.5 -n 5", "-R"),
+        ("check --adjusted", "fitted model"),
+        ("", "required"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_two(run, words, message):
+    status, out, err = run(words)
+    errors = [line for line in err.splitlines() if not line.startswith("Compiling")]
+    assert (status, out, len(errors)) == (2, "", 1)
+    assert message in errors[0]

@@ -1,0 +1,62 @@
+"""A run that is restarted at every step must equal an unbroken one."""
+
+import pickle
+
+import numpy as np
+import pytest
+from harness import brute_pairs, in_tiles
+from reference import PLOT, TORUS
+
+import pointproc as pp
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.samplers.ensemble import make_chain
+from pointproc.samplers.sampling import checked_system
+from pointproc.samplers.tiled_chain import TiledChain
+
+CASES = [
+    (pp.Strauss(R=0.7, c=0.15), PLOT, 71, "gibbs"),
+    (pp.Strauss(R=0.7, c=1.5), PLOT, 71, "metropolis"),
+    (pp.Strauss(R=0.7, c=0.5, beta=2), PLOT, None, "birth-death"),
+    (pp.Geyer(R=0.5, saturation=2, c=3, beta=0.4), PLOT, None, "birth-death"),
+    (pp.HardCore(R=0.9), TORUS, 71, "event-chain"),
+]
+
+
+@pytest.mark.parametrize(("model", "window", "n", "method"), CASES, ids=str)
+def test_chunks_and_restarts_change_nothing(model, window, n, method):
+    system = checked_system(model, window, n)
+    whole, broken = (make_chain(system, method, 0, Stream(1)) for _ in range(2))
+    expected = Runner(0).advance([whole], 300, 10, "").draws[0]
+    found, done = np.empty_like(expected), 0
+    while done < 3000:
+        broken = pickle.loads(pickle.dumps(broken))
+        done = broken.advance(found, 10, done, min(done + 7, 3000))
+    assert np.array_equal(found, expected)
+    assert np.array_equal(broken.points()[0], whole.points()[0])
+
+
+@pytest.mark.parametrize("n", [40_000, None])
+@pytest.mark.parametrize(
+    "window", [pp.Box((0, 240), (0, 230), periodic=True), pp.Box(*[(0, 38)] * 3)], ids=str
+)
+def test_tiles_keep_count_and_ignore_the_number_of_workers(window, n):
+    system, found = checked_system(pp.Strauss(R=0.7, c=0.15, beta=2), window, n), []
+    for workers in (1, 3):
+        chain = make_chain(system, "gibbs" if n else "birth-death", 1, Stream(1))
+        assert isinstance(chain, TiledChain)
+        found.append(Runner(0, workers).advance([chain], 3, 50_000, "").draws)
+    assert np.array_equal(*found)
+    pattern = pp.Pattern(chain.points()[0], window)
+    assert found[0][0, -1, :2].tolist() == [len(pattern), pp.close_pairs(pattern, 0.7)]
+
+
+def test_tiles_count_a_saturated_statistic_once():
+    model = pp.Geyer(R=0.3, saturation=1, c=2, beta=1)
+    system = checked_system(model, TORUS, None)
+    with in_tiles():
+        chain = make_chain(system, "birth-death", 1, Stream(1))
+        draws = Runner(0).advance([chain], 1, 2000, "").draws
+    pattern = pp.Pattern(chain.points()[0], TORUS)
+    with_neighbour = round(pp.g_function(pattern, [0.3]).values[0] * len(pattern))
+    assert draws[0, 0, 1:3].tolist() == [with_neighbour, brute_pairs(pattern.points, TORUS, 0.3)]

@@ -1,0 +1,157 @@
+"""The checks that every sampler must pass, written without the library's kernels."""
+
+import contextlib
+import math
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import pointproc as pp
+from mcmc.diagnostics import mean_error
+from pointproc.samplers import board, tiled_chain
+
+
+def distances(a, b, window):
+    gaps = np.abs(a[:, None] - b[None])
+    if window.periodic:
+        gaps = np.minimum(gaps, window.lengths - gaps)
+    return np.sqrt((gaps**2).sum(axis=2))
+
+
+def brute_pairs(points, window, R):
+    return int(np.triu(distances(points, points, window) < R, 1).sum())
+
+
+def assert_near(draws, value, error=0.0):
+    """Hold the mean of (chain, draw) values to four Monte Carlo standard errors."""
+    draws = np.asarray(draws, float)
+    allowed = 4 * math.hypot(mean_error(draws), error)
+    assert abs(draws.mean() - value) <= allowed, f"{draws.mean()} is not {value} ± {allowed}"
+
+
+def log_density(model, points, types, window):
+    """Return the unnormalised log density, from the definitions, over all pairs."""
+    apart = distances(points, points, window) + np.diag(np.full(len(points), np.inf))
+    total = 0.0
+    if model.trend:
+        total = sum(
+            b * model.trend.covariates[k](*points.T).sum()
+            for k, b in model.trend.coefficients.items()
+        )
+    if isinstance(model, pp.MultiStrauss):
+        kinds = np.array([model.types.index(label) for label in types], int)
+        pairs = np.ix_(kinds, kinds)
+        with np.errstate(divide="ignore"):
+            total += np.log(np.array(model.c)[pairs][apart < np.array(model.R)[pairs]]).sum() / 2
+        return total + np.log(model.beta or np.ones(len(model.types)))[kinds].sum()
+    total += len(points) * math.log(model.beta or 1)
+    core = model.R if isinstance(model, pp.HardCore) else getattr(model, "core", 0)
+    if (apart < core).any():
+        return -math.inf
+    if isinstance(model, pp.HardCore | pp.Poisson):
+        return total
+    neighbours = (apart < model.R).sum(axis=1)
+    if isinstance(model, pp.Geyer):
+        return total + np.minimum(neighbours, model.saturation).sum() * math.log(model.c)
+    return total + neighbours.sum() / 2 * math.log(model.c)
+
+
+def _uniform(window, rng):
+    while True:
+        point = rng.uniform(*np.transpose(window.bounds))
+        if window.contains(point)[0]:
+            return point
+
+
+def gnz_residuals(model, patterns, fixed, rng):
+    """Return terms with mean zero under the model, by the Georgii-Nguyen-Zessin identity.
+
+    With random n, E n = E integral of lambda(u | X). With n fixed, replacing a point by a uniform
+    one and accepting with Barker's probability leaves the mean of any statistic unchanged.
+    """
+    residuals = np.empty((len(patterns), len(patterns[0])))
+    labels = getattr(model, "types", [None])
+    for at in np.ndindex(residuals.shape):
+        pattern = patterns[at[0]][at[1]]
+        x, window = pattern.points, pattern.window
+        types = [None] * len(x) if pattern.types is None else pattern.types.tolist()
+        here, terms = log_density(model, x, types, window), []
+        for i in rng.integers(max(len(x), 1), size=4):
+            u = _uniform(window, rng)
+            if fixed:
+                y = np.vstack([x[:i], u, x[i + 1 :]])
+                gain = log_density(model, y, types, window) - here
+                reach = 1.5 * np.max(model.R) if isinstance(model, pp.HardCore) else np.max(model.R)
+                moved = brute_pairs(y, window, reach) - brute_pairs(x, window, reach)
+                terms.append((moved + y[i, 0] - x[i, 0]) / (1 + math.exp(min(-gain, 700))))
+            else:
+                label = labels[rng.integers(len(labels))]
+                gain = log_density(model, np.vstack([x, u]), [*types, label], window) - here
+                terms.append(math.exp(gain) * window.volume * len(labels) - len(x))
+        residuals[at] = np.mean(terms)
+    return residuals
+
+
+@contextlib.contextmanager
+def in_tiles(points_in_tile=10):
+    """Make small patterns run as large ones do."""
+    with (
+        mock.patch.object(tiled_chain, "SMALLEST", 0),
+        mock.patch.object(board, "POINTS_IN_TILE", points_in_tile),
+    ):
+        yield
+
+
+class Draws(NamedTuple):
+    t: np.ndarray
+    n: np.ndarray
+    patterns: list | None
+
+
+class Sampler(NamedTuple):
+    method: str
+    fixed: bool
+    tiled: bool = False
+
+    def __str__(self):
+        return f"{self.method}-{'fixed' if self.fixed else 'random'}{'-tiled' * self.tiled}"
+
+    def draw(self, model, window, n=None, draws=2000, keep=False, seed=1):
+        n = n if self.fixed else None
+        if self.method == "exact":
+            patterns = pp.simulate(model, window, size=draws, method="exact", rng=seed)
+            radius = getattr(model, "R", 0.0)
+            counts = [[pp.close_pairs(p, radius) if np.ndim(radius) == 0 else 0 for p in patterns]]
+            return Draws(np.array(counts), np.array([list(map(len, patterns))]), [patterns])
+        with in_tiles() if self.tiled else contextlib.nullcontext():
+            if self.tiled:
+                system = pp.samplers.sampling.checked_system(model, window, n)
+                assert tiled_chain.suits(system, self.method), "the case is too small for tiles"
+                draws //= 4
+            run = pp.sample(
+                model,
+                window,
+                n,
+                self.method,
+                draws,
+                chains=2,
+                keep_patterns=keep,
+                rng=seed,
+                workers=1,
+            )
+        return Draws(run["t"], run["n"], run.patterns if keep else None)
+
+
+FIXED = [
+    Sampler("gibbs", True),
+    Sampler("metropolis", True),
+    Sampler("gibbs", True, True),
+    Sampler("metropolis", True, True),
+]
+RANDOM = [
+    Sampler("birth-death", False),
+    Sampler("metropolis", False),
+    Sampler("exact", False),
+    Sampler("birth-death", False, True),
+]

@@ -1,0 +1,128 @@
+"""Rules that hold across the project: layers, imports, the cache, and the manual's examples."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcmc
+import pointproc as pp
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["cli", "plots", "io", "fit", "summaries", "samplers", "models", "geometry"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down():
+    assert not [
+        p
+        for p in (ROOT / "mcmc").rglob("*.py")
+        if any(name.startswith("pointproc") for name in imports(p))
+    ]
+    for depth, layer in enumerate(LAYERS):
+        above = tuple(f"pointproc.{name}" for name in LAYERS[:depth])
+        for path in (ROOT / "pointproc" / layer).glob("*.py"):
+            upward = [name for name in imports(path) if name.startswith(above)]
+            assert not upward or path.name == "__main__.py", path
+
+
+def python(script, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=cwd,
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_importing_is_light():
+    loaded = python("import sys, pointproc; print(*sys.modules)").stdout.split()
+    assert not {"arviz", "matplotlib", "pandas", "shapely", "scipy.stats"} & set(loaded)
+
+
+def test_a_second_process_compiles_nothing():
+    script = """
+import logging, mcmc, pointproc as pp
+logging.basicConfig(level=logging.INFO)
+pines = pp.datasets.swedish_pines()
+pp.envelope(pines, pp.fit.mle(pines, pp.Strauss(R=0.7), False, precision=0.1), simulations=19)
+mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0)
+"""
+    python(script)
+    assert "compiling" not in python(script).stderr
+
+
+WALK = "import logging, mcmc; logging.basicConfig(level=20); print(mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0, rng=1)['x'].sum())"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    shutil.copytree(ROOT / "mcmc", tmp_path / "mcmc", ignore=shutil.ignore_patterns("__pycache__"))
+    return tmp_path
+
+
+def test_a_change_in_another_file_reaches_cached_kernels(copy):
+    before, helper = python(WALK, copy).stdout, copy / "mcmc" / "xoshiro.py"
+    helper.write_text(helper.read_text().replace("np.uint64(17)", "np.uint64(13)"))
+    assert python(WALK, copy).stdout != before
+
+
+def test_no_writable_cache_folder_is_needed(copy):
+    (copy / "mcmc" / "__pycache__").touch()
+    nowhere = str(copy / "mcmc" / "__pycache__" / "x")
+    assert (
+        "no folder to cache in"
+        in python(WALK, copy, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "module", [pp, pp.fit, pp.datasets, mcmc, mcmc.targets], ids=lambda m: m.__name__
+)
+def test_every_public_name_is_in_the_reference(module):
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    for name in module.__all__:
+        assert hasattr(module, name)
+        assert re.search(rf"\b{name}\b", reference), name
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("```python|^pointproc ", p.read_text(), re.M)],
+    ids=lambda p: p.name,
+)
+def test_the_examples_run(page, tmp_path):
+    """Python blocks run in order in one process, and each `pointproc` command in a shell block."""
+    for name in ("clearing.csv", "clearing.wkt"):
+        shutil.copy(ROOT / "tests" / "data" / name, tmp_path)
+    script = ["import shlex", "from pointproc.cli import main"]
+    for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.S):
+        commands = re.findall(r"^pointproc (.*?)(?:\s+#.*)?$", block, re.M)
+        script += (
+            [block]
+            if language == "python"
+            else [f"assert main(shlex.split({c!r})) == 0" for c in commands]
+        )
+    assert "Traceback" not in python("\n".join(script), tmp_path, PYTHONPATH=str(ROOT)).stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
