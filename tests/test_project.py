@@ -68,7 +68,11 @@ mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0)
     assert "compiling" not in python(script).stderr
 
 
-WALK = "import logging, mcmc; logging.basicConfig(level=20); print(mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0, rng=1)['x'].sum())"
+WALK = """
+import logging, mcmc
+logging.basicConfig(level=logging.INFO)
+print(mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0, rng=1)["x"].sum())
+"""
 
 
 @pytest.fixture

@@ -48,7 +48,7 @@ def make_move(
 ) -> Any:
     """Return the move that a method makes, in the window or in a `part` with this volume."""
     if method == "gibbs":
-        return gibbs_move(system)
+        return gibbs_move(system, x)
     if method == "event-chain":
         return event_chain_move(system, x)
     shifts = metropolis_move(system) if method == "metropolis" else None

@@ -14,7 +14,9 @@ from pointproc.samplers import starts
 from pointproc.samplers.chain import PointChain
 
 _LARGEST_PROBE = 3000  # an update of a clump costs time in proportion to its size
+_SLOW_CLUMP = 20  # points; a larger clump drifts too slowly to explore the window
 _ROWS = 32
+_FROZEN = "the pattern has collapsed into one clump, and each chain's stays where it formed"
 
 REMEDY = "No run is long enough to settle this: lower c, or use the Geyer model for clustering"
 
@@ -57,7 +59,7 @@ def clump_problem(runner: Runner, system: System, scattered: Floats, stream: Str
         draws = runner.advance([probe], _ROWS, n << doubling, "checking a clump").draws
         found = draws[0][:, columns].sum(axis=1)
         if found.min() <= pairs.mean(axis=1).min() + 2 * pairs.std(axis=1).min():
-            return None
+            return _FROZEN if hopeless and n >= _SLOW_CLUMP else None
     return (
         f"the pattern can collapse into a clump: a chain from a clumped start keeps about "
         f"{found.mean():,.0f} close pairs, and chains from scattered starts {pairs.mean():,.0f}"

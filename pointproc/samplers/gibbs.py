@@ -101,9 +101,11 @@ def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, 
     return kept, 0
 
 
-def gibbs_move(system: System) -> Gibbs:
+def gibbs_move(system: System, x: Configuration) -> Gibbs:
     """Return the move, with an empty queue."""
     # Statistics that are only watched reach further than the interaction.
     farthest = min(1.001 * max(system.model._range, system.model._reach), 1e150)
-    rows = system.window.dimension + 1 + len(system.terms)
+    rows = system.window.dimension + len(
+        x.totals
+    )  # the threshold takes the place of the last total
     return Gibbs(system.retype, farthest**2, np.zeros(rows * LANES), np.array([LANES, 0, 0]))

@@ -16,7 +16,7 @@ _QUICK_DEPTH = 150  # sweeps; a chain with its checks costs about as much
 
 def is_uniform(system: System) -> bool:
     """Tell whether a fixed number of points are independent and uniform."""
-    plain = not (system.interacts or system.model.trend)
+    plain = not ((system.interacts and system.expected > 1) or system.model.trend)
     return plain and system.counts is not None and system.kinds == 1
 
 

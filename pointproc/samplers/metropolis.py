@@ -28,7 +28,7 @@ class Metropolis(NamedTuple):
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         n = x.size[0]
         if not n:
-            return False
+            return True
         index = below(rng, n)
         old = lift(target, x, index)
         kind, log_odds = old.kind, 0.0

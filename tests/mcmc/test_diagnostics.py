@@ -16,7 +16,9 @@ def autoregression(rho, shape, seed=1):
 def test_agreement_with_arviz(rho, length):
     arviz, draws = import_arviz(), autoregression(rho, (4, length))
     assert diagnostics.split_rhat(draws) == pytest.approx(float(arviz.rhat(draws, method="split")))
-    assert diagnostics.mean_error(draws) == pytest.approx(float(arviz.mcse(draws)), rel=0.08)
+    assert diagnostics.mean_error(draws) == pytest.approx(
+        np.asarray(arviz.mcse(draws)).item(), rel=0.08
+    )
     scores = diagnostics.normal_scores(np.exp(draws))
     assert diagnostics.effective_size(scores) == pytest.approx(
         float(arviz.ess(np.exp(draws))), rel=0.15

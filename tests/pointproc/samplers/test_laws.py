@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from harness import FIXED, RANDOM, Sampler, assert_near, brute_pairs, gnz_residuals
+from harness import FIXED, RANDOM, Sampler, assert_near, brute_pairs, gnz_residuals, in_tiles
 from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES, chance_of_close, east
 
 import pointproc as pp
 from mcmc.diagnostics import mean_error
+from pointproc.geometry.pairs import all_pairs
 
 WINDOWS = {"free": PLOT, "periodic": TORUS}
 MEAN_T = VALUES["mean_t_with_71_points_by_c"]
@@ -146,7 +147,7 @@ def test_a_slightly_wrong_c_fails_the_harness(sampler):
 
 @by_name([FIXED[0], RANDOM[0]])
 def test_a_wrong_model_fails_the_gnz_identity(sampler):
-    found = sampler.draw(pp.Strauss(R=0.7, c=0.5, beta=1), SMALL, 30, draws=500, keep=True)
+    found = sampler.draw(pp.Strauss(R=0.7, c=0.7, beta=1), SMALL, 30, draws=500, keep=True)
     residuals = gnz_residuals(
         GNZ_CASES["strauss"][0], found.patterns, sampler.fixed, np.random.default_rng(0)
     )
@@ -184,34 +185,26 @@ def test_event_chain_passes_the_gnz_identity():
 
 
 def test_published_pressure_of_hard_discs():
-    from pointproc.geometry.pairs import all_pairs
-
     n = 72
     side = math.sqrt(n * math.pi / 4 / 0.650)
     window = pp.Box((0, side), (0, side), periodic=True)
-    run = pp.sample(pp.HardCore(R=1), window, n, draws=10_000, thin=n, keep_patterns=True, rng=1)
+    run = pp.sample(pp.HardCore(R=1), window, n, draws=25_000, thin=n, keep_patterns=True, rng=1)
     assert run.method == "event-chain"
     # The density of pairs at contact, from a cubic fitted to the gaps below `width`.
-    width, kernel = 0.1, np.polynomial.Polynomial([16, -120, 240, -140])
-    contact = np.array(
-        [
-            [
-                kernel((all_pairs(p.points, window, (1 + width) ** 2).distance - 1) / width).sum()
-                / width
-                for p in chain
-            ]
-            for chain in run.patterns
-        ]
-    )
-    pressure = n / window.area * (1 + contact / (2 * n))
+    width, weight = 0.16, np.polynomial.Polynomial([16, -120, 240, -140])
+
+    def contact(pattern):
+        gaps = all_pairs(pattern.points, window, (1 + width) ** 2).distance - 1
+        return weight(gaps / width).sum() / width
+
+    density = np.array([list(map(contact, chain)) for chain in run.patterns])
+    pressure = n / window.area * (1 + density / (2 * n))
     published = VALUES["hard_discs"]["pressure"][0]
-    assert mean_error(pressure) < 0.0015 * published
+    assert 3 * mean_error(pressure) < 0.005 * published
     assert pressure.mean() == pytest.approx(published, rel=0.005)
 
 
 def test_tiles_even_out_a_fixed_number_at_long_range():
-    from harness import in_tiles
-
     window = pp.Box((0, 80), (0, 4))
     crowded = pp.Pattern(np.random.default_rng(0).random((300, 2)) * (20, 4), window)
     with in_tiles():

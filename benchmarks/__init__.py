@@ -1,0 +1,1 @@
+"""Speed and calibration studies. Run them from the top of the checkout, with make."""

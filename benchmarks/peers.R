@@ -1,0 +1,92 @@
+# The peers in R. Usage: Rscript peers.R TASK ARGUMENT...; it prints seconds, and perhaps more.
+# Needs the Debian packages r-cran-spatstat, r-cran-spatial and r-cran-mcmc.
+arguments <- commandArgs(trailingOnly = TRUE)
+number <- function(i) as.numeric(arguments[i + 1])
+set.seed(1)
+
+best <- function(work, repeats = 3) {
+  min(replicate(repeats, system.time(work())[["elapsed"]]))
+}
+use_spatstat <- function() {
+  suppressMessages(library(spatstat))
+}
+pines <- function() rescale(swedishpines, 10)
+
+walk <- function(density, start, scale, steps) {
+  seconds <- system.time(run <- mcmc::metrop(density, start, steps, scale = scale))[["elapsed"]]
+  writeBin(as.vector(t(run$batch)), file.path(arguments[2], "draws"))
+  seconds
+}
+table_in <- function(name) unname(as.matrix(read.table(file.path(arguments[2], name))))
+
+tasks <- list(
+  # Each call starts afresh and makes 40 n updates.
+  gibbs = function() {
+    n <- number(1)
+    side <- sqrt(n / 71)
+    spatial::ppregion(0, 9.6 * side, 0, 10 * side)
+    calls <- max(round(3e6 / n^2), 1)
+    work <- function() for (i in seq_len(calls)) spatial::Strauss(n, 0.15, 0.7)
+    best(work, if (n > 2000) 1 else 3) / (calls * 40 * n)
+  },
+  birth_death = function() {
+    use_spatstat()
+    side <- number(1)
+    steps <- number(2)
+    model <- rmhmodel(cif = "strauss", par = list(beta = 2, gamma = 0.15, r = 0.7),
+                      w = owin(c(0, 9.6 * side), c(0, 10 * side)))
+    control <- rmhcontrol(nrep = steps, p = 0, expand = 1, periodic = FALSE)
+    start <- list(n.start = round(65 * side^2))
+    best(function() rmh(model, start = start, control = control, verbose = FALSE), 2) / steps
+  },
+  exact = function() {
+    use_spatstat()
+    window <- owin(c(0, number(4)), c(0, number(5)))
+    calls <- number(6)
+    work <- function() {
+      for (i in seq_len(calls)) rStrauss(number(1), number(2), number(3), window, expand = FALSE)
+    }
+    best(work, 1) / calls
+  },
+  cauchy = function() {
+    best(function() mcmc::metrop(function(x) -log1p(x * x), 0, 1e6, scale = 1)) / 1e6
+  },
+  huang_ogata = function() {
+    use_spatstat()
+    best(function() ppm(pines() ~ 1, Strauss(0.7), method = "ho", verb = FALSE), 1)
+  },
+  envelope = function() {
+    use_spatstat()
+    fit <- ppm(pines() ~ 1, Strauss(0.7))
+    best(function() envelope(fit, Lest, nsim = 99, verbose = FALSE), 1)
+  },
+  k = function() {
+    use_spatstat()
+    points <- runifpoint(1e5)
+    best(function() Kest(points, rmax = 0.02, correction = "isotropic", nlarge = Inf))
+  },
+  ppm = function() {
+    use_spatstat()
+    ppm(swedishpines ~ 1, Strauss(7))
+    0
+  },
+  normal = function() {
+    precision <- table_in("data")
+    walk(function(x) -0.5 * sum(x * (precision %*% x)), rep(0, 10), table_in("scale"), number(2))
+  },
+  bounded = function() {
+    density <- function(x) if (x > 0 && x < 1) log(x) + 4 * log(1 - x) else -Inf
+    walk(density, 0.3, table_in("scale")[1], number(2))
+  },
+  logistic = function() {
+    data <- table_in("data")
+    y <- data[, 1]
+    design <- data[, -1]
+    density <- function(b) {
+      eta <- design %*% b
+      sum(y * eta - log1p(exp(eta))) - sum(b * b) / 50
+    }
+    walk(density, table_in("start")[, 1], table_in("scale"), number(2))
+  }
+)
+cat(tasks[[arguments[1]]](), "\n")

@@ -1,0 +1,148 @@
+"""Point processes, beside spatial, spatstat and SciPy. Everything runs on one core."""
+
+import functools
+import math
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+import pointproc as pp
+from benchmarks.timing import Row, best, in_r
+from mcmc.diagnostics import effective_size
+
+PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
+SQUARE = pp.Box((0, 1), (0, 1))
+MILD = pp.Strauss(R=0.05, c=0.5, beta=100)
+
+
+def plot_for(n: float) -> pp.Box:
+    """Return a window that holds n points at the density of the pines."""
+    side = math.sqrt(n / 71)
+    return pp.Box((0, 9.6 * side), (0, 10 * side))
+
+
+def update_time(
+    window: pp.Box | pp.Polygon, n: int | None, method: str, workers: int = 1, chains: int = 1
+) -> float:
+    """Return the time of an update through `sample`, with its start and its checks."""
+    thin = max(2 * (n or round(0.67 * window.area)), 2000)
+    draws = max(10**7 // thin, 8)
+    how = {"burn_in": 0, "thin": thin, "chains": chains, "rng": 1, "workers": workers}
+    work = functools.partial(pp.sample, PINES, window, n, method, draws, **how)
+    return best(work, 3 if draws * thin < 3e7 else 1) / (draws * thin * chains)
+
+
+@functools.cache
+def their_gibbs(n: int) -> float:
+    """Return the time of an update in spatial::Strauss."""
+    return in_r("gibbs", n)[0]
+
+
+@functools.cache
+def their_birth_death(n: int) -> float:
+    """Return the time of a proposal in spatstat's rmh, in the window for n."""
+    return in_r("birth_death", math.sqrt(n / 71), max(int(3e8 / (n + 100)), 20_000))[0]
+
+
+def pair_times(n: int) -> tuple[float, float]:
+    """Return our time and SciPy's for uniform points with three neighbours each."""
+    points, radius = np.random.default_rng(1).random((n, 2)), math.sqrt(3 / math.pi / n)
+    pattern, repeats = pp.Pattern(points, SQUARE), max(min(10**6 // n, 100), 5 if n < 5e6 else 1)
+    theirs = best(lambda: cKDTree(points).query_pairs(radius, output_type="ndarray"), repeats)
+    return best(lambda: pp.close_pairs(pattern, radius), 2 * repeats), theirs
+
+
+def kernels() -> Iterator[Row]:
+    """Compare the samplers and the pair count."""
+    for n, goal in ((71, "4× (8×)"), (10**4, "150× (300×)")):
+        yield Row(
+            f"Gibbs update, {n:,} points",
+            update_time(plot_for(n), n, "gibbs"),
+            "spatial::Strauss",
+            their_gibbs(n),
+            goal,
+        )
+    how = {"draws": 20_000, "chains": 1, "rng": 1, "workers": 1}
+    auto = functools.partial(pp.sample, PINES, plot_for(71), 71, **how)
+    # spatial's chain is the plain Gibbs sampler, which is credited with a draw at every update.
+    plain = pp.sample(PINES, plot_for(71), 71, "gibbs", 10**6, thin=5, rng=1)["t"]
+    theirs = their_gibbs(71) * 5 * plain.size / effective_size(plain)
+    yield Row(
+        "Effective draw of t, 71 points",
+        best(auto) / effective_size(auto()["t"]),
+        "spatial::Strauss",
+        theirs,
+        "(10×)",
+    )
+    for n, size, goal in ((71, "70", "5× (8×)"), (8800, "8,000", "60× (120×)")):
+        ours = update_time(plot_for(n), None, "birth-death")
+        yield Row(
+            f"Birth–death proposal, about {size} points",
+            ours,
+            "spatstat rmh",
+            their_birth_death(n),
+            goal,
+        )
+    ours, theirs = pair_times(10**6)
+    yield Row("Close pairs, 10⁶ points", ours, "SciPy cKDTree", theirs, "8× (12×)")
+
+
+def exact_time(model: pp.Strauss, window: pp.Box, calls: int) -> float:
+    """Return the time of one call that draws one exact pattern."""
+    return (
+        best(lambda: [pp.simulate(model, window, method="exact", rng=i) for i in range(calls)])
+        / calls
+    )
+
+
+def exact() -> Iterator[Row]:
+    """Compare exact simulation."""
+    for work, model, window, calls, goal in (
+        ("beta = 100, c = 0.5, R = 0.05, unit square", MILD, SQUARE, 1000, "5×"),
+        ("the pines' model", PINES, plot_for(71), 200, "10×"),
+        ("the first on 10 × 10", MILD, pp.Box((0, 10), (0, 10)), 2, "100×"),
+    ):
+        theirs = in_r("exact", model.beta, model.c, model.R, *window.lengths, calls)[0]
+        yield Row(
+            f"Exact sample, {work}",
+            exact_time(model, window, max(calls, 20)),
+            "spatstat rStrauss",
+            theirs,
+            goal,
+        )
+
+
+def analysis() -> Iterator[Row]:
+    """Compare fitting and checking."""
+    pines = pp.datasets.swedish_pines()
+    fit = functools.partial(pp.fit.mle, pines, pp.Strauss(R=0.7), False, rng=1, workers=1)
+    work = f"beta and c for the pines, Monte Carlo error {fit().mc_error['c']:.4f} on c"
+    yield Row(work, best(fit), "spatstat Huang–Ogata", in_r("huang_ogata")[0], "50×")
+    test = functools.partial(pp.envelope, pines, fit(), simulations=99, rng=1, workers=1)
+    yield Row(
+        "L envelope of that fit, 99 simulations",
+        best(test),
+        "spatstat envelope",
+        in_r("envelope")[0],
+        "100×",
+    )
+    uniform, r = pp.simulate(pp.Poisson(), SQUARE, 10**5, rng=1), np.linspace(0, 0.02, 513)
+    yield Row(
+        "Isotropic K, 10⁵ points, r to 0.02",
+        best(lambda: pp.k_function(uniform, r)),
+        "spatstat Kest",
+        in_r("k")[0],
+        "5×",
+    )
+    command = [sys.executable, "-m", "pointproc.fit", "--workers", "1"]
+    ours = best(lambda: subprocess.run(command, check=True, capture_output=True))
+    yield Row(
+        "`python -m pointproc.fit`, whole process",
+        ours,
+        "R, spatstat, one ppm",
+        best(lambda: in_r("ppm")),
+        "1×",
+    )

@@ -1,0 +1,80 @@
+"""Measure speed beside the peers, and rewrite the tables of docs/performance.md.
+
+Name some sections to run only those. The peers need R with spatstat, spatial and mcmc.
+"""
+
+import argparse
+import itertools
+import shutil
+import subprocess
+import warnings
+from collections.abc import Iterable
+
+import pointproc as pp
+from benchmarks import alternatives, densities, pages, points, scale
+from benchmarks.timing import Row, duration
+
+_R_PACKAGES = ("spatstat", "spatial", "mcmc")
+
+
+def _compared(*groups: Iterable[Row]) -> str:
+    rows = (
+        (
+            row.work,
+            duration(row.ours),
+            row.peer,
+            duration(row.theirs),
+            f"**{float(f'{row.theirs / row.ours:.3g}'):g}×**",
+            row.goal,
+        )
+        for row in itertools.chain(*groups)
+    )
+    return pages.table(("Work", "pointproc", "Peer", "Its time", "Ratio", "Floor (aim)"), rows)
+
+
+def _sizes() -> str:
+    rows, (work, found, goal) = scale.by_size(pages.DOCS / "cost.png")
+    sizes = pages.table(("Points", *(f"10{power}" for power in "²³⁴⁵⁶⁷")), rows)
+    return f"{sizes}\n\n{work}: {found}; the aim is at most {goal.strip('()')}."
+
+
+def _machine() -> str:
+    found = [
+        subprocess.check_output(["Rscript", "-e", f"cat(format(packageVersion('{name}')))"])
+        for name in _R_PACKAGES
+    ]
+    peers = ", ".join(f"{a} {b.decode()}" for a, b in zip(_R_PACKAGES, found, strict=True))
+    return f"Measured on {pages.hardware()}; in R, {peers}."
+
+
+SECTIONS = {
+    "machine": _machine,
+    "kernels": lambda: _compared(points.kernels(), densities.cauchy()),
+    "exact": lambda: _compared(points.exact()),
+    "analysis": lambda: _compared(points.analysis()),
+    "densities": lambda: _compared(densities.general()),
+    "sizes": _sizes,
+    "sharing": lambda: pages.table(
+        ("Work", "Result", "Goal"), itertools.chain(scale.cores(), scale.polygons())
+    ),
+    "large": lambda: pages.table(("Work", "Time and peak memory", "Limit"), scale.large()),
+    "alternatives": alternatives.compared,
+}
+
+
+def main() -> None:
+    """Run the sections that were asked for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    if not shutil.which("Rscript"):
+        parser.error("the peers need R: apt install r-cran-spatstat r-cran-spatial r-cran-mcmc")
+    warnings.simplefilter("ignore", pp.ConvergenceWarning)  # timed runs skip their burn-in
+    for name in chosen:
+        pages.fill("performance.md", name, SECTIONS[name]())
+
+
+if __name__ == "__main__":
+    main()
