@@ -14,6 +14,13 @@ _UNITS = {
     **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
     **dict.fromkeys(("pixel", "pixels", "pix"), "px"),
     **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("inch", "inches"), "in"),
+    **dict.fromkeys(("yd", "yard", "yards"), "yd"),
+    **{
+        prefix + word: symbol
+        for prefix, symbol in {"nano": "nm", "milli": "mm", "centi": "cm", "kilo": "km"}.items()
+        for word in ("meter", "meters", "metre", "metres")
+    },
 }
 _AXES = {
     **dict.fromkeys(("x", "easting", "eastings", "east", "rechtswert", "utme", "gx", "xm"), "x"),
@@ -71,22 +78,21 @@ def unit_of(name: str) -> str | None:
 def is_degrees(name: str) -> bool:
     """Tell whether a column's name says that it holds longitudes or latitudes."""
     words = set(_words(name))
-    return (
-        bool(
-            words & _DEGREES
-            or (words & set(_AXES) and words & {"deg", "degrees", "wgs"} and "utm" not in words)
-        )
-        or ("°" in name and bool(words & set(_AXES)))
-        or "".join(_words(name)) in ("decimallongitude", "decimallatitude")
-    )
+    if words & _DEGREES or words & {"decimallongitude", "decimallatitude"}:
+        return True
+    angular = "°" in name or (words & {"deg", "degree", "degrees", "wgs"} and "utm" not in words)
+    return bool(angular and words & set(_AXES))
 
 
 def axis_of(name: str) -> tuple[str, int] | None:
     """Return the axis that a column's name speaks of, and how many other words it has."""
-    words = [word for word in _words(name) if word not in _UNITS]
+    zoneless = re.sub(r"(?i)(?<=utm)[ _]?\d{1,2}[ns]?(?![a-z\d])", " ", name)
+    words = [word for word in _words(zoneless) if word not in _UNITS]
     core = [word for word in words if not re.fullmatch(f"(?:{_FILLER})+", word)]
     if len(core) != 1 or is_degrees(name):
         return None
+    if core[0] in ("e", "n") and "utm" in words:
+        return _AXES[f"utm{core[0]}"], len(words)
     if core[0] in _AXES:
         return _AXES[core[0]], len(words) - 1 + (len(core[0]) > 1)
     glued = _GLUED.fullmatch(core[0])
@@ -100,7 +106,8 @@ def _listed(names: Sequence[str]) -> str:
 def position(names: Sequence[str], choice: str | int) -> int:
     """Return the column that a user chose, by its name or by its number from 1."""
     text = str(choice)
-    for same in (lambda name: name == text, lambda name: _words(name) == _words(text)):
+    exact, loose = (lambda name: name == text), (lambda name: _words(name) == _words(text))
+    for same in (exact, loose) if isinstance(choice, str) else ():
         found = [index for index, name in enumerate(names) if same(name)]
         if len(found) > 1:
             raise ValueError(
@@ -115,22 +122,33 @@ def position(names: Sequence[str], choice: str | int) -> int:
     )
 
 
-def _by_name(names: Sequence[str], axis: str, taken: set[int]) -> int | None:
-    found = [
-        (match[1], index)
+def _candidates(names: Sequence[str], axis: str, taken: set[int]) -> list[int]:
+    """Return the columns that could hold an axis: just one if their names settle it."""
+    extra_words = {
+        index: match[1]
         for index, name in enumerate(names)
         if index not in taken and (match := axis_of(name)) and match[0] == axis
-    ]
-    plain = [index for extra, index in found if not extra]
-    # R writes row names back under the name "X", beside the real "x".
-    if len(plain) == 2 and plain[0] == 0 and (names[0], names[plain[1]]) == ("X", "x"):
-        return plain[1]
-    if len(found) > 1 and len(plain) != 1:
-        candidates = _listed([names[index] for _, index in found])
-        raise ValueError(f"{axis} could be any of the columns {candidates}: choose {_OPTIONS}")
-    if len(found) > 1 and plain == [0] and names[0] == "X" and "Y" not in names and axis == "x":
-        return _by_name(names, axis, taken | {0})
-    return plain[0] if plain else found[0][1] if found else None
+    }
+    # R writes row names back under the name "X", beside the real x.
+    if len(extra_words) > 1 and "Y" not in names:
+        extra_words = {i: n for i, n in extra_words.items() if names[i] != "X"} or extra_words
+    found = list(extra_words)
+    # Beside global_x, a plain x is measured within one field of view.
+    if any("global" in _words(names[index]) for index in found):
+        return found
+    plain = [index for index in found if not extra_words[index]]
+    # CellProfiler repeats an object's location among its measures of shape.
+    located = [index for index in found if _words(names[index])[:2] != ["area", "shape"]]
+    return next((best for best in (plain, located) if len(best) == 1), found)
+
+
+def _by_name(names: Sequence[str], axis: str, taken: set[int], needed: bool) -> int | None:
+    found = _candidates(names, axis, taken)
+    if len(found) > 1 and needed:
+        advice = "with z= (--z), or z=False (--no-z)" if axis == "z" else _OPTIONS
+        candidates = _listed([names[index] for index in found])
+        raise ValueError(f"{axis} could be any of the columns {candidates}: choose {advice}")
+    return found[0] if found else None
 
 
 def type_column(names: Sequence[str], types: Choice | bool) -> int | None:
@@ -155,7 +173,7 @@ def find_columns(
     taken = {index for index in (*axes, kind) if index is not None}
     for k, axis in enumerate("xyz"):
         if chosen[k] is None:
-            axes[k] = _by_name(names, axis, taken)
+            axes[k] = _by_name(names, axis, taken, needed=k < (dimension or 3))
     for index in axes[:2] if None not in axes[:2] else range(len(names)):
         if index is not None and is_degrees(names[index]):
             raise degrees_error(f"the column {names[index]!r} holds degrees")
@@ -166,6 +184,8 @@ def find_columns(
     used = [index for index in axes if index is not None]
     if len(set(used)) < len(used):
         raise ValueError("two coordinates cannot come from the same column")
+    if kind in used:
+        raise ValueError("the types cannot come from the column of a coordinate")
     if dimension == 3 and len(used) == 2:
         raise ValueError(
             f"the window is 3-D, but none of {_listed(names)} is z: choose it with z= (--z)"
