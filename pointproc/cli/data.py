@@ -6,8 +6,8 @@ from pointproc import datasets
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Window
+from pointproc.io.cells import is_number
 from pointproc.io.reading import read, read_window
-from pointproc.io.rows import is_number
 
 _READING = ("x", "y", "z", "types", "drop_outside", "drop_duplicates", "replicate")
 _READING_HINTS = ("delimiter", "decimal", "encoding", "sheet", "crs")

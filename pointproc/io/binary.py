@@ -11,22 +11,24 @@ from typing import Any
 import numpy as np
 
 from pointproc.geometry import columns, frames, ties
-from pointproc.io import geojson, rows, source
-from pointproc.io.rows import Layout, Row
+from pointproc.io import rows, source
+from pointproc.io.cells import Row, Stored, decimal_mark, number
+from pointproc.io.labels import add_types
+from pointproc.io.layout import HEAD, Layout, layout_of
 from pointproc.io.table import Options, Table, optional_module
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
-        return f"{cell:.17e}"  # never to be taken for grouped thousands
+        return Stored(int(cell) if cell.is_integer() else cell)
     return "" if cell is None else str(cell)
 
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs record them wrongly
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+    for line, cells in enumerate(sheet.iter_rows(values_only=True), 1):
         if any(cell is not None for cell in cells):
-            yield number, [_text(cell) for cell in cells]
+            yield line, [_text(cell) for cell in cells]
 
 
 def _chosen_sheet(book: Any, options: Options) -> tuple[Any, Layout]:
@@ -35,9 +37,9 @@ def _chosen_sheet(book: Any, options: Options) -> tuple[Any, Layout]:
         raise ValueError(f"there is no sheet {options.sheet!r}; the sheets are {book.sheetnames}")
     usable, failures = [], []
     for sheet in sheets:
-        if head := list(itertools.islice(_sheet_rows(sheet), rows.HEAD)):
+        if head := list(itertools.islice(_sheet_rows(sheet), HEAD)):
             try:
-                usable.append((sheet, rows.layout_of(head, options)))
+                usable.append((sheet, layout_of(head, options)))
             except ValueError as error:
                 failures.append(error)
     if len(usable) > 1:
@@ -66,30 +68,20 @@ def read_workbook(data: bytes, options: Options) -> Table:
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheet, layout = _chosen_sheet(book, options)
-            content = [row for row in _sheet_rows(sheet) if row[0] >= layout.first_line]
+            content = list(_sheet_rows(sheet))
     except ValueError:
         raise
     except Exception as error:  # a damaged workbook can fail in many ways
         raise ValueError(f"the workbook is damaged ({error})") from None
-    cells = [row[i] for _, row in content for i in layout.columns.axes if i < len(row)]
-    typed = [cell for cell in cells if "e" not in cell]  # numbers that are stored as text
-    decimal = options.decimal or rows.decimal_mark(typed, None)
-    if decimal == ",":
-        axes = layout.columns.axes
-        content = [
-            (n, [c.replace(".", ",") if i in axes and "e" in c else c for i, c in enumerate(row)])
-            for n, row in content
-        ]
-    points, texts = rows.read_rows(iter(content), layout, decimal)
-    return rows.table_of(points, dict(texts), layout, options)
+    decimal = options.decimal or decimal_mark(rows.coordinate_cells(content, layout), None)
+    return rows.table_of(*rows.read_rows(content, layout, decimal, options), layout, options)
 
 
 def _column(table: Any, index: int) -> np.ndarray:
     values = table.column(index).to_numpy()
     if values.dtype.kind not in "iuf":
-        values = np.array(
-            [float(v) if rows.is_number(str(v)) and "," not in str(v) else np.nan for v in values]
-        )
+        texts = map(str, table.column(index).to_pylist())
+        values = np.array([np.nan if "," in text else number(text, ".") for text in texts])
     values = ties.as_recorded(values) if values.dtype == np.float32 else values.astype(float)
     if not np.isfinite(values).all():
         row = int(np.argmax(~np.isfinite(values))) + 1
@@ -100,30 +92,39 @@ def _column(table: Any, index: int) -> np.ndarray:
 
 
 def _texts(table: Any, index: int) -> list[str]:
-    return ["" if value is None else str(value) for value in table.column(index).to_pylist()]
+    values = table.column(index).to_pylist()
+    return ["" if value is None or value != value else str(value) for value in values]
 
 
-def _geoparquet(table: Any, geo: dict[str, Any], options: Options) -> Table:
+def _geometry(table: Any, metadata: bytes) -> tuple[str, Any, bool]:
+    """Return the name of the geometry column, its shapes, and whether they are in degrees."""
     import shapely
 
-    name = geo["primary_column"]
-    crs = geo["columns"][name].get("crs", {"type": "GeographicCRS"})  # the format's default
-    if (
-        options.crs is None
-        and isinstance(crs, dict)
-        and crs.get("type", "").startswith("Geographic")
-    ):
-        raise columns.degrees_error("its coordinate system is geographic")
-    geojson.check_crs(options.crs)
-    if geo["columns"][name].get("encoding") != "WKB":
+    try:
+        geo = json.loads(metadata)
+        name = geo["primary_column"]
+        crs = geo["columns"][name].get("crs", {"type": "GeographicCRS"})  # the format's default
+        geographic = isinstance(crs, dict) and crs.get("type", "").startswith("Geographic")
+        return name, shapely.from_wkb(table.column(name).to_numpy()), geographic
+    except Exception:  # shapely and pyarrow have errors of their own
         raise ValueError(
-            "its geometry is not stored as WKB: read it with GeoPandas, and pass that to Pattern"
-        )
-    shapes = shapely.from_wkb(table.column(name).to_numpy())
-    found = Table(frames.from_geometries(shapes, options.dimension), columns={"x": name, "y": name})
+            "its geometry is damaged, or not stored as WKB: read it with GeoPandas, and pass that "
+            "to Pattern"
+        ) from None
+
+
+def _geoparquet(table: Any, metadata: bytes, options: Options) -> Table:
+    name, shapes, geographic = _geometry(table, metadata)
+    if geographic and options.crs is None:
+        raise columns.degrees_error("its coordinate system is geographic")
+    if options.axes[2] is False:
+        points = frames.from_geometries(shapes, None)[:, :2]
+    else:
+        points = frames.from_geometries(shapes, options.dimension)
+    found = Table(points, columns=dict.fromkeys("xyz"[: points.shape[1]], name))
     kind = columns.type_column(table.column_names, options.types)
     if kind is not None:
-        rows.add_types(found, _texts(table, kind), table.column_names[kind], options)
+        add_types(found, _texts(table, kind), table.column_names[kind], options)
     return found
 
 
@@ -132,19 +133,15 @@ def read_parquet(data: bytes, options: Options) -> Table:
     parquet = optional_module("pyarrow.parquet", "parquet", "reading Parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
-        if file.metadata.num_rows > source.MOST_POINTS:
-            raise OverflowError
-        table = file.read()
-    except OverflowError:
-        raise ValueError(f"it has more than the limit of {source.MOST_POINTS:,} points") from None
+        count = file.metadata.num_rows
+        table = file.read() if count <= source.MOST_POINTS else file.schema_arrow.empty_table()
     except Exception as error:  # pyarrow has errors of its own
         raise ValueError(f"the Parquet file is damaged or cut short ({error})") from None
+    source.check_count(count)
     names, metadata = table.column_names, table.schema.metadata or {}
     if b"geo" in metadata and not any(options.axes):
-        return _geoparquet(table, json.loads(metadata[b"geo"]), options)
+        return _geoparquet(table, metadata[b"geo"], options)
     found = columns.find_columns(names, options.axes, options.types, options.dimension)
-    layout = Layout(names, 1, found, names.index("replicate") if "replicate" in names else None)
-    texts: Any = {i: _texts(table, i) for i in (found.types, layout.replicate) if i is not None}
-    return rows.table_of(
-        np.column_stack([_column(table, i) for i in found.axes]), texts, layout, options
-    )
+    layout = Layout(names, 1, found)
+    points = np.column_stack([_column(table, index) for index in found.axes])
+    return rows.table_of(points, {i: _texts(table, i) for i in layout.labels}, layout, options)

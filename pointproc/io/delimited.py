@@ -3,61 +3,64 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
-
-from pointproc.io import rows as grammar
 from pointproc.io import source
-from pointproc.io.rows import Layout, Row
+from pointproc.io.cells import Quoted, Row, decimal_mark, is_content, is_data, number
+from pointproc.io.header import Rows, names_axes
+from pointproc.io.large import read_large
+from pointproc.io.layout import HEAD, Layout, layout_of
+from pointproc.io.rows import coordinate_cells, read_rows, table_of
 from pointproc.io.table import Options, Table
 
+LARGE = 2**20  # bytes, above which pandas is worth importing
+
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
-_WORDS = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_LARGE = 2**20  # bytes, above which pandas is worth importing
+_SPELLED = {"\\t": "\t", "tab": "\t", "space": " "}
+_WORDS = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+\s+[-+]?\d+,\d")
 
 
 def _lines(text: bytes) -> Iterator[str]:
     stream = io.BytesIO(text)
-    for number, line in enumerate(iter(lambda: stream.readline(source.LONGEST_LINE), b""), 1):
+    for line_number, line in enumerate(iter(lambda: stream.readline(source.LONGEST_LINE), b""), 1):
         if len(line) == source.LONGEST_LINE:
             raise ValueError(
-                f"line {number} is over a million characters long, so this is not a table"
+                f"line {line_number} is over a million characters long, so this is not a table"
             )
         yield line.decode()
 
 
+def _quoted_row(line_number: int, lines: Iterator[str], delimiter: str) -> list[str]:
+    """Read one row, which may run over several lines."""
+    end = "\0"  # no text holds it, so it shows that a quotation ran to the end
+    reader = csv.reader(itertools.chain(lines, [end]), delimiter=delimiter, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        cells = [end]
+    # A stray quote would swallow the rows up to the next one.
+    inner_lines = [line for cell in cells for line in cell.split("\n")[1:]]
+    if end in cells[-1] or any(is_data(line.split(delimiter)) for line in inner_lines):
+        raise ValueError(f"line {line_number} opens a quotation that it does not close")
+    return cells
+
+
 def _rows(text: bytes, delimiter: str) -> Iterator[Row]:
     lines = enumerate(_lines(text), 1)
-    for number, line in lines:
+    for line_number, line in lines:
         if delimiter == " ":
-            yield (
-                number,
-                [bare or quoted.replace('""', '"') for quoted, bare in _WORDS.findall(line)],
-            )
+            cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORDS.findall(line)]
         elif '"' not in line or line.lstrip().startswith("#"):  # a comment's quotes need not match
-            yield number, line.rstrip("\n").split(delimiter)
+            cells = line.rstrip("\n").split(delimiter)
         else:
-            reader = csv.reader(
-                itertools.chain([line], (more for _, more in lines), ["\0"]),
-                delimiter=delimiter,
-                skipinitialspace=True,
-            )
-            try:
-                cells = next(reader)
-            except csv.Error:
-                cells = ["\0"]
-            # A stray quote would swallow the rows up to the next one.
-            swallowed = any(
-                sum(map(grammar.is_number, part.split(delimiter))) >= 2
-                for cell in cells
-                for part in cell.split("\n")[1:]
-            )
-            if swallowed or "\0" in cells[-1]:
-                raise ValueError(f"line {number} opens a quotation that it does not close")
-            yield number, cells
+            onward = itertools.chain([line], (more for _, more in lines))
+            cells = _quoted_row(line_number, onward, delimiter)
+        if line.startswith('"'):
+            cells[0] = Quoted(cells[0])
+        yield line_number, cells
 
 
 def _head(text: bytes, delimiter: str) -> list[Row]:
@@ -66,114 +69,89 @@ def _head(text: bytes, delimiter: str) -> list[Row]:
     for row in _rows(text, delimiter):
         if "".join(row[1]).strip():
             head.append(row)
-        content += grammar.is_content(row[1])
-        if content == grammar.HEAD:
+        content += is_content(row[1])
+        if content == HEAD:
             break
     return head
 
 
-def _delimiter(text: bytes) -> str:
-    """Return the first delimiter that finds two numbers in about as many rows as any does."""
-    if declared := re.match(rb'"?sep=(.)"?\n', text):
-        return declared[1].decode()
-    scores, failure = {}, None
+def _trials(text: bytes) -> dict[str, Rows]:
+    """Return the first rows as each delimiter would split them."""
+    trials: dict[str, Rows] = {}
+    failure = None
     for delimiter in _DELIMITERS:
         try:
-            head = [cells for _, cells in _head(text, delimiter) if grammar.is_content(cells)]
+            rows = [cells for _, cells in _head(text, delimiter) if is_content(cells)]
         except ValueError as error:
             failure = error
             continue
-        if delimiter == "," and any(
-            re.search(r"\d,\d+ +[-+]?\d+,\d", ",".join(c)) for c in head[-3:]
-        ):
-            continue  # decimal commas between spaces
-        numeric = sum(sum(map(grammar.is_number, cells)) >= 2 for cells in head)
-        scores[delimiter] = numeric, max(map(len, head), default=0) > 1
-    most = max((count for count, _ in scores.values()), default=0)
-    if not most and failure:
+        if any(len(cells) > 1 for cells in rows):
+            trials[delimiter] = rows
+    if failure and not any(is_data(cells) for rows in trials.values() for cells in rows):
         raise failure
-    return next((d for d, (count, splits) in scores.items() if count >= 0.7 * most and splits), ",")
+    return trials
 
 
-def _quickly(text: bytes, delimiter: str, decimal: str, layout: Layout) -> Any:
-    """Read a large, regular table with pandas. Return None if it needs the careful reader."""
-    import pandas as pd
-
-    stream = io.BytesIO(text)
-    for _ in range(layout.first_line - 1):
-        stream.readline()
-    start, axes = stream.tell(), layout.columns.axes
-    lines = text.count(b"\n", start) + (not text.endswith(b"\n"))
-    if lines > source.MOST_POINTS:
-        raise ValueError(f"it has more than the limit of {source.MOST_POINTS:,} points")
-    regular = delimiter == " " or text.count(delimiter.encode(), start) == lines * (
-        len(layout.names) - 1
-    )
-    if not regular or any(text.find(mark, start - 1) >= 0 for mark in (b"#", b"\n%", b"\n//")):
-        return None
-    labels = [i for i in (layout.columns.types, layout.replicate) if i is not None]
-    try:
-        frame = pd.read_csv(
-            stream,
-            sep=r"\s+" if delimiter == " " else delimiter,
-            header=None,
-            usecols=None if delimiter == " " else [*axes, *labels],
-            dtype={**dict.fromkeys(labels, "category"), **dict.fromkeys(axes, float)},
-            decimal=decimal,
-            na_filter=False,
-            skipinitialspace=True,
-            float_precision="round_trip",
-        )
-        points = np.column_stack([frame[i].to_numpy() for i in axes])
-    except (ValueError, KeyError):
-        return None
-    if delimiter == " " and (
-        frame.shape[1] != len(layout.names) or (frame.iloc[:, -1] == "").any()
+def _delimiter(text: bytes, options: Options) -> str:
+    """Return the delimiter that splits the header into names, and most rows into numbers."""
+    if declared := re.match(rb'"?sep=([ -~\t])"?\n', text):
+        return declared[1].decode()
+    trials = _trials(text)
+    counts = {delimiter: sum(map(is_data, rows)) for delimiter, rows in trials.items()}
+    if counts.get("\t", 0) < counts.get(" ", 0) and len(set(map(len, trials[" "]))) == 1:
+        counts.pop("\t", None)  # tabs and spaces are mixed
+    # Numbers in a column of notes can favour the wrong delimiter, but a header cannot.
+    named = [d for d in counts if any(names_axes(cells, options) for cells in trials[d][:20])]
+    if "," not in named and any(
+        _SPACED_DECIMAL_COMMAS.search(",".join(cells)) for cells in trials.get(",", [])[-3:]
     ):
-        return None
-    if len(points) != lines or not np.isfinite(points).all():
-        return None
-    return points, {
-        i: np.array(frame[i].cat.categories, dtype=str)[frame[i].cat.codes] for i in labels
-    }
+        del counts[","]
+    enough = 0.7 * max(counts.values(), default=0)
+    fitting = [delimiter for delimiter, count in counts.items() if count >= enough]
+    preferred = [delimiter for delimiter in named if delimiter in fitting]
+    return (preferred or fitting or [","])[0]
 
 
 def _aligned(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
     """Refuse short rows between spaces, where there is no telling which field is missing."""
+    width = len(layout.names)
     for line, cells in rows:
-        if (
-            line >= layout.first_line
-            and len(cells) < len(layout.names)
-            and grammar.is_content(cells)
-        ):
+        if line >= layout.first_line and len(cells) < width and is_content(cells):
             raise ValueError(
-                f"line {line} has {len(cells)} of the table's {len(layout.names)} fields: one "
-                "is missing"
+                f"line {line} has {len(cells)} of the table's {width} fields: one is missing"
             )
         yield line, cells
 
 
+def _decimal(text: bytes, delimiter: str, layout: Layout) -> str:
+    if b"," not in text or (delimiter == "," and b'"' not in text):
+        return "."  # no cell can hold a comma, so there is no need to look
+    return decimal_mark(coordinate_cells(_rows(text, delimiter), layout), delimiter)
+
+
+def _begins_well(head: list[Row], layout: Layout, decimal: str) -> bool:
+    """Look for what pandas would pass over: a column of True, or a point in a comment."""
+    if any(is_data(cells) and not is_content(cells) for _, cells in head):
+        return False
+    return all(math.isfinite(number(cell, decimal)) for cell in coordinate_cells(head, layout))
+
+
 def read_delimited(text: bytes, options: Options) -> Table:
     """Read a table from UTF-8 text."""
-    delimiter = {"\\t": "\t", "tab": "\t", "space": " "}.get(
-        options.delimiter or "", options.delimiter
-    ) or _delimiter(text)
-    if len(delimiter) != 1:
+    source.check_count(text.count(b"\n") - HEAD)  # leaving room for titles
+    delimiter = options.delimiter or _delimiter(text, options)
+    delimiter = _SPELLED.get(delimiter, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}")
-    layout = grammar.layout_of(_head(text, delimiter), options)
-    coordinates = (
-        cells[i]
-        for line, cells in _rows(text, delimiter)
-        if line >= layout.first_line and grammar.is_content(cells)
-        for i in layout.columns.axes
-        if i < len(cells)
-    )
-    commas = text.count(b",") and (delimiter != "," or b'"' in text)
-    decimal = options.decimal or (grammar.decimal_mark(coordinates, delimiter) if commas else ".")
-    found = _quickly(text, delimiter, decimal, layout) if len(text) > _LARGE else None
+    head = _head(text, delimiter)
+    layout = layout_of(head, options)
+    decimal = options.decimal or _decimal(text, delimiter, layout)
+    found = None
+    if len(text) > LARGE and _begins_well(head, layout, decimal):
+        found = read_large(text, delimiter, decimal, layout)
     if found is None:
         rows = _rows(text, delimiter)
-        found = grammar.read_rows(
-            _aligned(rows, layout) if delimiter == " " else rows, layout, decimal
+        found = read_rows(
+            _aligned(rows, layout) if delimiter == " " else rows, layout, decimal, options
         )
-    return grammar.table_of(found[0], found[1], layout, options)
+    return table_of(*found, layout, options)

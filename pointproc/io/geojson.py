@@ -1,5 +1,6 @@
 """GeoJSON, for points and for windows."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -11,15 +12,15 @@ from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import columns
 from pointproc.geometry.polygon import Polygon, merged
-from pointproc.io import rows
+from pointproc.io.labels import add_types
 from pointproc.io.table import Options, Table
 
 Feature = tuple[int, dict[str, Any], dict[str, Any]]  # its number, geometry and properties
 
 # EPSG keeps most geographic systems in the 4000s; these are the common ones outside.
 _GEOGRAPHIC = re.compile(
-    r"CRS:?(84|83|27)|WGS ?84$|"
-    r"EPSG\D*(\d+\.[\d.]*\D+)?(4[0-3]\d\d|4[67]\d\d|49[3-7]\d|6318|6668|7844)$",
+    r"CRS:?(84|83|27)|WGS ?84$|proj=(longlat|latlong)|^GEOG(CS|CRS)|"
+    r"EPSG\D*(\d+\.[\d.]*\D+)?(4[0-3]\d\d|4[67]\d\d|49[3-7]\d|4490|6318|6668|7844)$",
     re.IGNORECASE,
 )
 _PROJECTED = re.compile(
@@ -28,13 +29,11 @@ _PROJECTED = re.compile(
 )
 
 
-def check_crs(name: str | None) -> None:
+def check_crs(crs: str | int | None) -> None:
     """Refuse a coordinate system that is known to be in degrees."""
-    if (
-        name is not None
-        and _GEOGRAPHIC.search(name.strip())
-        and not _PROJECTED.search(name.strip())
-    ):
+    name = str(crs).strip()
+    name = f"EPSG:{name}" if name.isdecimal() else name
+    if _GEOGRAPHIC.search(name) and not _PROJECTED.search(name):
         raise columns.degrees_error(f"its coordinate system, {name}, is geographic")
 
 
@@ -54,26 +53,27 @@ def _features(document: dict[str, Any]) -> Iterator[Feature]:
     if not isinstance(items, list):
         raise ValueError("its FeatureCollection has no list of features")
     for number, item in enumerate(items, 1):
-        geometry = (
-            item.get("geometry")
-            if isinstance(item, dict) and item.get("type") == "Feature"
-            else item
-        )
+        geometry = item.get("geometry", item) if isinstance(item, dict) else None
         if not isinstance(geometry, dict):
             raise ValueError(f"feature {number} has no geometry: remove it")
         properties = item.get("properties")
-        for part in geometry.get("geometries") or [geometry]:
+        parts = geometry.get("geometries")
+        for part in parts if isinstance(parts, list) else [geometry]:
             if not isinstance(part, dict) or "coordinates" not in part:
                 raise ValueError(f"feature {number} has no coordinates: remove it")
             yield number, part, properties if isinstance(properties, dict) else {}
 
 
+def _named_crs(document: dict[str, Any]) -> str | None:
+    member = document.get("crs")
+    if isinstance(member, dict) and isinstance(given := member.get("properties"), dict):
+        return str(given.get("name") or f"EPSG:{given.get('code')}")
+    return str(member) if isinstance(member, str | int) else None
+
+
 def _check_units(document: dict[str, Any], crs: str | None, bounds: np.ndarray) -> None:
     """Refuse degrees. GeoJSON that names no system should be in them, but often is not."""
-    member = document.get("crs")
-    if crs is None and isinstance(member, dict) and isinstance(member.get("properties"), dict):
-        given = member["properties"]
-        crs = str(given.get("name") or f"EPSG:{given.get('code')}")
+    crs = crs or _named_crs(document)
     check_crs(crs)
     if crs is None and len(bounds) and (np.abs(bounds[:, :2]) <= (180, 90)).all():
         # A plot is a speck on the globe, far from the origin compared with its size.
@@ -110,7 +110,10 @@ def _is_area(feature: Feature) -> bool:
 
 def read_polygon(document: dict[str, Any], crs: str | None) -> Polygon:
     """Return the union of the polygons in a document."""
-    window = _polygon(list(filter(_is_area, _features(document))))
+    areas = list(filter(_is_area, _features(document)))
+    if not areas:
+        raise ValueError("there is no polygon in it: no geometry has type Polygon or MultiPolygon")
+    window = _polygon(areas)
     _check_units(document, crs, np.transpose(window.bounds))
     return window
 
@@ -132,8 +135,32 @@ def _positions(number: int, geometry: dict[str, Any]) -> list[list[float]]:
     return [position[:3] for position in positions]
 
 
+def _depth(positions: list[list[float]], dimension: int | None, no_z: bool) -> int:
+    """Return how many coordinates to use, never leaving out z in silence."""
+    depths = set(map(len, positions)) or {dimension or 2}
+    if no_z:
+        return 2
+    if dimension == 2:
+        if 3 in depths:
+            warn(columns.ignored_z_message("of the geometry"), DataWarning)
+        return 2
+    if len(depths) > 1:
+        raise ValueError(
+            "some points have a z coordinate and some do not: give z=False (--no-z) to use x and y"
+        )
+    return depths.pop()
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, dict):  # QuPath's classification
+        value = value.get("name")
+    return "" if value is None else str(value)
+
+
 def read_points(document: dict[str, Any], options: Options) -> Table:
     """Read the points. A single polygon among them is taken as their window."""
+    if any(options.axes):
+        raise ValueError("GeoJSON points come from the geometry: leave out x=, y= and z=")
     features = list(_features(document))
     areas = list(filter(_is_area, features))
     if len(areas) > 1 or (areas and len(areas) == len(features)):
@@ -141,31 +168,20 @@ def read_points(document: dict[str, Any], options: Options) -> Table:
             "it holds polygons where points were expected: use their centroids, or give it as "
             "the window"
         )
-    located = [
-        (p, properties)
-        for n, g, properties in features
-        if not _is_area((n, g, {}))
-        for p in _positions(n, g)
-    ]
-    depths = {len(position) for position, _ in located} or {options.dimension or 2}
-    flat = (
-        options.dimension == 2 or options.axes[2] is False or (areas and options.dimension is None)
-    )
-    if len(depths) > 1 and not flat:
-        raise ValueError(
-            "some points have a z coordinate and some do not: give z=False (--no-z) to use x and y"
-        )
-    if 3 in depths and flat and options.axes[2] is not False:
-        warn(columns.ignored_z_message("of the geometry"), DataWarning)
-    depth = 2 if flat else depths.pop()
-    points = np.array([position[:depth] for position, _ in located], dtype=float).reshape(-1, depth)
+    positions, records = [], []
+    for number, geometry, properties in itertools.filterfalse(_is_area, features):
+        found = _positions(number, geometry)
+        positions += found
+        records += [properties] * len(found)
+    dimension = options.dimension or (2 if areas else None)
+    depth = _depth(positions, dimension, no_z=options.axes[2] is False)
+    points = np.array([position[:depth] for position in positions], dtype=float).reshape(-1, depth)
     _check_units(document, options.crs, points)
     table = Table(points, window=_polygon(areas) if areas else None)
-    names = list(dict.fromkeys(name for _, properties in located for name in properties))
+    table.columns = dict.fromkeys("xyz"[:depth], "geometry")
+    names = list(dict.fromkeys(name for record in records for name in record))
     kind = columns.type_column(names, options.types)
     if kind is not None:
-        values = [properties.get(names[kind]) for _, properties in located]
-        rows.add_types(
-            table, ["" if value is None else str(value) for value in values], names[kind], options
-        )
+        labels = [_label(record.get(names[kind])) for record in records]
+        add_types(table, labels, names[kind], options)
     return table

@@ -10,20 +10,17 @@ import numpy as np
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry.box import Box
-from pointproc.io.rows import is_number, tidy
+from pointproc.io.cells import is_number, number, tidy
 from pointproc.io.table import Table
 
-_END = re.compile(r"EO[FR]|END|-?9{3,}(\.9*0*)?", re.IGNORECASE)
+_END = re.compile(r"[-*/]*(EO[DFIR]|END)[-*/]*|-?9{3,}(\.9*0*)?", re.IGNORECASE)
 
 
 def _lines(text: bytes) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(io.BytesIO(text), 1):
-        words = [
-            word.strip('"')
-            for word in re.split(r"[\s;]+", tidy(line[:10_000].decode(errors="replace")))
-        ]
-        if words != [""] and not words[0].startswith("#"):
-            yield number, [word for word in words if word]
+    for line, content in enumerate(io.BytesIO(text), 1):
+        words = re.findall(r'[^\s;"]+', tidy(content.decode(errors="replace")))
+        if words and not words[0].startswith("#"):
+            yield line, words
 
 
 def _fields(words: list[str], expected: int) -> list[str]:
@@ -41,7 +38,9 @@ def _heading(lines: Iterator[tuple[int, list[str]]]) -> tuple[int, list[float]] 
     for _ in range(2):  # the title may be blank
         limits = _fields(next(lines, (0, []))[1], 5)
         if len(limits) == 5 and all(map(is_number, limits)):
-            return int(count[0]), [float(value) for value in limits]
+            return int(count[0]), [number(value, ".") for value in limits]
+        if len(limits) == 5 and {"x", "y"} <= {word.lower() for word in limits}:
+            break  # the header of a table of five columns, under a count
     return None
 
 
@@ -51,14 +50,14 @@ def is_ripley(text: bytes) -> bool:
 
 
 def _number(word: str, line: int) -> float:
-    value = (
-        float(word)
-        if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", word) and is_number(word)
-        else math.nan
-    )
+    value = number(word, ".")
     if not math.isfinite(value):
         raise ValueError(f"line {line}: the coordinate {word[:40]!r} is not a finite number")
     return value
+
+
+def _is_end_mark(words: list[str]) -> bool:
+    return len(words) == 1 and (words[0] in ("-1", "0") or bool(_END.fullmatch(words[0])))
 
 
 def read_ripley(text: bytes) -> Table:
@@ -72,11 +71,7 @@ def read_ripley(text: bytes) -> Table:
     sides = np.sort(np.reshape(limits, (2, 2)), axis=1)
     body = [(line, _fields(words, 2)) for line, words in lines]
     body = [(line, words) for line, words in body if words]
-    if (
-        body
-        and len(body[-1][1]) == 1
-        and (_END.fullmatch(body[-1][1][0]) or body[-1][1][0] in ("-1", "0"))
-    ):
+    if body and _is_end_mark(body[-1][1]):
         body.pop()
     values = []
     for line, words in body:

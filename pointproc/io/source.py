@@ -14,6 +14,9 @@ MOST_BYTES = 4 * 2**30  # after decompression
 MOST_POINTS = 10**8
 LONGEST_LINE = 2**20
 
+CODE_PAGES = ("cp1252", "latin-1")
+
+_END_MARKS = (b"\x1a", b"\x04", b"\x00")
 _BLOCK = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +28,9 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file: save it as .xlsx or CSV",
     b"\x00\x00\x27\x0a": "a shapefile: export it as GeoJSON, or read it with GeoPandas",
     b"SQLite format": "a GeoPackage or database: export it as GeoJSON, or read it with GeoPandas",
+    b"BZh9": "compressed with bzip2: unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or use gzip",
     b"%PDF": "a PDF: export the table as CSV",
     b"\x89PNG": "an image, not a table",
     b"\x89HDF": "an HDF5 or netCDF file, not a table",
@@ -43,6 +49,12 @@ def _too_large() -> ValueError:
         f"it is above the limit of {MOST_BYTES // 2**30} GiB: keep only the coordinate and type "
         f"columns, or pass Pattern an array"
     )
+
+
+def check_count(points: int) -> None:
+    """Refuse more points than the limit."""
+    if points > MOST_POINTS:
+        raise ValueError(f"it has more than the limit of {MOST_POINTS:,} points")
 
 
 def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
@@ -80,8 +92,6 @@ def load(path: Any) -> Source:
         with Path(path).open("rb") as file:
             data = _drained(file)
     if data.startswith(b"\x1f\x8b"):
-        if int.from_bytes(data[-4:], "little") > MOST_BYTES:
-            raise _too_large()
         try:
             data = _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
@@ -92,7 +102,8 @@ def load(path: Any) -> Source:
     return Source(name, data)
 
 
-def _guessed(data: bytes) -> str:
+def guessed_encoding(data: bytes) -> str:
+    """Return the encoding that the bytes show, or else the likelier of `CODE_PAGES`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -108,7 +119,7 @@ def _guessed(data: bytes) -> str:
 
 def as_text(data: bytes, encoding: str | None = None) -> bytes:
     """Return UTF-8 with plain line ends, and without byte-order or end-of-file marks."""
-    encoding = encoding or _guessed(data)
+    encoding = encoding or guessed_encoding(data)
     if encoding != "utf-8" or not data.isascii():
         try:
             data = data.decode(encoding).encode()
@@ -119,11 +130,11 @@ def as_text(data: bytes, encoding: str | None = None) -> bytes:
         data = data.replace(codecs.BOM_UTF8, b"")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = (
-        data.rstrip(b"\x1a\x04\x00 \t\n") if data[-64:].rstrip()[-1:] in b"\x1a\x04\x00" else data
-    )
+    if data[-64:].rstrip().endswith(_END_MARKS):
+        data = data.rstrip(b"".join(_END_MARKS) + b" \t\n")
     if b"\0" in data:
-        raise ValueError("it is not text, nor one of the formats xlsx and Parquet")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise ValueError(f"it is not text (line {line} has a NUL byte), nor xlsx or Parquet")
     if not data or data.isspace():
         raise ValueError("it is empty")
     return data

@@ -1,0 +1,111 @@
+"""What a cell of a table holds, and whether a row is data. For text and xlsx."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+Row = tuple[int, Sequence[str]]  # the line number, and the cells
+
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
+}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "?", "."}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+
+OTHER_MARK = {".": ",", ",": "."}
+
+
+class Quoted(str):
+    """A row's first cell, which stood in quotation marks and so was written as text."""
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that its notation is beyond doubt."""
+
+
+def tidy(cell: str) -> str:
+    """Remove the spaces and typography that a word processor or spreadsheet adds."""
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Return a row without spaces around its cells, or blank cells at its end."""
+    kept = [cell.strip() for cell in cells]
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number in any notation."""
+    cell = tidy(cell)
+    return any(form.fullmatch(cell) for form in (_NUMBER, *_GROUPED.values()))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is blank, or a mark such as NA."""
+    return tidy(cell).lower() in _MISSING
+
+
+def is_data(cells: Sequence[str]) -> bool:
+    """Tell whether a row has numbers enough for a point."""
+    return sum(map(is_number, cells)) >= 2
+
+
+def is_content(cells: Sequence[str]) -> bool:
+    """Tell whether a row is neither blank nor a comment."""
+    if not "".join(cells).strip():
+        return False
+    first = cells[0].strip()
+    if not first.startswith(("#", "//", "%")) or _SPREADSHEET_ERROR.fullmatch(first):
+        return True
+    # A label such as #12, or any in quotation marks, may begin a row of data.
+    is_label = isinstance(cells[0], Quoted) or first[1:].isdecimal()
+    return is_label and any(map(is_number, cells[1:]))
+
+
+def is_doubtful(cell: str) -> bool:
+    """Tell whether a number's one mark could be either kind, as in 1,234."""
+    return not isinstance(cell, Stored) and bool(_EITHER.fullmatch(tidy(cell)))
+
+
+def doubt_message(cell: str) -> str:
+    """Return the refusal of a doubtful number."""
+    return (
+        f"a number such as {cell!r} could have a decimal mark or a thousands separator: "
+        f'settle it with decimal="," or decimal="." (--decimal)'
+    )
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+    """Return the decimal mark of some numbers, or raise if a comma could group thousands."""
+    doubtful: dict[str, str] = {}  # an example of each mark
+    for cell in cells:
+        marks = [] if isinstance(cell, Stored) else re.findall("[.,]", cell)
+        if not marks or not is_number(cell):
+            continue
+        last = marks[-1]
+        if not is_doubtful(cell):
+            return last if marks.count(last) == 1 else OTHER_MARK[last]
+        doubtful.setdefault(last, cell)
+    if "," not in doubtful:
+        return "."
+    if delimiter == ";" and "." not in doubtful:
+        return ","  # which is why such files are separated by semicolons
+    raise ValueError(doubt_message(doubtful[","]))
+
+
+def number(cell: str, decimal: str) -> float:
+    """Return the value of a cell, or NaN if it is no number with this decimal mark."""
+    if isinstance(cell, Stored):
+        return float(cell)
+    cell = tidy(cell)
+    if _NUMBER.fullmatch(cell) and OTHER_MARK[decimal] not in cell:
+        return float(cell.replace(",", "."))
+    if _GROUPED[decimal].fullmatch(cell):
+        return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
+    return math.nan

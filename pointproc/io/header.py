@@ -1,0 +1,121 @@
+"""Finding a table's header, and its first row of data, beneath any titles and comments."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pointproc.geometry import columns
+from pointproc.io.cells import is_content, is_data, is_missing, is_number, trimmed
+from pointproc.io.table import Options
+
+Rows = Sequence[Sequence[str]]
+
+
+class Header(NamedTuple):
+    """The names of the columns, if there are any, and the index of the row after them."""
+
+    names: Sequence[str] | None
+    start: int
+    doubtful: bool = False  # whether the row above `start` could be a point as well
+
+
+def names_axes(cells: Sequence[str], options: Options) -> bool:
+    """Tell whether a row names the two main coordinates."""
+    found = {match[0] for cell in cells if (match := columns.axis_of(cell))}
+    present = {cell.strip().casefold() for cell in cells}
+    for axis, choice in zip("xy", options.axes, strict=False):
+        if isinstance(choice, str) and not choice.isdecimal() and choice.casefold() in present:
+            found.add(axis)
+    return {"x", "y"} <= found or sum(map(columns.is_degrees, cells)) >= 2
+
+
+def with_units_joined(words: Sequence[str]) -> list[str]:
+    """Mend a header such as ``x (m) y (m)``, which splitting at spaces has cut up."""
+    names: list[str] = []
+    for word in words:
+        if names and re.fullmatch(r"[(\[].*[)\]]", word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _next_content(rows: Rows, index: int) -> Sequence[str]:
+    return next(filter(is_content, rows[index + 1 :]), [])
+
+
+def _uncommented(comment: Sequence[str], below: Sequence[str]) -> Sequence[str]:
+    """Return the names in a comment, as NumPy writes them, if they fit the row below."""
+    first = comment[0].strip().lstrip("#%/ ")
+    readings = [[first, *comment[1:]]] if first else [comment[1:], comment]  # "#" may be a name
+    for names in map(with_units_joined, readings):
+        fits = len(names) == len(below) or len(trimmed(names)) == len(trimmed(below))
+        if fits and any(map(is_number, below)):
+            return names
+    return []
+
+
+def _by_names(rows: Rows, options: Options) -> Header | None:
+    """Return the last row above the data that names x and y, as a title may do so too."""
+    found = None
+    for index, cells in enumerate(rows):
+        below = _next_content(rows, index)
+        if not is_content(cells):
+            names = _uncommented(cells, below)
+            if found is None and names_axes(names, options):
+                found = Header(names, index + 1)
+        elif found and is_data(cells):
+            break
+        elif names_axes(cells, options):
+            found = Header(cells, index + 1)
+        elif is_data(cells) and is_data(below) and is_number(cells[0]):
+            break  # rows such as "Plot size,20,20" do not end the search
+    return found
+
+
+def _numeric_places(cells: Sequence[str]) -> frozenset[int]:
+    return frozenset(index for index, cell in enumerate(cells) if is_number(cell))
+
+
+def _is_faulty_data(cells: Sequence[str], places: frozenset[int], width: int) -> bool:
+    """Tell a row of data with a fault, which must be reported, from a title or a header."""
+    expected = [cell for index, cell in enumerate(cells) if index in places and cell.strip()]
+    return len(trimmed(cells)) <= width and any(
+        is_number(cell) or is_missing(cell) for cell in expected
+    )
+
+
+def _by_shape(rows: Rows) -> Header:
+    """Find the data by where their numbers stand. The row above may hold unknown names."""
+    content = [index for index, cells in enumerate(rows) if is_content(cells)]
+    data = [index for index in content if is_data(rows[index])]
+    if not data:
+        raise ValueError("no row holds two numbers, so there are no points in it")
+    # In a tie the later rows win, since titles come first.
+    places = Counter(_numeric_places(rows[i]) for i in reversed(data)).most_common(1)[0][0]
+    typical = [index for index in data if places <= _numeric_places(rows[index])]
+    start, width = typical[0], max(len(trimmed(rows[index])) for index in typical)
+    above = [index for index in content if index < start]
+    while above and _is_faulty_data(rows[above[-1]], places, width):
+        start = above.pop()
+    names = rows[above[-1]] if above else []
+    if len(trimmed(names)) >= max(2, width - 1) and len(trimmed(names)) <= width:
+        return Header(names, start)
+    return _past_pandas_numbers(rows, start)
+
+
+def _past_pandas_numbers(rows: Rows, start: int) -> Header:
+    """Skip the row 0,1 that pandas writes above columns without names."""
+    first, rest = trimmed(rows[start]), list(filter(is_content, rows[start + 1 :]))
+    if rest and first in (["", "0", "1"], ["", "0", "1", "2"]):
+        return Header(["", *(f"column {k}" for k in range(2, len(first) + 1))], start + 1)
+    fractional = all(re.search("[.,]", cell) for cells in rest for cell in cells[:2])
+    if rest and fractional and first in (["0", "1"], ["0", "1", "2"]):
+        return Header(None, start + 1, doubtful=True)
+    return Header(None, start)
+
+
+def find_header(rows: Rows, options: Options) -> Header:
+    """Find the header among a table's first rows, comments included."""
+    return _by_names(rows, options) or _by_shape(rows)

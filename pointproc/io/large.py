@@ -1,0 +1,86 @@
+"""The quick way through a large table. It gives up wherever pandas might read otherwise."""
+
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pointproc.geometry.window import Floats
+from pointproc.io.labels import Texts
+from pointproc.io.layout import Layout
+
+_COMMENT = re.compile(rb'(?m)^[ \t"]*(#|%|//)')
+_POINT_IN_NUMBER = re.compile(rb"\.(\d|(?<=\d\.))")
+# White space at which we split, and pandas does not.
+_RARE_SPACE = re.compile(rb"[\x0b\x0c\x1c-\x1f]|\xc2[\x85\xa0]|\xe2[\x80\x81]|\xe3\x80\x80")
+
+
+def _body(text: bytes, first_line: int) -> bytes:
+    stream = io.BytesIO(text)
+    for _ in range(first_line - 1):
+        stream.readline()
+    return stream.read().rstrip(b"\n")
+
+
+def _is_rectangular(body: bytes, delimiter: str, width: int, lines: int) -> bool:
+    """Tell whether every line has `width` fields, as pandas ignores any beyond those it uses."""
+    mark = delimiter.encode()
+    skeleton = body.translate(None, bytes(set(range(256)) - set(mark + b"\n")))
+    return skeleton + b"\n" == (mark * (width - 1) + b"\n") * lines
+
+
+def _is_plain(body: bytes, delimiter: str, decimal: str) -> bool:
+    if any(mark in body for mark in (b"#", b"%", b"//")) and _COMMENT.search(body):
+        return False
+    # Told of a decimal comma, pandas still takes the point in 1.234 for a decimal mark.
+    if decimal == "," and _POINT_IN_NUMBER.search(body):
+        return False
+    if delimiter == " " and (b'""' in body or _RARE_SPACE.search(body)):
+        return False
+    return delimiter.isascii() and delimiter != decimal
+
+
+def _frame(body: bytes, delimiter: str, decimal: str, layout: Layout) -> Any:
+    import pandas as pd
+
+    axes, spaces = layout.columns.axes, delimiter == " "
+    # Not "category", for which pandas turns the label 007 into the number 7.
+    kinds = {index: float if index in axes else object for index in range(len(layout.names))}
+    # Before 3.1, pandas rounds the last digit wrongly unless asked; since then, asking warns.
+    version = tuple(map(int, pd.__version__.split(".")[:2]))
+    exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=r"\s+" if spaces else delimiter,
+        header=None,
+        usecols=None if spaces else [*axes, *layout.labels],
+        dtype=kinds,
+        decimal=decimal,
+        na_filter=False,
+        skipinitialspace=True,
+        **exact,
+    )
+
+
+def read_large(
+    text: bytes, delimiter: str, decimal: str, layout: Layout
+) -> tuple[Floats, Mapping[int, Texts]] | None:
+    """Return what `read_rows` would, or None if the table needs that careful reader."""
+    body, width = _body(text, layout.first_line), len(layout.names)
+    lines = body.count(b"\n") + 1
+    if not _is_plain(body, delimiter, decimal):
+        return None
+    if delimiter != " " and not _is_rectangular(body, delimiter, width, lines):
+        return None
+    try:
+        frame = _frame(body, delimiter, decimal, layout)
+        points = np.column_stack([frame[index].to_numpy() for index in layout.columns.axes])
+    except (ValueError, KeyError, IndexError):
+        return None
+    if delimiter == " " and (frame.shape[1] != width or (frame.iloc[:, -1] == "").any()):
+        return None
+    if len(points) != lines or not np.isfinite(points).all():
+        return None
+    return points, {index: frame[index].to_numpy(dtype=str) for index in layout.labels}
