@@ -4,7 +4,9 @@ import gzip
 import json
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import IO, Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -20,19 +22,38 @@ FORMAT_VERSION = 1
 _MARK = "# pointproc pattern "
 # A spreadsheet runs a cell that begins with one of these. An apostrophe makes it text.
 _RISKY = re.compile(r"""[=+\-@\s'"#]|$""")
+# A spreadsheet that splits at semicolons would begin a cell here, inside our quotation marks.
+_INNER_FORMULA = re.compile(r';[\s"]*[=+\-@]')
+_DTYPES: dict[str, Any] = {"i": np.int64, "u": np.uint64, "f": float}
 
 
-def _header(window: Window, patterns: Sequence[Pattern], many: bool) -> str:
+def _kind(patterns: Sequence[Pattern]) -> str | None:
+    """Return NumPy's letter for the labels. Those of an empty pattern have no say."""
+    typed = [one.types for one in patterns if one.types is not None]
+    kinds = {types.dtype.kind for types in typed if len(types)}
+    if len(kinds) > 1:
+        raise ValueError("the types of the patterns in a file must be all text, or all numbers")
+    return kinds.pop() if kinds else typed[0].dtype.kind if typed else None
+
+
+def _needs_escapes(patterns: Sequence[Pattern]) -> bool:
+    """Tell whether some label would not survive as a cell, such as one with a line end."""
+    typed = [one.types for one in patterns if one.types is not None]
+    labels = {str(label) for types in typed for label in np.unique(types).tolist()}
+    return any(not label.isprintable() or _INNER_FORMULA.search(label) for label in labels)
+
+
+def _header(window: Window, patterns: Sequence[Pattern], many: bool, escaped: bool) -> str:
     shape = (
         {"wkb": window.geometry.wkb_hex} if isinstance(window, Polygon) else {"box": window.bounds}
     )
-    types = patterns[0].types
     described = {
         "format_version": FORMAT_VERSION,
         **shape,
         "periodic": window.periodic,
         "unit": window.unit,
-        "types": None if types is None else types.dtype.kind,
+        "types": _kind(patterns),
+        "escaped": escaped,
         "size": len(patterns) if many else None,
         "info": dict(patterns[0].info),
     }
@@ -45,26 +66,23 @@ def _header(window: Window, patterns: Sequence[Pattern], many: bool) -> str:
     return f"{_MARK}{text}\n"
 
 
-def _cell(label: Any) -> str:
+def _cell(label: Any, escaped: bool) -> str:
     if not isinstance(label, str):
         return str(label)
-    text = (
-        f"'{label}'"
-        if label != label.rstrip() or label.endswith("'")
-        else f"'{label}"
-        if _RISKY.match(label)
-        else label
-    )
+    text = quote(label, safe=" ") if escaped else label
+    if text.endswith((" ", "'")):
+        text = f"'{text}'"  # the second apostrophe keeps a reader from trimming it
+    elif _RISKY.match(text):
+        text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t"\n\r#]', text) else text
 
 
 def write_text(patterns: Sequence[Pattern], many: bool, out: IO[str]) -> None:
     """Write patterns that share a window. Every coordinate reads back to the same number."""
     window, typed = patterns[0].window, patterns[0].types is not None
-    out.write(_header(window, patterns, many))
-    out.write(
-        ",".join([*"xyz"[: window.dimension], *["type"] * typed, *["replicate"] * many]) + "\n"
-    )
+    escaped = _needs_escapes(patterns)
+    names = [*"xyz"[: window.dimension], *["type"] * typed, *["replicate"] * many]
+    out.write(_header(window, patterns, many, escaped) + ",".join(names) + "\n")
     for number, pattern in enumerate(patterns, 1):
         end = f",{number}\n" if many else "\n"
         for start in range(0, len(pattern), 2**16):
@@ -72,7 +90,8 @@ def write_text(patterns: Sequence[Pattern], many: bool, out: IO[str]) -> None:
             cells = [map(repr, axis) for axis in pattern.points[part].T.tolist()]
             if pattern.types is not None:
                 labels = pattern.types[part].tolist()
-                cells.append(map({label: _cell(label) for label in set(labels)}.get, labels))  # type: ignore[arg-type]
+                written = {label: _cell(label, escaped) for label in set(labels)}
+                cells.append(map(written.__getitem__, labels))
             out.write(end.join(map(",".join, zip(*cells, strict=True))) + end)
 
 
@@ -110,7 +129,7 @@ def write(pattern: Pattern | Sequence[Pattern], path: PathLike) -> None:
         write_text(patterns, many, out)
 
 
-def check_output(path: PathLike) -> Any:
+def check_output(path: PathLike) -> Path:
     """Return the path if a pattern can be written there."""
     checked = check_writable(path)
     if checked.suffix.lower() in (".xlsx", ".xls", ".parquet", ".geojson", ".json", ".dat", ".tsv"):
@@ -118,6 +137,12 @@ def check_output(path: PathLike) -> Any:
             f"patterns are written as CSV: end the name with .csv or .csv.gz, not {checked.suffix}"
         )
     return checked
+
+
+def _check_fields(described: dict[str, Any]) -> None:
+    for key, kind in {"size": int, "info": dict, "types": str, "unit": str}.items():
+        if not isinstance(described.get(key), kind | None):
+            raise ValueError(f"the comment that holds its window is damaged at {key!r}")
 
 
 def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
@@ -130,7 +155,7 @@ def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
     try:
         described = json.JSONDecoder().raw_decode(text[found.end() : end].decode().strip())[0]
         version = int(described["format_version"])
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise ValueError(
             "the comment that holds its window is damaged, as when a spreadsheet saves the file: "
             "delete that line, and give the window"
@@ -139,6 +164,7 @@ def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
         raise ValueError(
             f"it has format version {version}, from a newer release: upgrade pointproc"
         )
+    _check_fields(described)
     return described, text[: found.start()] + text[end:]
 
 
@@ -154,19 +180,26 @@ def window_of(described: dict[str, Any]) -> Window:
         raise ValueError(f"the window in its first line is damaged ({error})") from None
 
 
-def _label(cell: str) -> str:
-    return cell[1:].removesuffix("'") if cell.startswith("'") else cell
+def _label(cell: str, escaped: bool) -> str:
+    text = cell[1:].removesuffix("'") if cell.startswith("'") else cell
+    return unquote(text) if escaped else text
 
 
 def restore(table: Table, described: dict[str, Any]) -> None:
     """Give a table what our comment says about it."""
     table.window, table.size = window_of(described), described.get("size")
     table.info = dict(described.get("info") or {})
-    kind = described.get("types")
-    if table.types is not None and table.columns["types"] == "type" and kind:
-        present, where = np.unique(table.types.astype(str), return_inverse=True)
-        labels = np.array([_label(cell) for cell in present.tolist()], dtype=str)
-        numbers = {"i": np.int64, "u": np.uint64, "f": float}
-        table.types = (labels == "True" if kind == "b" else labels.astype(numbers.get(kind, str)))[
-            where
-        ]
+    kind, escaped = described.get("types"), bool(described.get("escaped"))
+    if table.types is None or table.columns["types"].lower() != "type" or not kind:
+        return
+    present, where = np.unique(table.types.astype(str), return_inverse=True)
+    labels = np.array([_label(cell, escaped) for cell in present.tolist()], dtype=str)
+    try:
+        if kind == "b":
+            table.types = (np.strings.lower(labels) == "true")[where]
+        else:
+            table.types = labels.astype(_DTYPES.get(kind, str))[where]
+    except (ValueError, OverflowError):
+        raise ValueError(
+            "its first line says that the types are numbers, but not all are"
+        ) from None
