@@ -8,6 +8,18 @@ from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
 
 
+def without_flat_z(points: Floats) -> Floats:
+    """Drop a z that never varies, as image and GIS programs write for plane data, and warn."""
+    if points.shape[1] < 3 or len(points) < 2 or np.ptp(points[:, 2]) != 0:
+        return points
+    warn(
+        f"z is {points[0, 2]:g} for every point, so the pattern is read as 2-D. Give a box with "
+        f"three sides to use it, or z=False (--no-z) to confirm",
+        DataWarning,
+    )
+    return points[:, :2]
+
+
 def estimate_window(points: Floats, unit: str | None = None) -> Box:
     """Return Ripley and Rasson's (1977) estimate among boxes, with a warning.
 

@@ -7,6 +7,7 @@ import numpy as np
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import columns, ties
+from pointproc.geometry.estimated import without_flat_z
 from pointproc.geometry.window import Floats, Window
 
 
@@ -16,6 +17,8 @@ def _numbers(column: Any, name: str) -> Floats:
         return ties.as_recorded(values)
     if values.dtype.kind in "iuf":
         return values.astype(float)
+    if values.dtype.kind in "bcmM":  # float() would take some of these
+        raise ValueError(f"the column {name!r} holds {values.dtype}, not coordinates")
     numbers = np.empty(len(values))
     for row, value in enumerate(values):
         try:
@@ -39,7 +42,10 @@ def from_geometries(shapes: Any, dimension: int | None) -> Floats:
     solid = bool(shapely.has_z(shapes).any())
     if solid and dimension == 2:
         warn(columns.ignored_z_message("of the geometry"), DataWarning)
-    return shapely.get_coordinates(shapes, include_z=solid and dimension != 2)
+    points = shapely.get_coordinates(shapes, include_z=solid and dimension != 2)
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        raise ValueError(f"the point in row {np.argmin(finite)} has a missing coordinate")
+    return points
 
 
 def from_frame(frame: Any, types: Any, window: Window | None) -> tuple[Floats, Any]:
@@ -59,4 +65,8 @@ def from_frame(frame: Any, types: Any, window: Window | None) -> tuple[Floats, A
         if found.ignored_z is not None:
             warn(columns.ignored_z_message(repr(names[found.ignored_z])), DataWarning)
         points = np.column_stack([_numbers(frame[labels[i]], names[i]) for i in found.axes])
-    return points, np.asarray(frame[labels[columns.position(names, chosen)]]) if chosen else types
+    if window is None:
+        points = without_flat_z(points)
+    if chosen:
+        types = np.asarray(frame[labels[columns.position(names, chosen)]])
+    return points, types

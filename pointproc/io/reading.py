@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,16 @@ import numpy as np
 from mcmc import checks
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
+from pointproc.geometry import columns
 from pointproc.geometry.box import Box
 from pointproc.geometry.columns import Choice
-from pointproc.geometry.estimated import estimate_window
+from pointproc.geometry.estimated import estimate_window, without_flat_z
 from pointproc.geometry.pattern import Pattern, check_window, outside_message
-from pointproc.geometry.polygon import Polygon, merged
+from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats, Window
-from pointproc.io import binary, delimited, geojson, ripley, source, stored
+from pointproc.io import binary, delimited, geojson, ripley, source, stored, wkt
+from pointproc.io.labels import warn_of_slips
 from pointproc.io.table import MissingExtra, Options, Table
-
-_WKT = re.compile(
-    r"(?:SRID=(\d+);\s*)?\b((?:MULTI)?POLYGON\s*(?:Z|M|ZM)?\s*(?:EMPTY|\([^A-DF-Za-df-z\"]*\)))",
-    re.IGNORECASE,
-)
-_WKT_START = re.compile(rb"(?i)(SRID=\d+;\s*)?(MULTI)?POLYGON\s*(Z|M|ZM)?\s*(\(|EMPTY)")
 
 
 class UnreadableFile(ValueError, OSError):
@@ -53,41 +49,55 @@ def _naming(path: Any) -> Iterator[None]:
 
 
 def _is_json(text: bytes) -> bool:
-    return bool(re.match(rb"\s*(\{|\[\s*[\[{])", text[:1000]))
+    # JSON has no comments, but its parser is the one to say so.
+    return bool(re.match(rb"(\s*(//|```).*\n)*\s*(\{\s*[\"'}]|\[\s*[\[{])", text[:1000]))
 
 
 def _table(data: bytes, options: Options, encoding: str | None) -> Table:
+    code_page = None
     if data.startswith(b"PK\x03\x04"):
-        return binary.read_workbook(data, options)
-    if data.startswith(b"PAR1"):
-        return binary.read_parquet(data, options)
-    text = source.as_text(data, encoding)
+        table = binary.read_workbook(data, options)
+    elif data.startswith(b"PAR1"):
+        table = binary.read_parquet(data, options)
+    else:
+        if encoding is None:
+            encoding = source.guessed_encoding(data)
+            code_page = encoding if encoding in source.CODE_PAGES else None
+        described, text = stored.split_header(source.as_text(data, encoding))
+        table = _text_table(text, options)
+        if described is not None:
+            stored.restore(table, described)
+            if code_page is None:
+                return table  # its labels are exactly those that were written
+    warn_of_slips(table.types, code_page)
+    return table
+
+
+def _text_table(text: bytes, options: Options) -> Table:
     if _is_json(text):
         return geojson.read_points(geojson.parsed(text), options)
     if ripley.is_ripley(text):
         return ripley.read_ripley(text)
-    described, text = stored.split_header(text)
-    table = delimited.read_delimited(text, options)
-    if described is not None:
-        stored.restore(table, described)
-    return table
+    return delimited.read_delimited(text, options)
 
 
 def _one_replicate(table: Table, replicate: int | str | None) -> Any:
     """Return the rows of the pattern that was asked for."""
-    present = [] if table.replicates is None else np.unique(table.replicates).tolist()
-    present = [str(label) for label in (range(1, table.size + 1) if table.size else present)]
-    if replicate is None and len(present) > 1:
-        raise ValueError(
-            f"it holds {len(present)} patterns, told apart by the column 'replicate': choose one "
-            f"with replicate= (--replicate), from {present[0]} to {present[-1]}"
-        )
+    present: Sequence[Any] = []
+    if table.replicates is not None:
+        # An empty pattern has no row, so only our own file's first line tells of it.
+        present = range(1, table.size + 1) if table.size else np.unique(table.replicates).tolist()
+    span = f"from {present[0]} to {present[-1]}" if present else "as it holds one pattern"
     if replicate is None:
+        if present[1:]:
+            raise ValueError(
+                f"it holds {len(present)} patterns, told apart by the column 'replicate': choose "
+                f"one with replicate= (--replicate), {span}"
+            )
         return slice(None)
-    if table.replicates is None or str(replicate) not in present:
+    if table.replicates is None or str(replicate) not in map(str, present):
         raise ValueError(
-            f"it has no replicate {replicate}"
-            + (f", only {present[0]} to {present[-1]}" if present else "")
+            f"it has no replicate {replicate}" + (", only " if present else ", ") + span
         )
     return table.replicates.astype(str) == str(replicate)
 
@@ -128,6 +138,11 @@ def _kept(points: Floats, window: Window, drop_outside: bool, drop_duplicates: b
 
 
 def _labelled(window: Window, unit: str | None) -> Window:
+    if unit and window.unit and (columns.unit_of(window.unit) or unit) != unit:
+        warn(
+            f"the columns are in {unit} and the window is in {window.unit}; neither is converted",
+            DataWarning,
+        )
     if window.unit or not unit:
         return window
     return (
@@ -217,12 +232,13 @@ def read(
         window = window or table.window
         if not len(points) and table.window is None:
             raise ValueError("it has no points")
-        info = {
-            **table.info,
-            "file": name,
-            "columns": table.columns,
-            "window_estimated": window is None,
-        }
+        estimated = window is None or (
+            window is table.window and bool(table.info.get("window_estimated"))
+        )
+        if window is None and not z:
+            points = without_flat_z(points)
+        used = {k: name for k, name in table.columns.items() if k != "z" or points.shape[1] == 3}
+        info = {**table.info, "file": name, "columns": used, "window_estimated": estimated}
         window = _labelled(window or estimate_window(points), table.unit)
         if points.shape[1] != window.dimension:
             raise ValueError(
@@ -237,15 +253,6 @@ def read(
         )
 
 
-def _from_wkt(text: str, crs: str | None) -> Polygon:
-    found = _WKT.findall(text)
-    if len(found) != len(re.findall("POLYGON", text, re.IGNORECASE)):
-        raise ValueError("a polygon in it is cut short, or has a coordinate that is not a number")
-    for srid, _ in found:
-        geojson.check_crs(crs or (f"EPSG:{srid}" if srid else None))
-    return Polygon(merged([Polygon(" ".join(shape.split())).geometry for _, shape in found]))
-
-
 def read_window(path: Any, *, crs: str | None = None) -> Window:
     """Read a window from WKT, GeoJSON, a table of vertices, or a pattern file that holds one.
 
@@ -258,6 +265,7 @@ def read_window(path: Any, *, crs: str | None = None) -> Window:
     6.0
     """
     with _naming(path):
+        geojson.check_crs(crs)
         data = source.load(path).data
         if not data.startswith((b"PK\x03\x04", b"PAR1")):
             text = source.as_text(data)
@@ -265,10 +273,7 @@ def read_window(path: Any, *, crs: str | None = None) -> Window:
                 return geojson.read_polygon(geojson.parsed(text), crs)
             if (described := stored.split_header(text)[0]) is not None:
                 return stored.window_of(described)
-            bare = re.sub(rb"(?m)^\s*#.*$", b"", text)
-            if first := _WKT_START.search(bare):
-                return _from_wkt(bare[first.start() :].decode(), crs)
-            if other := re.match(rb"(?i)\s*((MULTI)?(POINT|LINESTRING))\s*Z?\s*\(", bare):
-                raise ValueError(f"a window must be a polygon, not a {other[1].decode()}")
+            if (polygon := wkt.read_polygon(text, crs)) is not None:
+                return polygon
         table = _table(data, Options((None, None, False), False, 2, crs=crs), None)
         return table.window or Polygon(table.points, table.unit)
