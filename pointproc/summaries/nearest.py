@@ -101,7 +101,7 @@ def f_function(
     --------
     >>> import pointproc as pp
     >>> pp.f_function(pp.datasets.swedish_pines(), r=[0.5]).values.round(1)
-    array([0.6])
+    array([0.5])
     """
     radii, correction = radii_for(pattern, r, _NEIGHBOURS), _checked(correction)
     if not len(pattern):

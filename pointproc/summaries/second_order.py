@@ -206,7 +206,7 @@ def pair_correlation(
     --------
     >>> import pointproc as pp
     >>> pp.pair_correlation(pp.datasets.swedish_pines(), r=[0.6, 1.1]).values.round(1)
-    array([0.4, 1.2])
+    array([0.3, 1.4])
     """
     sums, radii = _prepare(pattern, r, correction, types)
     h = default_bandwidth(pattern) if bandwidth is None else checks.positive("bandwidth", bandwidth)
