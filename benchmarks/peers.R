@@ -53,7 +53,7 @@ tasks <- list(
   },
   huang_ogata = function() {
     use_spatstat()
-    best(function() ppm(pines() ~ 1, Strauss(0.7), method = "ho", verb = FALSE), 1)
+    best(function() ppm(pines() ~ 1, Strauss(0.7), improve.type = "ho", verb = FALSE), 1)
   },
   envelope = function() {
     use_spatstat()
