@@ -51,6 +51,20 @@ def _around(builder: Any, gap: Any, side: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", other, direct), other, direct)
 
 
+def _squares(builder: Any, first: Any, stride: Any, centre: Any, sides: Any) -> Any:
+    """Return the squared distances from `centre` to the eight points at the address `first`."""
+    total = None
+    for axis in range(len(centre.type)):
+        lanes = _load(builder, builder.gep(first, [builder.mul(stride, _I64(axis))]))
+        # In this order x86 loads and subtracts in one instruction.
+        gap = builder.fsub(_splat(builder, builder.extract_value(centre, axis)), lanes)
+        if len(sides.type):
+            gap = _around(builder, gap, builder.extract_value(sides, axis))
+        square = builder.fmul(gap, gap)
+        total = square if total is None else builder.fadd(total, square)
+    return total
+
+
 @intrinsic
 def close_lanes(
     _: Any, values: Any, offset: Any, stride: Any, point: Any, period: Any, r2: Any
@@ -63,18 +77,34 @@ def close_lanes(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array, start, step, centre, sides, limit = args
-        total = None
-        for axis in range(len(point)):
-            at = builder.add(start, builder.mul(step, _I64(axis)))
-            lanes = _load(builder, _address(context, builder, values, array, at))
-            gap = builder.fsub(lanes, _splat(builder, builder.extract_value(centre, axis)))
-            if len(period):
-                gap = _around(builder, gap, builder.extract_value(sides, axis))
-            square = builder.fmul(gap, gap)
-            total = square if total is None else builder.fadd(total, square)
-        return _as_bits(builder, builder.fcmp_ordered("<", total, _splat(builder, limit)))
+        first = _address(context, builder, values, array, start)
+        squares = _squares(builder, first, step, centre, sides)
+        return _as_bits(builder, builder.fcmp_ordered("<", squares, _splat(builder, limit)))
 
     return types.int64(values, types.int64, types.int64, point, period, types.float64), generate
+
+
+@intrinsic
+def count_lanes(_: Any, values: Any, blocks: Any, point: Any, period: Any, r2: Any) -> Any:
+    """Count the bits of `close_lanes` over a tuple of blocks, in (block, axis, lane) values.
+
+    The verdicts are added up as vectors, as gathering bits is slow without AVX-512.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, numbers, centre, sides, limit = args
+        counts = ir.VectorType(_I64, LANES)
+        total = counts(None)
+        for k in range(len(blocks)):
+            start = builder.mul(builder.extract_value(numbers, k), _I64(LANES * len(point)))
+            first = _address(context, builder, values, array, start)
+            squares = _squares(builder, first, _I64(LANES), centre, sides)
+            close = builder.fcmp_ordered("<", squares, _splat(builder, limit))
+            total = builder.sub(total, builder.sext(close, counts))
+        name, kind = f"llvm.vector.reduce.add.v{LANES}i64", ir.FunctionType(_I64, [counts])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [total])
+
+    return types.int64(values, blocks, point, period, types.float64), generate
 
 
 @intrinsic
