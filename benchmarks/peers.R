@@ -27,7 +27,7 @@ tasks <- list(
     spatial::ppregion(0, 9.6 * side, 0, 10 * side)
     calls <- max(round(3e6 / n^2), 1)
     work <- function() for (i in seq_len(calls)) spatial::Strauss(n, 0.15, 0.7)
-    best(work, if (n > 2000) 1 else 3) / (calls * 40 * n)
+    best(work, if (n > 2000) 1 else 7) / (calls * 40 * n)
   },
   birth_death = function() {
     use_spatstat()
@@ -37,7 +37,7 @@ tasks <- list(
                       w = owin(c(0, 9.6 * side), c(0, 10 * side)))
     control <- rmhcontrol(nrep = steps, p = 0, expand = 1, periodic = FALSE)
     start <- list(n.start = round(65 * side^2))
-    best(function() rmh(model, start = start, control = control, verbose = FALSE), 2) / steps
+    best(function() rmh(model, start = start, control = control, verbose = FALSE), 5) / steps
   },
   exact = function() {
     use_spatstat()
@@ -46,7 +46,7 @@ tasks <- list(
     work <- function() {
       for (i in seq_len(calls)) rStrauss(number(1), number(2), number(3), window, expand = FALSE)
     }
-    best(work, 1) / calls
+    best(work, if (calls > 500) 3 else 1) / calls
   },
   cauchy = function() {
     best(function() mcmc::metrop(function(x) -log1p(x * x), 0, 1e6, scale = 1)) / 1e6

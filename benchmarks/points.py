@@ -29,10 +29,12 @@ def update_time(
 ) -> float:
     """Return the time of an update through `sample`, with its start and its checks."""
     thin = max(2 * (n or round(0.67 * window.area)), 2000)
-    draws = max(10**7 // thin, 8)
+    draws = max(4 * 10**6 // thin, 8)
     how = {"burn_in": 0, "thin": thin, "chains": chains, "rng": 1, "workers": workers}
     work = functools.partial(pp.sample, PINES, window, n, method, draws, **how)
-    return best(work, 3 if draws * thin < 3e7 else 1) / (draws * thin * chains)
+    return best(work, 7 if draws * thin < 1e7 else 3 if draws * thin < 3e7 else 1) / (
+        draws * thin * chains
+    )
 
 
 @functools.cache
@@ -65,16 +67,15 @@ def kernels() -> Iterator[Row]:
             their_gibbs(n),
             goal,
         )
-    how = {"draws": 20_000, "chains": 1, "rng": 1, "workers": 1}
-    auto = functools.partial(pp.sample, PINES, plot_for(71), 71, **how)
-    # spatial's chain is the plain Gibbs sampler, which is credited with a draw at every update.
-    plain = pp.sample(PINES, plot_for(71), 71, "gibbs", 10**6, thin=5, rng=1)["t"]
-    theirs = their_gibbs(71) * 5 * plain.size / effective_size(plain)
+    # Both chains are read every n / 4 updates. spatial's is our "gibbs", at its own speed.
+    how = {"draws": 100_000, "thin": 18, "chains": 1, "rng": 1, "workers": 1}
+    run = functools.partial(pp.sample, PINES, plot_for(71), 71, **how)
+    plain = run("gibbs", draws=10**6)["t"]
     yield Row(
         "Effective draw of t, 71 points",
-        best(auto) / effective_size(auto()["t"]),
+        best(run, 9) * 10 / effective_size(run(draws=10**6)["t"]),
         "spatial::Strauss",
-        theirs,
+        their_gibbs(71) * how["thin"] * plain.size / effective_size(plain),
         "(10×)",
     )
     for n, size, goal in ((71, "70", "5× (8×)"), (8800, "8,000", "60× (120×)")):

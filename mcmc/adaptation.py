@@ -114,6 +114,8 @@ def adapt(
             jump_rate = jumps / (tried * proposal.jump_share) if proposal.jump_share else 0.0
             # A jump is worth about d steps. Keep trying a few, as they pay once the shape is right.
             share = 0.5 if jump_rate * d > 0.3 else 0.05
+            if jump_rate > 0.4 and d > 2:  # near normal, where a step is worth little beside a jump
+                share = 0.9
             step /= math.sqrt(np.mean(stretch**2))
             proposal = Proposal(centre, factor, step, share)
             if stretch.max() < 2 or stage % 3 == 2:  # while it grows fast, short stages do

@@ -6,6 +6,7 @@ importing ArviZ takes longer than a whole fit; the tests hold them to ArviZ's va
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,11 +70,11 @@ def effective_size(draws: Floats) -> float:
 
 def normal_scores(draws: Floats) -> Floats:
     """Replace draws by the normal quantiles of their ranks (Vehtari et al. 2021)."""
-    from scipy.special import ndtri
-
     _, where, counts = np.unique(draws, return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[where].reshape(draws.shape)
+    levels = ((ranks - 3 / 8) / (draws.size + 1 / 4)).tolist()
+    # Importing scipy.special would take longer than a small fit.
+    return np.array(list(map(NormalDist().inv_cdf, levels)))[where].reshape(draws.shape)
 
 
 def varies(draws: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Independent random streams, named by their place in the work and not by who runs them."""
 
+import hashlib
 import numbers
 import secrets
 from dataclasses import dataclass
@@ -23,16 +24,20 @@ class Stream:
         """Return an independent stream. The same key always gives the same one."""
         return Stream(self.entropy, self.key + key)
 
-    def _sequence(self, use: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.entropy, spawn_key=(*self.key, _OURS, use))
-
     def state(self) -> State:
-        """Return a xoshiro state for kernels."""
-        return np.asarray(self._sequence(0).generate_state(4, np.uint64), np.uint64)
+        """Return a xoshiro state for kernels: a hash of the stream's name.
+
+        A SeedSequence would take half as long as a small exact sample.
+        """
+        entropy = self.entropy if isinstance(self.entropy, tuple) else (self.entropy,)
+        name = "/".join(",".join(map(hex, words)) for words in (entropy, self.key))
+        digest = hashlib.blake2s(name.encode()).digest()
+        return np.frombuffer(digest, "<u8").astype(np.uint64)
 
     def generator(self) -> np.random.Generator:
         """Return a NumPy generator, independent of `state`."""
-        return np.random.Generator(np.random.PCG64(self._sequence(1)))
+        sequence = np.random.SeedSequence(self.entropy, spawn_key=(*self.key, _OURS, 1))
+        return np.random.Generator(np.random.PCG64(sequence))
 
     @property
     def seed(self) -> int | str:

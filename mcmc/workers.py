@@ -43,6 +43,8 @@ def on_threads(
 
     No thread is still at work when this returns or raises.
     """
+    if not tasks:
+        return
     stop = threading.Event()
     stops = (*getattr(_local, "stops", ()), stop)
     waiting = iter(range(len(tasks)))

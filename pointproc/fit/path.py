@@ -18,7 +18,7 @@ from pointproc.fit.problem import Problem
 from pointproc.fit.simulator import Simulator
 from pointproc.geometry.window import Floats
 
-DEFAULT_UPDATES = 2_500_000
+DEFAULT_UPDATES = 1_500_000
 
 
 class Simulated(NamedTuple):

@@ -176,6 +176,19 @@ def insert(grid: Grid, point: Point) -> int:
     return slot
 
 
+@inline
+def clear(grid: Grid) -> None:
+    """Remove every point from a grid that is not folded."""
+    cells = 1
+    for count in grid.shape:
+        cells *= count
+    for i in range(len(grid.coordinates)):
+        grid.coordinates[i] = np.nan
+    for block in range(len(grid.link)):
+        grid.link[block] = block + 1 if cells <= block < len(grid.link) - 1 else 0
+    grid.spare[0] = cells
+
+
 def _empty_blocks(blocks: int, dimension: int) -> NDArray[np.float64]:
     """Return NaNs that start on a cache line."""
     size = blocks * dimension * LANES

@@ -41,6 +41,9 @@ class BirthDeath(NamedTuple):
             restore(x.grid, old.slot, old.point)
         return False
 
+    def restarted(self, volume: float, afresh: bool) -> "BirthDeath":
+        return BirthDeath(math.log(volume), self.log_count)
+
 
 @functools.lru_cache(maxsize=4)
 def _log_counts(bits: int) -> Floats:

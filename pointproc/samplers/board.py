@@ -1,29 +1,58 @@
-"""A pattern cut into tiles for one round, and the update of a pair of them."""
+"""A pattern cut into tiles for one round, and the threads that work through them."""
 
+import collections
+import functools
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcmc.workers import check_stop
-from mcmc.xoshiro import State
+from mcmc.workers import check_stop, on_threads
 from pointproc.geometry.box import Box
 from pointproc.geometry.grid import empty_grid
 from pointproc.geometry.window import Floats
 from pointproc.models.system import Kinds, System
 from pointproc.models.target import FORBIDDEN, Target
-from pointproc.samplers import state, tiles
+from pointproc.samplers import tile_pairs, tiles
 from pointproc.samplers.chain import make_move
-from pointproc.samplers.tiles import Frame, Tiling
+from pointproc.samplers.state import Configuration
+from pointproc.samplers.tile_pairs import Bench, Round
+from pointproc.samplers.tiles import Frame, Indices, Tiling
 
 #: Two tiles of this many points, with their grid, fit in a processor's second-level cache.
 POINTS_IN_TILE = 2000
 
-Index = tuple[int, ...]
-Pair = tuple[Index, ...]  # two tiles, or one that is left over
-
 _UPDATES_AT_ONCE = 2**15
+
+
+class OutOfRoom(Exception):
+    """More points were born in a pair of tiles than the round had rows for."""
+
+
+class Scattered(NamedTuple):
+    """Points in (start, stop) runs of rows, with unused rows between."""
+
+    points: Floats
+    kinds: Kinds
+    runs: Indices
+
+    @classmethod
+    def whole(cls, points: Floats, kinds: Kinds) -> "Scattered":
+        """Use every row."""
+        edges = np.linspace(0, len(points), 65).astype(np.int64)
+        return cls(points, kinds, np.column_stack([edges[:-1], edges[1:]]))
+
+    def size(self) -> int:
+        """Return the number of points."""
+        return int(np.diff(self.runs).sum())
+
+    def gathered(self) -> tuple[Floats, Kinds]:
+        """Return copies of the points and their types."""
+        runs = [slice(*run) for run in self.runs.tolist()]
+        points, kinds = ([values[run] for run in runs] for values in (self.points, self.kinds))
+        return np.concatenate(points), np.concatenate(kinds)
 
 
 def halo_of(system: System) -> float:
@@ -42,158 +71,194 @@ def tile_counts(system: System) -> tuple[int, ...]:
     )
 
 
-class _Tile(NamedTuple):
-    points: Floats
-    kinds: Kinds
-    rim: int  # the first so many lie in the halo of a neighbour
+@functools.lru_cache(maxsize=4)
+def _topology(shape: tuple[int, ...], periodic: bool) -> tuple[Indices, Indices, Indices]:
+    """Return each tile's index along the axes, its colour, and its neighbours with itself last."""
+    index = np.indices(shape).reshape(len(shape), -1).T
+    steps = np.array(
+        [step for step in itertools.product((-1, 0, 1), repeat=len(shape)) if any(step)]
+    )
+    near = index[:, None] + steps
+    numbers = np.ravel_multi_index(tuple(np.moveaxis(near, 2, 0)), shape, mode="wrap")
+    if not periodic:
+        numbers[((near < 0) | (near >= shape)).any(axis=2)] = -1
+    numbers.sort(axis=1)
+    numbers[:, 1:][numbers[:, 1:] == numbers[:, :-1]] = -1  # on a torus, one tile on both sides
+    colours = index % 2 @ 2 ** np.arange(len(shape))
+    return index, colours, np.column_stack([numbers, np.arange(len(index))])
+
+
+def _sorted(tiling: Tiling, x: Scattered, workers: int) -> tuple[Floats, Kinds, Indices]:
+    """Sort by tile, and return each tile's rows. The sort is stable, however it is shared out."""
+    shares = np.array_split(x.runs, workers)
+    counts = np.zeros((workers, 2 * math.prod(tiling.shape)), np.int64)
+    on_threads(
+        lambda i: tiles.count_buckets(tiling, x.points, shares[i], counts[i]),
+        range(workers),
+        workers,
+    )
+    ends = counts.T.cumsum().reshape(-1, workers).T
+    starts = np.ascontiguousarray(ends - counts)
+    rows = np.zeros((counts.shape[1] // 2, 4), np.int64)
+    rows[:, 1:] = np.column_stack([starts[0, ::2], starts[0, 1::2], ends[-1, 1::2]])
+    points, kinds = np.empty((x.size(), len(tiling.shape))), np.empty(x.size(), np.uint8)
+    on_threads(
+        lambda i: tiles.fill_buckets(
+            tiling, x.points, x.kinds, shares[i], starts[i], points, kinds
+        ),
+        range(workers),
+        workers,
+    )
+    return points, kinds, rows
+
+
+def _frames(tiling: Tiling, index: Indices, present: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Return the frames' tables and volumes, from the (pair, half, axis) index of their tiles."""
+    low = index * tiling.width - tiling.shift
+    cut, sides = np.zeros(low.shape), np.broadcast_to(tiling.width, low.shape)
+    if not tiling.period:
+        cut = np.maximum(-low, 0)
+        sides = np.maximum(np.minimum(low + tiling.width, tiling.sides) - np.maximum(low, 0), 0)
+    sides = sides * present[:, :, None]
+    corner = np.full(low.shape[1:], tiling.halo)
+    corner[1, 0] += tiling.width[0] + 2 * tiling.halo
+    tables = np.stack([corner + cut, sides, low - corner], axis=2).reshape(len(low), -1)
+    first, second = sides.prod(axis=2).T
+    share = np.divide(first, first + second, out=np.ones(len(low)), where=second > 0)
+    return np.column_stack([tables, share]), first + second
+
+
+def _framed(system: System, frame: Frame) -> Target:
+    whole = system.target
+    target = whole._replace(region=frame)
+    if system.model.trend:
+        target = target._replace(trend=tiles.FramedTrend(whole.trend, frame))
+    if not isinstance(system.window, Box):
+        fenced = tiles.Fenced(whole.interaction, whole.region, frame)
+        target = target._replace(interaction=fenced, theta=(*whole.theta, FORBIDDEN))
+    return target
 
 
 class Board:
-    """A randomly shifted chequerboard. Tiles of one colour cannot affect each other."""
+    """A randomly shifted chequerboard. Tiles of one colour cannot affect each other.
+
+    `room` scales the rows that are set aside for births. Like `workers`, it changes no result.
+    """
 
     def __init__(
-        self, system: System, points: Floats, kinds: Kinds, generator: np.random.Generator
+        self,
+        system: System,
+        method: str,
+        x: Scattered,
+        updates: int,
+        generator: np.random.Generator,
+        workers: int,
+        room: int,
     ) -> None:
+        self._system, self._method, self._workers = system, method, workers
         window, counts = system.window, tile_counts(system)
         width = tuple(side / m for side, m in zip(window.lengths, counts, strict=True))
         shift = tuple((generator.random(len(width)) * width).tolist())
         shape = tuple(m + (not window.periodic) for m in counts)
         period = window.lengths if window.periodic else ()
-        self._system = system
-        self._tiling = Tiling(width, shift, shape, halo_of(system), window.lengths, period)
-        starts = np.zeros(2 * math.prod(shape) + 2, np.int64)
-        ordered, ordered_kinds = np.empty_like(points), np.empty_like(kinds)
-        tiles.sort_into_tiles(self._tiling, points, kinds, starts, ordered, ordered_kinds)
-        edges = starts.tolist()
-        self._tiles = {
-            index: _Tile(ordered[a:c], ordered_kinds[a:c], b - a)
-            for index, a, b, c in zip(
-                np.ndindex(shape), edges[::2], edges[1::2], edges[2::2], strict=False
-            )
-        }
-        self._spans = [[self._span(axis, i) for i in range(m)] for axis, m in enumerate(shape)]
-        self.colours: list[list[Pair]] = []
-        for colour in np.ndindex((2,) * len(shape)):
-            own = list(
-                itertools.product(*(range(c, m, 2) for c, m in zip(colour, shape, strict=True)))
-            )
-            own = [own[i] for i in generator.permutation(len(own))]
-            self.colours.append([tuple(own[i : i + 2]) for i in range(0, len(own), 2)])
-
-    def _span(self, axis: int, i: int) -> tuple[float, float, float]:
-        """Return where a tile begins, how much is cut off there, and the length that is left."""
-        tiling = self._tiling
-        low, width = i * tiling.width[axis] - tiling.shift[axis], tiling.width[axis]
-        if tiling.period:
-            return low, 0.0, width
-        return low, max(-low, 0.0), max(min(low + width, tiling.sides[axis]) - max(low, 0.0), 0.0)
-
-    def size(self, pair: Pair) -> int:
-        """Return the number of points in some tiles."""
-        return sum(len(self._tiles[index].points) for index in pair)
-
-    def volume(self, pair: Pair) -> float:
-        """Return the volume of some tiles, within the window's bounding box."""
-        return sum(
-            math.prod(self._spans[axis][i][2] for axis, i in enumerate(index)) for index in pair
+        tiling = Tiling(width, shift, shape, halo_of(system), window.lengths, period)
+        points, kinds, rows = _sorted(tiling, x, workers)
+        index, colours, neighbours = _topology(shape, window.periodic)
+        own = [generator.permutation(np.flatnonzero(colours == c)) for c in range(2 ** len(shape))]
+        own = [np.append(some, np.full(len(some) % 2, -1)).reshape(-1, 2) for some in own]
+        self._edges = np.cumsum([0, *map(len, own)]).tolist()
+        pairs = np.concatenate(own)
+        frames, volumes = _frames(tiling, index[pairs], pairs >= 0)
+        held = rows[:, tile_pairs.END] - rows[:, tile_pairs.START]
+        self._sizes = (held[pairs] * (pairs >= 0)).sum(axis=1)
+        shares = np.cumsum(self._sizes if system.counts else volumes)
+        quotas = np.diff(np.rint(shares / shares[-1] * updates), prepend=0).astype(np.int64)
+        wanted = self._sizes
+        if system.counts is None:
+            likely = np.maximum(self._sizes, volumes * system.expected / window.volume)
+            wanted = np.minimum((likely + room * (likely / 6 + 32)).astype(int), wanted + quotas)
+        reserved = np.append(0, wanted.cumsum())
+        self._round = Round(
+            tiling=tiling,
+            before=points,
+            before_kinds=kinds,
+            after=np.empty((reserved[-1], len(shape))),
+            after_kinds=np.empty(reserved[-1], np.uint8),
+            rows=rows,
+            colours=colours,
+            neighbours=neighbours,
+            pairs=pairs,
+            frames=frames,
+            volumes=volumes * system.kinds,
+            reserved=reserved,
+            quotas=quotas,
+            states=generator.integers(2**64, size=(len(pairs), 4), dtype=np.uint64),
+            changes=np.zeros((len(pairs), len(system.terms) + 1 + (not isinstance(window, Box)))),
         )
+        sides = [side + 2 * tiling.halo for side in width]
+        self._box = Box((0, 2 * sides[0]), *((0, side) for side in sides[1:]))
+        self._usual = max(system.expected * self._box.volume / window.volume, 1.0)
+        self._idle: dict[int, collections.deque[Bench]] = collections.defaultdict(collections.deque)
 
-    def points(self) -> tuple[Floats, Kinds]:
-        """Return the whole pattern."""
-        parts = self._tiles.values()
-        return np.concatenate([t.points for t in parts]), np.concatenate([t.kinds for t in parts])
-
-    def _target(self, pair: Pair) -> Target:
-        tiling, whole = self._tiling, self._system.target
-        seam = tiling.width[0] + 2 * tiling.halo
-        lows, sides, origins = [], [], []
-        for half, index in enumerate((pair[0], pair[-1])):
-            spans = [self._spans[axis][i] for axis, i in enumerate(index)]
-            corner = [tiling.halo + half * seam * (axis == 0) for axis in range(len(index))]
-            lows.append(tuple(c + cut for c, (_, cut, _) in zip(corner, spans, strict=True)))
-            sides.append(tuple(left * (half < len(pair)) for _, _, left in spans))
-            origins.append(tuple(low - c for c, (low, _, _) in zip(corner, spans, strict=True)))
-        share = self.volume(pair[:1]) / (self.volume(pair) or 1.0)
+    def _bench(self, points: float, room: int) -> Bench:
+        system, tiling = self._system, self._round.tiling
         frame = Frame(
-            (lows[0], lows[1]),
-            (sides[0], sides[1]),
-            share,
-            seam,
-            (origins[0], origins[1]),
-            tiling.period,
+            self._round.frames[0].copy(), self._box.lengths[0] / 2, tiling.width, tiling.period
         )
-        target = whole._replace(region=frame)
-        if self._system.model.trend:
-            target = target._replace(trend=tiles.FramedTrend(whole.trend, frame))
-        if not isinstance(self._system.window, Box):
-            fenced = tiles.Fenced(whole.interaction, whole.region, frame)
-            target = target._replace(interaction=fenced, theta=(*whole.theta, FORBIDDEN))
-        return target
-
-    def _neighbours(self, index: Index) -> set[Index]:
-        axes = [
-            [j % m for j in (i - 1, i, i + 1) if self._tiling.period or 0 <= j < m]
-            for i, m in zip(index, self._tiling.shape, strict=True)
-        ]
-        return set(itertools.product(*axes)) - {index}
-
-    def _loaded(
-        self, pair: Pair, target: Target, room: int, count: bool
-    ) -> state.Configuration | None:
-        system, tiling = self._system, self._tiling
-        sides = [width + 2 * tiling.halo for width in tiling.width]
-        box = Box((0, 2 * sides[0]), *((0, side) for side in sides[1:]))
-        likely = max(self.size(pair), system.expected * box.volume / system.window.volume)
-        grid = empty_grid(box, system.reach, likely, system.kinds > 1, int(likely * room / 32))
-        slots = np.empty(int(likely * (1 + room / 2)) + 16, np.int32)
-        x = state.Configuration(grid, slots, np.zeros(1, np.int64), np.zeros(len(target.theta) + 1))
-        for half, index in enumerate(pair):
-            # To count each interaction once, a tile sees only those of earlier colours.
-            colour, own = [i % 2 for i in index], self._tiles[index]
-            near = [
-                self._tiles[j]
-                for j in self._neighbours(index)
-                if not count or [i % 2 for i in j] < colour
-            ]
-            points = np.concatenate([*(t.points[: t.rim] for t in near), own.points])
-            kinds = np.concatenate([*(t.kinds[: t.rim] for t in near), own.kinds])
-            if not tiles.load(tiling, target, x, half, points, kinds, len(own.points), count):
-                return None
-        return x
-
-    def statistics(self, pair: Pair) -> Floats:
-        """Return what a pair's points add to the statistics of all earlier colours."""
-        target, room = self._target(pair), 1
-        while (x := self._loaded(pair, target, room, count=True)) is None:
-            room *= 4
-        return x.totals
-
-    def _attempt(
-        self, pair: Pair, target: Target, method: str, updates: int, rng: State, room: int
-    ) -> state.Configuration | None:
-        x = self._loaded(pair, target, room, count=False)
-        if x is None:
-            return None
-        move, out = (
-            make_move(self._system, method, x, self.volume(pair)),
-            np.empty((1, len(x.totals))),
+        grid = empty_grid(
+            self._box, system.reach, points, system.kinds > 1, int(points * room / 32)
         )
-        for done in range(0, updates, _UPDATES_AT_ONCE):
+        slots = np.empty(int(points * (1 + room)) + 16, np.int32)
+        totals = np.zeros(self._round.changes.shape[1])
+        x = Configuration(grid, slots, np.zeros(1, np.int64), totals)
+        move, counters = make_move(system, self._method, x, tiled=True), np.zeros(6, np.int64)
+        rng, unused = np.empty(4, np.uint64), np.empty((1, len(totals)))
+        return Bench(move, _framed(system, frame), x, rng, unused, counters[:4], counters[4:])
+
+    def _work(self, count: bool, pairs: range) -> None:
+        """Take some pairs through a bench whose grid suits the most crowded of them."""
+        most = self._sizes[pairs.start : pairs.stop].max(initial=1)
+        doublings, room = max(round(math.log2(most / self._usual)), 0), 1
+        points, idle = self._usual * 2**doublings, self._idle[doublings]
+        try:
+            bench = idle.pop()
+        except IndexError:
+            bench = self._bench(points, room)
+        bench.at[:] = pairs.start, 0
+        while True:
+            outcome = tile_pairs.work(self._round, bench, pairs.stop, count, _UPDATES_AT_ONCE)
+            if outcome == tile_pairs.ROUND_FULL:
+                raise OutOfRoom
+            if outcome == tile_pairs.BENCH_FULL:  # the same pair again, with more memory
+                room, pair = 4 * room, bench.at[0]
+                bench = self._bench(points, room)
+                bench.at[0] = pair
+            if bench.at[0] == pairs.stop:
+                return idle.append(bench)
             check_stop()
-            stop = min(done + _UPDATES_AT_ONCE, updates)
-            if state.advance(move, target, x, rng, out, updates, done, stop) < stop:
-                return None
-        return x
 
-    def update(self, pair: Pair, method: str, updates: int, rng: State) -> Floats:
-        """Make updates in a pair of tiles. Return the change in the totals."""
-        target, room = self._target(pair), 1
-        while (x := self._attempt(pair, target, method, updates, rng.copy(), room)) is None:
-            room *= 4  # the same updates again, with more memory
-        size, ends = int(x.size[0]), np.zeros(5, np.int64)
-        points, kinds = np.empty((size, len(pair[0]))), np.empty(size, np.uint8)
-        tiles.unload(self._tiling, target, x, ends, points, kinds)
-        edges = [0, *ends.tolist()]
-        for index, a, b, c in zip(pair, edges[::2], edges[1::2], edges[2::2], strict=False):
-            self._tiles[index] = _Tile(points[a:c], kinds[a:c], b - a)
-        return x.totals
+    def _share_out(self, count: bool, start: int, stop: int) -> None:
+        batches = []
+        while start < stop:  # ever smaller, so that the threads finish together
+            size = min(math.ceil((stop - start) / self._workers / 3), 32)
+            batches.append(range(start, start + size))
+            start += size
+        on_threads(functools.partial(self._work, count), batches, self._workers)
+
+    def _total(self) -> Floats:
+        total = self._round.changes.sum(axis=0)
+        return np.append(total[: len(self._system.terms)], total[-1])  # a polygon adds a statistic
+
+    def statistics(self) -> Floats:
+        """Return the totals of the pattern."""
+        self._work(True, range(0))  # compiles here, where Ctrl-C reaches
+        self._share_out(True, 0, self._edges[-1])
+        return self._total()
+
+    def update(self) -> tuple[Scattered, Floats]:
+        """Make the round's updates. Return the new pattern, and the change in the totals."""
+        for start, stop in itertools.pairwise(self._edges):
+            self._share_out(False, start, stop)
+        done = self._round
+        runs = np.ascontiguousarray(done.rows[:, [tile_pairs.START, tile_pairs.END]])
+        return Scattered(done.after, done.after_kinds, runs), self._total()

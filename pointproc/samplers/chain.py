@@ -43,20 +43,18 @@ def check_growth(points: int) -> None:
         raise SamplingError(f"the number of points keeps growing: {error}") from None
 
 
-def make_move(
-    system: System, method: str, x: state.Configuration, part: float | None = None
-) -> Any:
-    """Return the move that a method makes, in the window or in a `part` with this volume."""
-    if method == "gibbs":
-        return gibbs_move(system, x)
+def make_move(system: System, method: str, x: state.Configuration, tiled: bool = False) -> Any:
+    """Return the move that a method makes, in the window or in tiles."""
+    if method in ("gibbs", "gibbs-sweep"):
+        return gibbs_move(system, x, method == "gibbs-sweep")
     if method == "event-chain":
         return event_chain_move(system, x)
     shifts = metropolis_move(system) if method == "metropolis" else None
-    if shifts and part is not None:  # a near jump could not start from a point that stays put
+    if shifts and tiled:  # a near jump could not start from a point that stays put
         shifts = shifts._replace(near_share=0.0)
     if system.counts is not None:
         return shifts
-    births = birth_death_move((part or system.window.volume) * system.kinds, len(x.slots))
+    births = birth_death_move(system.window.volume * system.kinds, len(x.slots))
     return Mixture(births, shifts) if shifts else births
 
 

@@ -4,6 +4,8 @@ Delete a point at random, then try uniform locations until one is kept. Judging 
 by one leaves the processor waiting on each verdict, so they are drawn and judged eight at a
 time, and queue up for later updates. A queued trial is judged again if a point has since come
 or gone within range of it. The chain is exactly that of the plain algorithm.
+
+Taking the points in turn, and not at random, misses none in a sweep and so mixes faster.
 """
 
 from typing import NamedTuple
@@ -24,21 +26,22 @@ from pointproc.samplers.state import Configuration, lift, relocate
 # putting the point back leaves the law unchanged.
 _TRIALS = 1000
 
-_NEXT, _KEPT, _STALE = range(3)
+_NEXT, _KEPT, _STALE, _TURN, _SHUFFLED = range(5)
 
 
 class Gibbs(NamedTuple):
     """The queue of trials, and the update that uses it."""
 
     retype: bool  # whether a point may change its type
+    in_turn: bool  # whether points are taken in a fixed order, and not at random
     range2: float  # beyond this squared distance, points do not affect each other
     trials: Floats  # rows of eight, flattened: coordinates, threshold, then changes
-    marks: NDArray[np.int64]  # the next lane, and a bit a lane for "kept" and for "stale"
+    marks: NDArray[np.int64]  # the next lane, a bit a lane for "kept" and "stale", and the turn
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         if not x.size[0]:
             return True
-        index = below(rng, x.size[0])
+        index = _next_in_turn(self.marks, x, rng) if self.in_turn else below(rng, x.size[0])
         old = lift(target, x, index)
         lane, kept = self.marks[_NEXT], self.marks[_KEPT]
         stale = self.marks[_STALE] | _affected(self, x.grid, old.point)
@@ -67,6 +70,24 @@ class Gibbs(NamedTuple):
         self.marks[_NEXT], self.marks[_KEPT] = lane + 1, kept
         self.marks[_STALE] = stale | _affected(self, x.grid, point)
         return True
+
+    def restarted(self, volume: float, afresh: bool) -> "Gibbs":
+        if afresh:
+            self.marks[_NEXT], self.marks[_TURN], self.marks[_SHUFFLED] = LANES, 0, 0
+        return self
+
+
+@inline
+def _next_in_turn(marks: NDArray[np.int64], x: Configuration, rng: State) -> int:
+    """The first pass shuffles the points: an order that told where they lie would bias the law."""
+    index = marks[_TURN]
+    if not marks[_SHUFFLED]:
+        other = index + below(rng, x.size[0] - index)
+        x.slots[index], x.slots[other] = x.slots[other], x.slots[index]
+    marks[_TURN] = index + 1
+    if index + 1 == x.size[0]:
+        marks[_TURN], marks[_SHUFFLED] = 0, 1
+    return index
 
 
 @inline
@@ -101,11 +122,10 @@ def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, 
     return kept, 0
 
 
-def gibbs_move(system: System, x: Configuration) -> Gibbs:
+def gibbs_move(system: System, x: Configuration, in_turn: bool) -> Gibbs:
     """Return the move, with an empty queue."""
     # Statistics that are only watched reach further than the interaction.
     farthest = min(1.001 * max(system.model._range, system.model._reach), 1e150)
-    rows = system.window.dimension + len(
-        x.totals
-    )  # the threshold takes the place of the last total
-    return Gibbs(system.retype, farthest**2, np.zeros(rows * LANES), np.array([LANES, 0, 0]))
+    rows = system.window.dimension + len(x.totals)  # the threshold stands in for the last total
+    marks = np.array([LANES, 0, 0, 0, 0])
+    return Gibbs(system.retype, in_turn, farthest**2, np.zeros(rows * LANES), marks)

@@ -8,7 +8,7 @@ from pointproc.models.hard_core import WATCHED, HardCore
 from pointproc.models.system import System
 from pointproc.samplers import exact
 
-CHAIN_METHODS = ("auto", "gibbs", "birth-death", "metropolis", "event-chain")
+CHAIN_METHODS = ("auto", "gibbs", "gibbs-sweep", "birth-death", "metropolis", "event-chain")
 
 _CROWDED = 3.0  # insertion cost above which most uniform proposals are wasted
 _QUICK_DEPTH = 150  # sweeps; a chain with its checks costs about as much
@@ -22,11 +22,11 @@ def is_uniform(system: System) -> bool:
 
 def _objection(system: System, method: str) -> str | None:
     fixed = system.counts is not None
-    if method in ("gibbs", "event-chain") and not fixed:
+    if method in ("gibbs", "gibbs-sweep", "event-chain") and not fixed:
         return 'it keeps the number of points fixed: give n, or use "birth-death"'
     if method == "birth-death" and fixed:
         return 'it changes the number of points: leave out n, or use "gibbs" or "metropolis"'
-    if method == "gibbs" and system.attracts:
+    if method in ("gibbs", "gibbs-sweep") and system.attracts:
         return 'its rejection step needs c <= 1: use "metropolis"'
     if method == "event-chain":
         if not isinstance(system.model, HardCore) or system.model.trend or not system.model.R:
@@ -50,7 +50,7 @@ def _chain_for(system: System) -> str:
         return "metropolis" if crowded else "birth-death"
     if crowded and not _objection(system, "event-chain"):
         return "event-chain"
-    return "metropolis" if crowded or system.attracts or system.model.trend else "gibbs"
+    return "metropolis" if crowded or system.attracts or system.model.trend else "gibbs-sweep"
 
 
 def exact_depth(system: System) -> float:

@@ -11,7 +11,7 @@ from pointproc.geometry.window import ball_volume, covers, draw
 from pointproc.models import crowding
 from pointproc.models.system import System
 from pointproc.models.target import Target, change, draw_kind, log_intensity
-from pointproc.samplers.state import Configuration, lift, relocate, update
+from pointproc.samplers.state import Configuration, lift, relocate, restarted, update
 
 
 class Metropolis(NamedTuple):
@@ -49,6 +49,9 @@ class Metropolis(NamedTuple):
                 return True
         restore(x.grid, old.slot, old.point)
         return False
+
+    def restarted(self, volume: float, afresh: bool) -> "Metropolis":
+        return self
 
 
 @inline
@@ -104,6 +107,10 @@ class Mixture(NamedTuple):
         if uniform(rng) < 0.5:
             return update(self.first, target, x, rng)
         return update(self.second, target, x, rng)
+
+    def restarted(self, volume: float, afresh: bool) -> "Mixture":
+        first = restarted(self.first, volume, afresh)
+        return Mixture(first, restarted(self.second, volume, afresh))
 
 
 def free_path(system: System) -> float:

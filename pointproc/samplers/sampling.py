@@ -71,13 +71,13 @@ def sample(
     n : int, optional
         Fixes the number of points; without it the model's beta decides. With several types,
         a total or one count for each.
-    method : {"auto", "gibbs", "birth-death", "metropolis", "event-chain"}
+    method : {"auto", "gibbs", "gibbs-sweep", "birth-death", "metropolis", "event-chain"}
     draws : int
         States recorded by each chain.
     burn_in, thin : int, optional
         Single-point updates before drawing begins, and from one draw to the next. By default
         the burn-in lasts until the chains agree, and `thin` is the multiple of 2n nearest to
-        their autocorrelation time.
+        their autocorrelation time; of n, for "gibbs-sweep".
     chains : int
     start : Pattern or list of Pattern, optional
         For all chains, or one for each. By default they start far apart.
@@ -123,7 +123,8 @@ def sample(
         )
         watch = functools.partial(ensemble.watched, system)
         budget = ensemble.burn_in_budget(system, method)
-        sampled = burn_and_draw(runner, running, schedule, system.sweep, budget, watch, keep=keep)
+        sweep = system.sweep // (2 if method == "gibbs-sweep" else 1)  # n updates move every point
+        sampled = burn_and_draw(runner, running, schedule, sweep, budget, watch, keep=keep)
         clump = collapse.clump_problem(runner, system, sampled.stretch.draws, stream.child(1))
     settings = {
         "method": method,

@@ -26,6 +26,7 @@ class _Plan(NamedTuple):
     system: System
     method: str
     exact: replicates.Maker | None
+    name: str  # of the model
 
 
 def _margin(model: Model, window: Window, n: Any, expand: bool | float) -> float:
@@ -45,9 +46,8 @@ def _plan(
 ) -> _Plan:
     system = checked_system(model, window._grown(margin) if margin else window, n, window)
     method = methods.choose(system, method, may_be_exact=True)
-    return _Plan(
-        system, method, replicates.exact_maker(system, budget) if method == "exact" else None
-    )
+    exact = replicates.exact_maker(system, budget) if method == "exact" else None
+    return _Plan(system, method, exact, repr(model))
 
 
 # Planning takes longer than a small exact sample, and callers often loop over one model.
@@ -56,6 +56,8 @@ _recent_plan = functools.lru_cache(maxsize=4, typed=True)(_plan)
 
 def _wrap(system: System, window: Window, found: Arrays, info: dict[str, Any]) -> Pattern:
     pattern = system.pattern(found["points"].copy(), found["kinds"], info)
+    if system.window is window:
+        return pattern
     inside = slice(None) if system.window == window else window.contains(pattern.points)
     types = None if pattern.types is None else pattern.types[inside]
     return Pattern._trusted(pattern.points[inside], window, types, info)
@@ -87,7 +89,7 @@ def simulate(
         a total or one count for each.
     size : int, optional
         Return a list of this many patterns.
-    method : {"auto", "exact", "gibbs", "birth-death", "metropolis", "event-chain"}
+    method : {"auto", "exact", "gibbs", "gibbs-sweep", "birth-death", "metropolis", "event-chain"}
         "auto" chooses from the parameters: exact simulation where that is quick, and otherwise
         a chain that runs until its convergence checks pass.
     expand : bool or float
@@ -132,7 +134,7 @@ def simulate(
         return {**own, **system.identity()}
 
     with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
-        info = {"method": plan.method, "converged": True, "model": repr(model)}
+        info = {"method": plan.method, "converged": True, "model": plan.name}
         info.update(provenance(runner.stream))
         maker, pilot = plan.exact, None
         if maker is None:

@@ -114,6 +114,12 @@ def update(move: Any, target: Target, x: Configuration, rng: State) -> bool:
     raise NotImplementedError
 
 
+@dispatched
+def restarted(move: Any, volume: float, afresh: bool) -> Any:
+    """Return the move for a region of another volume; `afresh`, with nothing carried over."""
+    raise NotImplementedError
+
+
 @kernel
 def advance(
     move: Any,

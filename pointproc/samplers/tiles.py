@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import either, inline, kernel
+from mcmc.jit import inline, kernel
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.grid import Grid, has_room, point_at
+from pointproc.geometry.grid import Grid
 from pointproc.geometry.vector import Point, replaced, row_of, wrapped
 from pointproc.geometry.window import Floats, covers
 from pointproc.models.system import Kinds
-from pointproc.models.target import Target, Vector, added, change
-from pointproc.samplers.state import Configuration, append, kind_at, place
+from pointproc.models.target import Vector, added
 
 Indices = NDArray[np.int64]
+
+LOW, SIDES, ORIGIN = range(3)
 
 
 class Tiling(NamedTuple):
@@ -33,40 +34,48 @@ class Tiling(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Where the two tiles lie in the frame. It is the region in which points move."""
+    """Where the two tiles lie in the frame. It is the region in which points move.
 
-    low: tuple[Point, Point]
-    sides: tuple[Point, Point]  # less what lies outside the bounding box
-    first_share: float  # of the volume
+    For each tile, `table` holds its low corner, its sides within the window's bounding box, and
+    the origin that turns a location in the frame into one in the window. Last comes the first
+    tile's share of the volume. A kernel overwrites it for each pair.
+    """
+
+    table: Floats
     seam: float  # the x at which the second tile's halo begins
-    origin: tuple[Point, Point]  # added to a location in the frame, gives that in the window
+    like: Point  # gives the dimension
     period: Point
 
     def locate(self, share: float, rng: State) -> Point:
-        second = share >= self.first_share
-        along = (share - either(second, self.first_share, 0.0)) / either(
-            second, 1 - self.first_share, self.first_share
-        )
-        point = self.low[0]
+        first_share = self.table[6 * len(self.like)]
+        half = int(share >= first_share)
+        along = (share - half * first_share) / abs(half - first_share)
+        point = self.like
         for axis in range(len(point)):
-            low = either(second, self.low[1][axis], self.low[0][axis])
-            side = either(second, self.sides[1][axis], self.sides[0][axis])
-            point = replaced(point, axis, low + side * (uniform(rng) if axis else along))
+            offset = entry(self, half, SIDES, axis) * (uniform(rng) if axis else along)
+            point = replaced(point, axis, entry(self, half, LOW, axis) + offset)
         return point
 
     def covers(self, point: Point) -> bool:
         half, inside = int(point[0] >= self.seam), True
         for axis in range(len(point)):
-            offset = point[axis] - self.low[half][axis]
-            inside &= (offset >= 0) & (offset < self.sides[half][axis])
+            offset = point[axis] - entry(self, half, LOW, axis)
+            inside &= (offset >= 0) & (offset < entry(self, half, SIDES, axis))
         return inside
 
 
 @inline
-def _in_window(frame: Frame, point: Point) -> Point:
-    origin = frame.origin[int(point[0] >= frame.seam)]
+def entry(frame: Frame, half: int, row: int, axis: int) -> float:
+    """Return a number from a frame's table."""
+    return frame.table[np.uint64((3 * half + row) * len(frame.like) + axis)]
+
+
+@inline
+def in_window(frame: Frame, point: Point) -> Point:
+    """Return the location in the window of one in the frame."""
+    half = int(point[0] >= frame.seam)
     for axis in range(len(point)):
-        point = replaced(point, axis, point[axis] + origin[axis])
+        point = replaced(point, axis, point[axis] + entry(frame, half, ORIGIN, axis))
     return wrapped(point, frame.period)
 
 
@@ -77,7 +86,7 @@ class FramedTrend(NamedTuple):
     frame: Frame
 
     def added(self, grid: Grid, point: Point, kind: int) -> Vector:
-        return added(self.trend, grid, _in_window(self.frame, point), kind)
+        return added(self.trend, grid, in_window(self.frame, point), kind)
 
 
 class Fenced(NamedTuple):
@@ -88,12 +97,13 @@ class Fenced(NamedTuple):
     frame: Frame
 
     def added(self, grid: Grid, point: Point, kind: int) -> Vector:
-        outside = 0.0 if covers(self.region, _in_window(self.frame, point)) else 1.0
+        outside = 0.0 if covers(self.region, in_window(self.frame, point)) else 1.0
         return added(self.interaction, grid, point, kind) + (outside,)  # noqa: RUF005
 
 
 @inline
-def _is_inner(tiling: Tiling, axis: int, offset: float) -> bool:
+def is_inner(tiling: Tiling, axis: int, offset: float) -> bool:
+    """Tell whether an offset from a tile's corner is clear of the neighbours' halos."""
     return (offset > tiling.halo) & (offset < tiling.width[axis] - tiling.halo)
 
 
@@ -104,7 +114,7 @@ def _bucket(tiling: Tiling, point: Point) -> int:
     for axis in range(len(point)):
         shifted = point[axis] + tiling.shift[axis]
         index = int(shifted * (1 / tiling.width[axis]))
-        inner &= _is_inner(tiling, axis, shifted - index * tiling.width[axis])
+        inner &= is_inner(tiling, axis, shifted - index * tiling.width[axis])
         if index >= tiling.shape[axis]:
             index = index - tiling.shape[axis] if len(tiling.period) else index - 1
         tile = tile * tiling.shape[axis] + index
@@ -112,91 +122,30 @@ def _bucket(tiling: Tiling, point: Point) -> int:
 
 
 @kernel
-def sort_into_tiles(
-    tiling: Tiling, points: Floats, kinds: Kinds, starts: Indices, out: Floats, out_kinds: Kinds
-) -> None:
-    """Sort by tile, each one's rim first. `starts` holds zeros, two for each tile and two more."""
-    for row in range(len(points)):
-        starts[np.uint64(_bucket(tiling, row_of(points, row, tiling.width)) + 2)] += 1
-    for bucket in range(1, len(starts)):
-        starts[bucket] += starts[bucket - 1]
-    for row in range(len(points)):
-        point = row_of(points, row, tiling.width)
-        following = np.uint64(_bucket(tiling, point) + 1)
-        at = np.uint64(starts[following])
-        for axis in range(len(point)):
-            out[at, axis] = point[axis]
-        out_kinds[at] = kinds[row]
-        starts[following] += 1
-
-
-@inline
-def _in_frame(tiling: Tiling, frame: Frame, half: int, point: Point) -> tuple[Point, bool]:
-    """Return a point of the window in one half of the frame, and whether it lies within that."""
-    inside = True
-    for axis in range(len(point)):
-        start = half * frame.seam * (axis == 0)
-        value = point[axis] - frame.origin[half][axis]
-        if len(tiling.period):
-            value += tiling.sides[axis] * (
-                int(value < start) - int(value >= start + tiling.sides[axis])
-            )
-        inside &= (value >= start) & (value < start + tiling.width[axis] + 2 * tiling.halo)
-        point = replaced(point, axis, value)
-    return point, inside
+def count_buckets(tiling: Tiling, points: Floats, runs: Indices, counts: Indices) -> None:
+    """Count the points of some (start, stop) runs in each tile's rim, and in the rest of it."""
+    for run in range(len(runs)):
+        for row in range(runs[run, 0], runs[run, 1]):
+            counts[np.uint64(_bucket(tiling, row_of(points, row, tiling.width)))] += 1
 
 
 @kernel
-def load(
+def fill_buckets(
     tiling: Tiling,
-    target: Target,
-    x: Configuration,
-    half: int,
     points: Floats,
     kinds: Kinds,
-    movable: int,
-    count: bool,
-) -> bool:
-    """Add points, the last `movable` of them a tile's own. Tell whether the grid had room.
-
-    With `count`, what the tile's points add to the statistics goes into the totals.
-    """
-    for row in range(len(points)):
-        if not has_room(x.grid):
-            return False
-        point, inside = _in_frame(tiling, target.region, half, row_of(points, row, tiling.width))
-        kind = int(kinds[row]) + 0
-        if row < len(points) - movable:
-            if inside:
-                place(target, x.grid, point, kind)
-        elif count:
-            append(target, x, point, kind, change(target, x.grid, point, kind))
-        else:
-            x.slots[x.size[0]] = place(target, x.grid, point, kind)
-            x.size[0] += 1
-    return True
-
-
-@kernel
-def unload(
-    tiling: Tiling, target: Target, x: Configuration, ends: Indices, out: Floats, kinds: Kinds
+    runs: Indices,
+    starts: Indices,
+    out: Floats,
+    out_kinds: Kinds,
 ) -> None:
-    """Write out the points that could move: each tile's rim, then the rest, as `ends` tells."""
-    frame = target.region
-    for writing in range(2):
-        for i in range(x.size[0]):
-            point = point_at(x.grid, x.slots[i] + 0)
-            half, inner = int(point[0] >= frame.seam), True
+    """Copy the points that `count_buckets` counted, each to the next place in its bucket."""
+    for run in range(len(runs)):
+        for row in range(runs[run, 0], runs[run, 1]):
+            point = row_of(points, row, tiling.width)
+            bucket = np.uint64(_bucket(tiling, point))
+            at = np.uint64(starts[bucket])
             for axis in range(len(point)):
-                offset = point[axis] - tiling.halo - half * frame.seam * (axis == 0)
-                inner &= _is_inner(tiling, axis, offset)
-            if not writing:
-                ends[2 * half + inner + 1] += 1
-                continue
-            at, point = np.uint64(ends[2 * half + inner]), _in_window(frame, point)
-            for axis in range(len(point)):
-                out[at, axis] = min(max(point[axis], 0.0), tiling.sides[axis])
-            kinds[at] = kind_at(target, x.grid, x.slots[i] + 0)
-            ends[2 * half + inner] += 1
-        for part in range(1, 5 * (1 - writing)):
-            ends[part] += ends[part - 1]
+                out[at, axis] = point[axis]
+            out_kinds[at] = kinds[row]
+            starts[bucket] += 1

@@ -21,13 +21,19 @@ _ANGLES = 90
 
 @kernel
 def _arcs_in_box(
-    points: Floats, sides: tuple[float, float], centres: Indices, distance: Floats, out: Floats
+    points: Floats,
+    sides: tuple[float, float],
+    clearance: Floats,
+    centres: Indices,
+    distance: Floats,
+    out: Floats,
 ) -> None:
     for k in range(len(centres)):
-        x, y, r = points[centres[k], 0], points[centres[k], 1], distance[k]
-        gaps = (x, y, sides[0] - x, sides[1] - y)
+        i, r = np.uint64(centres[k]), distance[k]
         out[k] = 1.0
-        if min(gaps) < r:
+        if clearance[i] < r:
+            x, y = points[i, 0], points[i, 1]
+            gaps = (x, y, sides[0] - x, sides[1] - y)
             first = last = _half_arc(gaps[3], r)
             outside = 0.0
             for side in range(4):  # what two neighbouring sides cut off their quarter circle
@@ -102,13 +108,15 @@ class Isotropic:
         if isinstance(window, Polygon):
             self._edges = edges_of(window._rings()) - np.tile(window.low, 2)
             self._clearance = window.boundary_distance(points)
+        else:
+            self._clearance = np.minimum(*np.minimum(self._points, window.lengths - self._points).T)
 
     def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
-        weights = np.ones(len(centres))
         if isinstance(self._window, Box):
-            x, y = self._window.lengths
-            _arcs_in_box(self._points, (x, y), centres, distance, weights)
+            (x, y), weights = self._window.lengths, np.empty(len(centres))
+            _arcs_in_box(self._points, (x, y), self._clearance, centres, distance, weights)
             return weights
+        weights = np.ones(len(centres))
         cut = np.flatnonzero(self._clearance[centres] < distance)
         cut = cut[np.argsort(centres[cut])]
         found, near = np.empty(len(cut)), np.empty(len(self._edges) + 1, np.int64)

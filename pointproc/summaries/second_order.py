@@ -6,48 +6,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcmc import checks
-from mcmc.jit import kernel
 from pointproc.geometry.cells import Indices
-from pointproc.geometry.pairs import list_pairs
+from pointproc.geometry.pairs import Pairs, list_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, ball_volume
+from pointproc.summaries.bins import Bins
 from pointproc.summaries.edges import Isotropic, Translation
 from pointproc.summaries.summary import Summary, of_types, radii_for, slack
 
 CORRECTIONS = ("isotropic", "translation", "border", "none")
 
 _NEIGHBOURS = 200  # the default r stops here, which keeps the work linear in n
-_GUIDE = 1024
-
-
-@kernel
-def _find_bins(
-    edges: Floats, guide: NDArray[np.int64], scale: float, values: Floats, out: NDArray[np.int64]
-) -> None:
-    for k in range(len(values)):
-        found = guide[np.uint64(min(values[k] * scale, _GUIDE))]
-        while found < len(edges) and edges[np.uint64(found)] < values[k]:
-            found += 1
-        out[k] = found
-
-
-class _Bins:
-    """``np.searchsorted`` for rising edges, several times faster through a guide table."""
-
-    def __init__(self, edges: Floats) -> None:
-        self.edges, self._scale = edges, _GUIDE / max(edges[-1], 1e-300)
-        self._guide = np.searchsorted(edges, (np.arange(_GUIDE + 1) - 1e-6) / self._scale)
-
-    def __call__(self, values: Floats) -> NDArray[np.int64]:
-        out = np.empty(len(values), np.int64)
-        _find_bins(self.edges, self._guide, self._scale, values, out)
-        return out
-
-    def sums(self, bins: NDArray[np.int64], weights: Floats | None = None) -> Floats:
-        return np.bincount(bins, weights, len(self.edges) + 1)[:-1].astype(float)
 
 
 class _PairSums:
@@ -71,10 +43,13 @@ class _PairSums:
             self.centres.sum() * self.counted.sum() - (self.centres & self.counted).sum()
         )
 
+    def _unordered(self, reach: float) -> Iterator[Pairs]:
+        r2 = max(min(reach, 1e150) ** 2 * (1 + 1e-15), math.ulp(0.0))
+        return list_pairs(self.pattern.points, self.pattern.window, r2)
+
     def directed(self, reach: float) -> Iterator[tuple[Indices, Indices, Floats]]:
         """Yield centres, partners and distances."""
-        r2 = max(min(reach, 1e150) ** 2 * (1 + 1e-15), math.ulp(0.0))
-        for first, second, distance in list_pairs(self.pattern.points, self.pattern.window, r2):
+        for first, second, distance in self._unordered(reach):
             for i, j in ((first, second), (second, first)):
                 keep = self.centres[i] & self.counted[j] if self.typed else slice(None)
                 yield i[keep], j[keep], distance[keep]
@@ -87,16 +62,24 @@ class _PairSums:
             return Translation(self.pattern.window, self.pattern.points, reach)
         return lambda centres, partners, distance: np.ones(len(distance))
 
+    def _weighted(self, reach: float) -> Iterator[tuple[Floats, Floats]]:
+        """Yield distances and weights. Without types, a pair stands for both its directions."""
+        weigh = self.weigher(reach)
+        for i, j, distance in self.directed(reach) if self.typed else self._unordered(reach):
+            weights = weigh(i, j, distance)
+            if not self.typed:
+                weights += weigh(j, i, distance) if self.correction == "isotropic" else weights
+            yield distance, weights
+
     def k(self, r: Floats) -> Floats:
         """Return K at distances in any order."""
         radii, where = np.unique(r, return_inverse=True)
-        bins, volume = _Bins(radii + slack(self.pattern, radii)), self.pattern.window.volume
+        bins, volume = Bins(radii + slack(self.pattern, radii)), self.pattern.window.volume
         total, reach = np.zeros(len(radii)), float(bins.edges[-1])
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.correction != "border":
-                weigh = self.weigher(reach)
-                for i, j, distance in self.directed(reach):
-                    total += bins.sums(bins(distance), weigh(i, j, distance))
+                for distance, weights in self._weighted(reach):
+                    total += bins.histogram(distance, weights)
                 return (np.cumsum(total) * volume / self.ordered)[where]
             # A centre is used at the distances that are less than its own from the boundary.
             leaves = bins(self.pattern.window.boundary_distance(self.pattern.points))
@@ -212,7 +195,7 @@ def pair_correlation(
     h = default_bandwidth(pattern) if bandwidth is None else checks.positive("bandwidth", bandwidth)
     d, reach = pattern.window.dimension, float(radii.max() + h)
     edges, where = np.unique(np.maximum([radii - h, radii + h], 0), return_inverse=True)
-    (low, high), bins = where.reshape(2, -1), _Bins(edges)
+    (low, high), bins = where.reshape(2, -1), Bins(edges)
     weigh, eligible = sums.weigher(reach), sums.ordered / pattern.window.volume
     if sums.correction == "border":
         clearance = pattern.window.boundary_distance(pattern.points)

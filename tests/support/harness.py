@@ -146,6 +146,8 @@ class Sampler(NamedTuple):
 FIXED = [
     Sampler("gibbs", True),
     Sampler("metropolis", True),
+    Sampler("gibbs-sweep", True),
+    Sampler("gibbs-sweep", True, True),
     Sampler("gibbs", True, True),
     Sampler("metropolis", True, True),
 ]

@@ -10,12 +10,14 @@ from reference import PLOT, TORUS
 import pointproc as pp
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from pointproc.samplers import board
 from pointproc.samplers.ensemble import make_chain
 from pointproc.samplers.sampling import checked_system
 from pointproc.samplers.tiled_chain import TiledChain
 
 CASES = [
     (pp.Strauss(R=0.7, c=0.15), PLOT, 71, "gibbs"),
+    (pp.Strauss(R=0.7, c=0.15), PLOT, 71, "gibbs-sweep"),
     (pp.Strauss(R=0.7, c=1.5), PLOT, 71, "metropolis"),
     (pp.Strauss(R=0.7, c=0.5, beta=2), PLOT, None, "birth-death"),
     (pp.Geyer(R=0.5, saturation=2, c=3, beta=0.4), PLOT, None, "birth-death"),
@@ -43,12 +45,45 @@ def test_chunks_and_restarts_change_nothing(model, window, n, method):
 def test_tiles_keep_count_and_ignore_the_number_of_workers(window, n):
     system, found = checked_system(pp.Strauss(R=0.7, c=0.15, beta=2), window, n), []
     for workers in (1, 3):
-        chain = make_chain(system, "gibbs" if n else "birth-death", 1, Stream(1))
+        chain = make_chain(system, "gibbs-sweep" if n else "birth-death", 1, Stream(1))
         assert isinstance(chain, TiledChain)
         found.append(Runner(0, workers).advance([chain], 3, 50_000, "").draws)
     assert np.array_equal(*found)
     pattern = pp.Pattern(chain.points()[0], window)
     assert found[0][0, -1, :2].tolist() == [len(pattern), pp.close_pairs(pattern, 0.7)]
+
+
+def test_a_sweep_moves_every_point_once():
+    run = pp.sample(pp.Strauss(R=0.7, c=0.15), PLOT, 71, draws=5, keep_patterns=True, rng=1)
+    assert (run.method, run.thin) == ("gibbs-sweep", 71)
+    assert not np.isin(run.patterns[0][0].points, run.patterns[0][1].points).any()
+
+
+@pytest.mark.parametrize("method", ["birth-death", "metropolis"])
+def test_tiles_find_room_for_a_crowd_in_one_corner(method, monkeypatch):
+    """A steep trend fills one pair's grid and rows. Short chunks must change nothing either."""
+    trend = pp.Trend({"spot": lambda x, y: np.exp(-(x * x + y * y) / 4)}, [6])
+    system, found = checked_system(pp.Strauss(R=0.05, c=0.9, beta=2, trend=trend), PLOT, None), []
+    for chunk in (2**15, 50):
+        monkeypatch.setattr(board, "_UPDATES_AT_ONCE", chunk)
+        with in_tiles():
+            chain = make_chain(system, method, 0, Stream(1))
+            found.append(Runner(0).advance([chain], 2, 400_000, "").draws)
+    points = chain.points()[0]
+    assert np.array_equal(*found)
+    assert found[0][0, -1, [0, 2]].tolist() == [len(points), brute_pairs(points, PLOT, 0.05)]
+    assert (points < 2).all(axis=1).mean() > 0.5
+
+
+def test_a_round_that_runs_out_of_rows_is_repeated_exactly():
+    system = checked_system(pp.Strauss(R=0.3, c=0.5, beta=20), PLOT, None)
+    with in_tiles(100):
+        tight, roomy = (make_chain(system, "birth-death", 0, Stream(1)) for _ in range(2))
+        with pytest.raises(board.OutOfRoom):
+            tight._round(2 * system.sweep, room=-3)
+        tight._round(2 * system.sweep, room=1)
+        roomy._round(2 * system.sweep, room=64)
+    assert np.array_equal(tight.points()[0], roomy.points()[0])
 
 
 def test_tiles_count_a_saturated_statistic_once():

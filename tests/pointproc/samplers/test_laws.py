@@ -51,7 +51,7 @@ def test_scattered_branch_of_attraction_matches_but_is_flagged(boundary):
     assert not run.converged
 
 
-@by_name(FIXED[:2])
+@by_name(FIXED[:3])
 def test_three_dimensions_with_fixed_n(sampler):
     found = sampler.draw(pp.Strauss(R=0.8, c=0.2), pp.Box((0, 4), (0, 4), (0, 5)), 60, 5000)
     assert_near(found.t, *VALUES["fixed_n"][0]["t"])
@@ -88,12 +88,12 @@ def test_c_of_one_is_poisson(sampler, window):
     assert_near(found.t, 48**2 / 2 * chance_of_close(window, 0.7))
 
 
-@by_name(FIXED[:2])
+@by_name(FIXED[:3])
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("c", [0.1, 0.6, 3, 20])
 def test_two_points(sampler, periodic, c):
     window = pp.Box((0, 1), (0, 1.5), periodic=periodic)
-    if c > 1 and sampler.method == "gibbs":
+    if c > 1 and sampler.method.startswith("gibbs"):
         with pytest.raises(ValueError, match="metropolis"):
             sampler.draw(pp.Strauss(R=0.4, c=c), window, 2)
         return
@@ -124,7 +124,7 @@ GNZ_CASES = {
 
 @pytest.mark.parametrize(
     ("sampler", "case"),
-    [(s, k) for s in FIXED[:3] + RANDOM for k in GNZ_CASES if (s.method, k) != ("exact", "geyer")],
+    [(s, k) for s in FIXED[:4] + RANDOM for k in GNZ_CASES if (s.method, k) != ("exact", "geyer")],
     ids=str,
 )
 def test_gnz_identity(sampler, case):
@@ -166,7 +166,7 @@ def near_pairs(method, R, window, n):
 @pytest.mark.parametrize("window", [SMALL, pp.Box(*[(0, 3.6)] * 3, periodic=True)], ids=str)
 def test_hard_core_samplers_agree(window):
     gibbs = near_pairs("gibbs", 1, window, 20)
-    for method in ("metropolis", "event-chain"):
+    for method in ("gibbs-sweep", "metropolis", "event-chain"):
         assert_near(near_pairs(method, 1, window, 20), gibbs.mean(), mean_error(gibbs))
     with pytest.raises(AssertionError):  # the negative control
         assert_near(near_pairs("event-chain", 1.02, window, 20), gibbs.mean(), mean_error(gibbs))

@@ -18,7 +18,7 @@ PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
     [
         (PINES, PLOT, None, "exact"),
         (pp.Strauss(R=0.7, c=0.12, beta=3.4), PLOT, None, "birth-death"),
-        (PINES, PLOT, 71, "gibbs"),
+        (PINES, PLOT, 71, "gibbs-sweep"),
         (pp.Strauss(R=0.7, c=1.03), PLOT, 71, "metropolis"),
         (pp.HardCore(R=1), TORUS, 71, "event-chain"),
         (pp.HardCore(R=1), PLOT, 71, "metropolis"),
