@@ -23,7 +23,7 @@ from pointproc.geometry.window import Floats
 from pointproc.models.base import Model
 from pointproc.models.target import FORBIDDEN
 
-_FLOOR = 2_000_000  # updates: a small fit may as well be precise, as this takes no time
+_FLOOR = 1_200_000  # updates: a small fit may as well be precise, as this takes no time
 _FINEST = 1e-4
 
 

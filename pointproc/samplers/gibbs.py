@@ -26,7 +26,7 @@ from pointproc.samplers.state import Configuration, lift, relocate
 # putting the point back leaves the law unchanged.
 _TRIALS = 1000
 
-_NEXT, _KEPT, _STALE, _TURN, _SHUFFLED = range(5)
+_NEXT, _KEPT, _STALE, _TURN, _SORTED = range(5)
 
 
 class Gibbs(NamedTuple):
@@ -73,20 +73,20 @@ class Gibbs(NamedTuple):
 
     def restarted(self, volume: float, afresh: bool) -> "Gibbs":
         if afresh:
-            self.marks[_NEXT], self.marks[_TURN], self.marks[_SHUFFLED] = LANES, 0, 0
+            self.marks[_NEXT], self.marks[_TURN], self.marks[_SORTED] = LANES, 0, 1
         return self
 
 
 @inline
 def _next_in_turn(marks: NDArray[np.int64], x: Configuration, rng: State) -> int:
-    """The first pass shuffles the points: an order that told where they lie would bias the law."""
+    """Tiles come sorted by place, which would bias the law, so their first pass shuffles."""
     index = marks[_TURN]
-    if not marks[_SHUFFLED]:
+    if marks[_SORTED]:
         other = index + below(rng, x.size[0] - index)
         x.slots[index], x.slots[other] = x.slots[other], x.slots[index]
     marks[_TURN] = index + 1
     if index + 1 == x.size[0]:
-        marks[_TURN], marks[_SHUFFLED] = 0, 1
+        marks[_TURN], marks[_SORTED] = 0, 0
     return index
 
 

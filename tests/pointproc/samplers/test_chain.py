@@ -76,12 +76,12 @@ def test_tiles_find_room_for_a_crowd_in_one_corner(method, monkeypatch):
 
 
 def test_a_round_that_runs_out_of_rows_is_repeated_exactly():
-    system = checked_system(pp.Strauss(R=0.3, c=0.5, beta=20), PLOT, None)
-    with in_tiles(100):
+    system = checked_system(pp.Geyer(R=0.3, saturation=2, c=3, beta=20), PLOT, None)
+    with in_tiles(200):
         tight, roomy = (make_chain(system, "birth-death", 0, Stream(1)) for _ in range(2))
         with pytest.raises(board.OutOfRoom):
-            tight._round(2 * system.sweep, room=-3)
-        tight._round(2 * system.sweep, room=1)
+            tight._round(2 * system.sweep, room=1)
+        Runner(0).advance([tight], 1, 2 * system.sweep, "")
         roomy._round(2 * system.sweep, room=64)
     assert np.array_equal(tight.points()[0], roomy.points()[0])
 
