@@ -1,9 +1,10 @@
 """The neighbour grid: a changing set of points, searched at a cost that does not grow with it.
 
 Cells are at least twice the search radius wide, so a search meets two along each axis. A cell
-is a block of eight slots, compared with the location in one vector operation; an empty slot
-holds NaN. A crowded cell chains further blocks from a pool, so memory stays linear in the
-number of points however they cluster. Coordinates are measured from the window's low corner.
+is a block of eight slots, or four if points are few and even, compared with the location in one
+vector operation; an empty slot holds NaN. A crowded cell chains further blocks from a pool, so
+memory stays linear in the number of points however they cluster. Coordinates are measured from
+the window's low corner.
 """
 
 import math
@@ -26,7 +27,7 @@ from pointproc.geometry.vector import (
 from pointproc.geometry.window import Window
 
 _OCCUPANCY = 2.5  # points per cell: few cells overflow, and few slots are wasted
-_ALL_LANES = (1 << LANES) - 1
+_NARROW_OCCUPANCY = 1.0, 1.6  # the same for four slots, and the most that they can take
 
 
 class Grid(NamedTuple):
@@ -40,6 +41,22 @@ class Grid(NamedTuple):
     shape: tuple[int, ...]  # cells along each axis
     period: Point  # the sides of a torus, or ()
     fold: tuple[int, ...]  # (), or a mask that maps the cells of a sparse window onto few blocks
+    narrow: tuple[int, ...]  # (), or (0,) if blocks have only their first four lanes
+
+
+@inline
+def _lanes(grid: Grid) -> int:
+    return LANES >> len(grid.narrow)
+
+
+@inline
+def _start(grid: Grid, block: int) -> int:
+    return block * _lanes(grid) * len(grid.scale)
+
+
+@inline
+def _free_lanes(grid: Grid, block: int) -> int:
+    return empty_lanes(grid.coordinates, _start(grid, block), grid.narrow)
 
 
 @inline
@@ -77,7 +94,8 @@ def nearby_cell(grid: Grid, point: Point, corner: int) -> int:
 @inline
 def close_in_block(grid: Grid, block: int, point: Point, r2: float) -> int:
     """Return one bit for each slot of a block whose point has a squared distance below r2."""
-    return close_lanes(grid.coordinates, block * LANES * len(point), LANES, point, grid.period, r2)
+    start = _start(grid, block)
+    return close_lanes(grid.coordinates, start, _lanes(grid), grid.narrow, point, grid.period, r2)
 
 
 @inline
@@ -91,9 +109,11 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
             nearby_cell(grid, point, corner + 2),
             nearby_cell(grid, point, corner + 3),
         )
-        total += count_lanes(grid.coordinates, cells, point, grid.period, r2)
+        starts = cells
         for k in range(4):
             chained |= grid.link[np.uint64(cells[k])]
+            starts = replaced(starts, k, _start(grid, cells[k]))
+        total += count_lanes(grid.coordinates, starts, grid.narrow, point, grid.period, r2)
     if chained:  # apart from the loop above, which then has no branch
         for corner in range(1 << len(point)):
             block = grid.link[nearby_cell(grid, point, corner)]
@@ -115,7 +135,7 @@ def next_block(grid: Grid, point: Point, corner: int, block: int) -> tuple[int, 
 
 @inline
 def _offset(grid: Grid, slot: int, axis: int) -> np.uint64:
-    return np.uint64(((slot >> 3) * len(grid.scale) + axis) * LANES + (slot & 7))
+    return np.uint64(_start(grid, slot >> 3) + axis * _lanes(grid) + (slot & 7))
 
 
 @inline
@@ -143,7 +163,7 @@ def restore(grid: Grid, slot: int, point: Point) -> None:
 def release(grid: Grid, slot: int, point: Point) -> None:
     """Give up the slot of a hidden point, returning an emptied extra block to the pool."""
     block, before = slot >> 3, home_cell(grid, point)
-    if block != before and empty_lanes(grid.coordinates, block * LANES * len(point)) == _ALL_LANES:
+    if block != before and _free_lanes(grid, block) == (1 << _lanes(grid)) - 1:
         while grid.link[before] != block:
             before = grid.link[before]
         grid.link[before] = grid.link[block]
@@ -161,7 +181,7 @@ def has_room(grid: Grid) -> bool:
 def insert(grid: Grid, point: Point) -> int:
     """Add a point and return its slot. The caller has checked `has_room`."""
     block = home_cell(grid, point)
-    free = empty_lanes(grid.coordinates, block * LANES * len(point))
+    free = _free_lanes(grid, block)
     while not free:
         if not grid.link[block]:
             extra = grid.spare[0]
@@ -169,7 +189,7 @@ def insert(grid: Grid, point: Point) -> int:
             grid.link[extra] = 0
             grid.link[block] = extra
         block = grid.link[block]
-        free = empty_lanes(grid.coordinates, block * LANES * len(point))
+        free = _free_lanes(grid, block)
     slot = block * LANES + lowest_bit(free)
     for axis in range(len(point)):
         grid.coordinates[_offset(grid, slot, axis)] = point[axis]
@@ -189,9 +209,8 @@ def clear(grid: Grid) -> None:
     grid.spare[0] = cells
 
 
-def _empty_blocks(blocks: int, dimension: int) -> NDArray[np.float64]:
+def _empty_values(size: int) -> NDArray[np.float64]:
     """Return NaNs that start on a cache line."""
-    size = blocks * dimension * LANES
     memory = np.full(size + LANES, np.nan)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size]
@@ -211,13 +230,20 @@ def _cell_width(sides: Point, reach: float, cells: float) -> float:
 
 
 def empty_grid(
-    window: Window, reach: float, points: float, typed: bool = False, pool: int = 0
+    window: Window, reach: float, points: float, typed: bool, even: bool, pool: int = 0
 ) -> Grid:
-    """Lay out a grid over a window, for searches up to `reach` among about so many points."""
+    """Lay out a grid over a window, for searches up to `reach` among about so many points.
+
+    `even` says that they do not cluster.
+    """
     sides = window.lengths
     reach = min(reach, math.hypot(*sides))
     filled = window.volume / math.prod(sides)
     width = _cell_width(sides, reach, max(points / _OCCUPANCY, 1.0) / filled)
+    usual, most = _NARROW_OCCUPANCY
+    tight = _cell_width(sides, reach, max(points / usual, 1.0) / filled)
+    narrow = even and points * tight ** len(sides) <= most * window.volume
+    width = tight if narrow else width
     if window.periodic:
         # Two cells cover any reach, as both are searched. The factor keeps a point on the far
         # edge in the last cell.
@@ -233,9 +259,9 @@ def empty_grid(
         # spreads a strip in any direction, and keeps the four cells of a search apart.
         cells = 1 << max(int(points).bit_length(), 4)
         shape, fold = (shape[0], int(0.618 * cells) & ~3 | 2), (cells - 1,)
-    blocks = cells + 8 + max(cells // 32, pool)
+    blocks = cells + 8 + max(cells // (8 if narrow else 32), pool)
     return Grid(
-        coordinates=_empty_blocks(blocks, len(sides)),
+        coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
         kinds=np.zeros(blocks * LANES * typed, np.uint8),
         link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
         spare=np.array([cells]),
@@ -243,6 +269,7 @@ def empty_grid(
         shape=shape,
         period=sides if window.periodic else (),
         fold=fold,
+        narrow=(0,) * narrow,
     )
 
 
@@ -250,7 +277,7 @@ def enlarged(grid: Grid) -> Grid:
     """Return a grid whose pool has run out with a larger one. Points keep their slots."""
     old = len(grid.link)
     new = 2 * old - (grid.fold[0] + 1 if grid.fold else math.prod(grid.shape))
-    coordinates = _empty_blocks(new, len(grid.scale))
+    coordinates = _empty_values(len(grid.coordinates) // old * new)
     coordinates[: len(grid.coordinates)] = grid.coordinates
     return grid._replace(
         coordinates=coordinates,

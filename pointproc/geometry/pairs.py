@@ -70,7 +70,9 @@ def _scan(
     sink: Any, cells: Cells, i: int, point: Point, j: int, stop: int, r2: float, found: int
 ) -> int:
     while True:  # an empty run is compared too: that is cheaper than a mispredicted branch
-        close = close_lanes(cells.coordinates, j, len(cells.keys) + LANES, point, cells.period, r2)
+        close = close_lanes(
+            cells.coordinates, j, len(cells.keys) + LANES, (), point, cells.period, r2
+        )
         found = _take(sink, cells, i, point, j, close & ((1 << min(stop - j, LANES)) - 1), found)
         j += LANES
         if j >= stop:

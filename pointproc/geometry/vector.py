@@ -22,100 +22,107 @@ Point = tuple[float, ...]
 LANES = 8
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-def _load(builder: Any, address: Any) -> Any:
-    return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+def _load(builder: Any, address: Any, lanes: int) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), lanes)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=8)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+def _splat(builder: Any, value: Any, like: Any) -> Any:
+    first = builder.insert_element(like.type(ir.Undefined), value, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, like.type.count)(None))
 
 
 def _as_bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), _I64)
+    return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)
+
+
+def _call(builder: Any, name: str, result: Any, vector: Any) -> Any:
+    kind = ir.FunctionType(result, [vector.type])
+    name = f"llvm.{name}.v{vector.type.count}{vector.type.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
 
 def _around(builder: Any, gap: Any, side: Any) -> Any:
     """Return the shorter way round a circle of length `side`."""
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64")
-    direct = builder.call(fabs, [gap])
-    other = builder.fsub(_splat(builder, side), direct)
+    direct = _call(builder, "fabs", gap.type, gap)
+    other = builder.fsub(_splat(builder, side, gap), direct)
     return builder.select(builder.fcmp_ordered("<", other, direct), other, direct)
 
 
-def _squares(builder: Any, first: Any, stride: Any, centre: Any, sides: Any) -> Any:
-    """Return the squared distances from `centre` to the eight points at the address `first`."""
-    total = None
+def _close(builder: Any, first: Any, stride: Any, lanes: int, *search: Any) -> Any:
+    """Compare the squared distances of the points at the address `first` with a limit."""
+    (centre, sides, limit), total = search, None
     for axis in range(len(centre.type)):
-        lanes = _load(builder, builder.gep(first, [builder.mul(stride, _I64(axis))]))
+        values = _load(builder, builder.gep(first, [builder.mul(stride, _I64(axis))]), lanes)
         # In this order x86 loads and subtracts in one instruction.
-        gap = builder.fsub(_splat(builder, builder.extract_value(centre, axis)), lanes)
+        gap = builder.fsub(_splat(builder, builder.extract_value(centre, axis), values), values)
         if len(sides.type):
             gap = _around(builder, gap, builder.extract_value(sides, axis))
         square = builder.fmul(gap, gap)
         total = square if total is None else builder.fadd(total, square)
-    return total
+    return builder.fcmp_ordered("<", total, _splat(builder, limit, total))
+
+
+def _lanes(narrow: Any) -> int:
+    return LANES >> len(narrow)
 
 
 @intrinsic
 def close_lanes(
-    _: Any, values: Any, offset: Any, stride: Any, point: Any, period: Any, r2: Any
+    _: Any, values: Any, offset: Any, stride: Any, narrow: Any, point: Any, period: Any, r2: Any
 ) -> Any:
     """Return one bit for each of eight points: is its squared distance to `point` below `r2`?
 
-    Coordinate k of the points starts at ``values[offset + k * stride]``. `period` holds the
-    sides of a torus, or is empty. A NaN is close to nothing.
+    Coordinate k of the points starts at ``values[offset + k * stride]``. There are only four
+    unless the tuple `narrow` is empty. `period` holds the sides of a torus, or is empty. A NaN
+    is close to nothing.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, start, step, centre, sides, limit = args
-        first = _address(context, builder, values, array, start)
-        squares = _squares(builder, first, step, centre, sides)
-        return _as_bits(builder, builder.fcmp_ordered("<", squares, _splat(builder, limit)))
+        first = _address(context, builder, values, args[0], args[1])
+        return _as_bits(builder, _close(builder, first, args[2], _lanes(narrow), *args[4:]))
 
-    return types.int64(values, types.int64, types.int64, point, period, types.float64), generate
+    whole = types.int64
+    return whole(values, whole, whole, narrow, point, period, types.float64), generate
 
 
 @intrinsic
-def count_lanes(_: Any, values: Any, blocks: Any, point: Any, period: Any, r2: Any) -> Any:
-    """Count the bits of `close_lanes` over a tuple of blocks, in (block, axis, lane) values.
+def count_lanes(
+    _: Any, values: Any, offsets: Any, narrow: Any, point: Any, period: Any, r2: Any
+) -> Any:
+    """Count the bits of `close_lanes` at a tuple of offsets, with each axis next to the last.
 
     The verdicts are added up as vectors, as gathering bits is slow without AVX-512.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, numbers, centre, sides, limit = args
-        counts = ir.VectorType(_I64, LANES)
-        total = counts(None)
-        for k in range(len(blocks)):
-            start = builder.mul(builder.extract_value(numbers, k), _I64(LANES * len(point)))
-            first = _address(context, builder, values, array, start)
-            squares = _squares(builder, first, _I64(LANES), centre, sides)
-            close = builder.fcmp_ordered("<", squares, _splat(builder, limit))
-            total = builder.sub(total, builder.sext(close, counts))
-        name, kind = f"llvm.vector.reduce.add.v{LANES}i64", ir.FunctionType(_I64, [counts])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [total])
+        lanes = _lanes(narrow)
+        total = ir.VectorType(_I64, lanes)(None)
+        for k in range(len(offsets)):
+            first = _address(context, builder, values, args[0], builder.extract_value(args[1], k))
+            close = _close(builder, first, _I64(lanes), lanes, *args[3:])
+            total = builder.sub(total, builder.sext(close, total.type))
+        return _call(builder, "vector.reduce.add", _I64, total)
 
-    return types.int64(values, blocks, point, period, types.float64), generate
+    return types.int64(values, offsets, narrow, point, period, types.float64), generate
 
 
 @intrinsic
-def empty_lanes(_: Any, values: Any, offset: Any) -> Any:
-    """Return one bit for each of the eight values from `offset` on: is it NaN?"""
+def empty_lanes(_: Any, values: Any, offset: Any, narrow: Any) -> Any:
+    """Return one bit for each of the eight or four values from `offset` on: is it NaN?"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _load(builder, _address(context, builder, values, args[0], args[1]))
+        first = _address(context, builder, values, args[0], args[1])
+        lanes = _load(builder, first, _lanes(narrow))
         return _as_bits(builder, builder.fcmp_unordered("uno", lanes, lanes))
 
-    return types.int64(values, types.int64), generate
+    return types.int64(values, types.int64, narrow), generate
 
 
 @intrinsic
@@ -150,7 +157,7 @@ def lowest_bit(word: int) -> int:
 
 
 @inline
-def replaced(point: Point, axis: int, value: float) -> Point:
+def replaced(point: Any, axis: int, value: float) -> Any:
     """Return `point` with one coordinate changed."""
     return tuple_setitem(point, axis, value)
 

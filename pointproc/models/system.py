@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mcmc import checks
 from mcmc.checkpoint import digest
 from pointproc.geometry import ties as tie_rule
+from pointproc.geometry.grid import Grid, empty_grid
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window, ball_volume
 from pointproc.models import covariates, crowding
@@ -172,6 +173,13 @@ class System:
     def reach(self) -> float:
         """The radius that the grid must search, with room for ties."""
         return 1.0002 * self.model._reach
+
+    def grid(self, window: Window, points: float, pool: int = 0) -> Grid:
+        """Return an empty grid for about so many of the model's points."""
+        # Narrow blocks pay in the plain cases, and each further form has to be compiled.
+        plain = self.kinds == 1 and self.model._is_pairwise and not self.model.trend
+        even = plain and window.dimension == 2 and not self.attracts
+        return empty_grid(window, self.reach, points, self.kinds > 1, even, pool)
 
     @functools.cached_property
     def peak_log_activity(self) -> float:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from mcmc.workers import check_stop, on_threads
 from pointproc.geometry.box import Box
-from pointproc.geometry.grid import empty_grid
 from pointproc.geometry.window import Floats
 from pointproc.models.system import Kinds, System
 from pointproc.models.target import FORBIDDEN, Target
@@ -205,9 +204,7 @@ class Board:
         frame = Frame(
             self._round.frames[0].copy(), self._box.lengths[0] / 2, tiling.width, tiling.period
         )
-        grid = empty_grid(
-            self._box, system.reach, points, system.kinds > 1, int(points * room / 32)
-        )
+        grid = system.grid(self._box, points, int(points * room / 32))
         slots = np.empty(int(points * (1 + room)) + 16, np.int32)
         totals = np.zeros(self._round.changes.shape[1])
         x = Configuration(grid, slots, np.zeros(1, np.int64), totals)

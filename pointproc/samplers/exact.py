@@ -22,7 +22,7 @@ from mcmc.errors import SamplingError
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, branch, exponential
-from pointproc.geometry.grid import Grid, empty_grid, enlarged, has_room, hide, point_at, release
+from pointproc.geometry.grid import Grid, enlarged, has_room, hide, point_at, release
 from pointproc.geometry.window import Floats, locate
 from pointproc.models import crowding
 from pointproc.models.system import Kinds, System
@@ -145,9 +145,7 @@ class ExactSampler:
 
     def _sandwich(self, size: int) -> Sandwich:
         system = self.system
-        upper, lower = (
-            empty_grid(system.window, system.reach, self.rate, system.kinds > 1) for _ in range(2)
-        )
+        upper, lower = (system.grid(system.window, self.rate) for _ in range(2))
         slots = np.empty((2, size), np.int32)
         return Sandwich(upper, lower, slots[0], slots[1], np.empty(size), np.zeros(3, np.int64))
 

@@ -8,13 +8,14 @@ or gone within range of it. The chain is exactly that of the plain algorithm.
 Taking the points in turn, and not at random, misses none in a sweep and so mixes faster.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import inline
-from mcmc.xoshiro import State, below, exponential
+from mcmc.xoshiro import State, below, bits, uniform
 from pointproc.geometry.grid import Grid, restore
 from pointproc.geometry.vector import LANES, Point, close_lanes, lowest_bit, replaced
 from pointproc.geometry.window import Floats, draw
@@ -26,7 +27,11 @@ from pointproc.samplers.state import Configuration, lift, relocate
 # putting the point back leaves the law unchanged.
 _TRIALS = 1000
 
-_NEXT, _KEPT, _STALE, _TURN, _SORTED = range(5)
+# A trial is kept if a uniform number lies below its chance. The first byte of that number
+# nearly always decides, so the rest is drawn only when it is needed.
+_LOG_LEVELS = np.append(-math.inf, np.log(np.arange(1, 257) / 256))
+
+_NEXT, _KEPT, _STALE, _BYTES, _TURN, _SORTED = range(6)
 
 
 class Gibbs(NamedTuple):
@@ -35,8 +40,8 @@ class Gibbs(NamedTuple):
     retype: bool  # whether a point may change its type
     in_turn: bool  # whether points are taken in a fixed order, and not at random
     range2: float  # beyond this squared distance, points do not affect each other
-    trials: Floats  # rows of eight, flattened: coordinates, threshold, then changes
-    marks: NDArray[np.int64]  # the next lane, a bit a lane for "kept" and "stale", and the turn
+    trials: Floats  # rows of eight, flattened: coordinates, then changes
+    marks: NDArray[np.int64]  # the next lane, each lane's two bits and byte, and the turn
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         if not x.size[0]:
@@ -60,10 +65,10 @@ class Gibbs(NamedTuple):
             point = _column(self.trials, 0, lane, old.point)
             kind = draw_kind(target, rng) if self.retype else old.kind
             if not stale >> lane & 1:
-                delta = _column(self.trials, len(point) + 1, lane, old.delta)
+                delta = _column(self.trials, len(point), lane, old.delta)
                 break
             delta = change(target, x.grid, point, kind)
-            if log_intensity(target, delta) >= self.trials[len(point) * LANES + lane]:
+            if _is_kept(_log_chance(target, delta), _byte(self.marks[_BYTES], lane), rng):
                 break
             lane += 1
         relocate(target, x, index, old, point, kind, delta)
@@ -99,33 +104,52 @@ def _column(trials: Floats, row: int, lane: int, like: Vector) -> Vector:
 
 @inline
 def _affected(queue: Gibbs, grid: Grid, point: Point) -> int:
-    return close_lanes(queue.trials, 0, LANES, point, grid.period, queue.range2)
+    return close_lanes(queue.trials, 0, LANES, (), point, grid.period, queue.range2)
+
+
+@inline
+def _log_chance(target: Target, delta: Vector) -> float:
+    return log_intensity(target, delta) - target.ceiling
+
+
+@inline
+def _byte(word: int, lane: int) -> int:
+    return word >> 8 * lane & 255
+
+
+@inline
+def _is_kept(log_chance: float, byte: int, rng: State) -> bool:
+    if _LOG_LEVELS[np.uint64(byte)] < log_chance < _LOG_LEVELS[np.uint64(byte + 1)]:
+        return math.log((byte + 1 - uniform(rng)) / 256) <= log_chance
+    return log_chance > _LOG_LEVELS[np.uint64(byte)]
 
 
 @inline
 def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, int]:
     """Draw eight trials. Return a bit for each that is kept, and for each yet to be judged."""
-    dimension = len(grid.scale)
+    dimension, word = len(grid.scale), int(np.int64(bits(rng)))
+    queue.marks[_BYTES] = word
     for lane in range(LANES):
         point = draw(target.region, rng)
         for axis in range(dimension):
             queue.trials[axis * LANES + lane] = point[axis]
-        queue.trials[dimension * LANES + lane] = target.ceiling - exponential(rng)
     if is_typed(target):  # the verdict depends on the type of a point not yet chosen
         return 0, (1 << LANES) - 1
-    kept = 0
-    for lane in range(LANES):
+    kept = possible = 0
+    for lane in range(LANES - 1, -1, -1):
         delta = change(target, grid, _column(queue.trials, 0, lane, grid.scale), 0)
         for j in range(len(delta)):
-            queue.trials[(dimension + 1 + j) * LANES + lane] = delta[j]
-        kept |= (log_intensity(target, delta) >= queue.trials[dimension * LANES + lane]) << lane
-    return kept, 0
+            queue.trials[np.uint64((dimension + j) * LANES + lane)] = delta[j]
+        log_chance, byte = _log_chance(target, delta), _byte(word, lane)
+        kept = 2 * kept + (log_chance >= _LOG_LEVELS[np.uint64(byte + 1)])
+        possible = 2 * possible + (log_chance > _LOG_LEVELS[np.uint64(byte)])
+    return kept, possible ^ kept
 
 
 def gibbs_move(system: System, x: Configuration, in_turn: bool) -> Gibbs:
     """Return the move, with an empty queue."""
     # Statistics that are only watched reach further than the interaction.
     farthest = min(1.001 * max(system.model._range, system.model._reach), 1e150)
-    rows = system.window.dimension + len(x.totals)  # the threshold stands in for the last total
-    marks = np.array([LANES, 0, 0, 0, 0])
+    rows = system.window.dimension + len(x.totals) - 1
+    marks = np.array([LANES, 0, 0, 0, 0, 0])
     return Gibbs(system.retype, in_turn, farthest**2, np.zeros(rows * LANES), marks)

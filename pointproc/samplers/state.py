@@ -10,7 +10,6 @@ from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, give_back
 from pointproc.geometry.grid import (
     Grid,
-    empty_grid,
     enlarged,
     has_room,
     hide,
@@ -196,7 +195,7 @@ def configuration(
 ) -> Configuration:
     """Put points, measured from the low corner, in a new grid and count their statistics."""
     size = max(len(points), min(system.expected, capacity))
-    grid = empty_grid(system.window, system.reach, size, system.kinds > 1, pool)
+    grid = system.grid(system.window, size, pool)
     slots = np.empty(max(capacity, len(points)) + 1, np.int32)
     x = Configuration(grid, slots, np.zeros(1, np.int64), np.zeros(len(target.theta) + 1))
     return filled(target, x, points, kinds)
