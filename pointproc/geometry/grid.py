@@ -19,7 +19,6 @@ from pointproc.geometry.vector import (
     Point,
     bit_count,
     close_lanes,
-    count_lanes,
     empty_lanes,
     lowest_bit,
     replaced,
@@ -102,18 +101,10 @@ def close_in_block(grid: Grid, block: int, point: Point, r2: float) -> int:
 def count_close(grid: Grid, point: Point, r2: float) -> int:
     """Count the points whose squared distance from a location is below r2."""
     total = chained = 0
-    for corner in range(0, 1 << len(point), 4):
-        cells = (
-            nearby_cell(grid, point, corner),
-            nearby_cell(grid, point, corner + 1),
-            nearby_cell(grid, point, corner + 2),
-            nearby_cell(grid, point, corner + 3),
-        )
-        starts = cells
-        for k in range(4):
-            chained |= grid.link[np.uint64(cells[k])]
-            starts = replaced(starts, k, _start(grid, cells[k]))
-        total += count_lanes(grid.coordinates, starts, grid.narrow, point, grid.period, r2)
+    for corner in range(1 << len(point)):
+        cell = nearby_cell(grid, point, corner)
+        total += bit_count(close_in_block(grid, cell, point, r2))
+        chained |= grid.link[np.uint64(cell)]
     if chained:  # apart from the loop above, which then has no branch
         for corner in range(1 << len(point)):
             block = grid.link[nearby_cell(grid, point, corner)]

@@ -42,15 +42,10 @@ def _as_bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)
 
 
-def _call(builder: Any, name: str, result: Any, vector: Any) -> Any:
-    kind = ir.FunctionType(result, [vector.type])
-    name = f"llvm.{name}.v{vector.type.count}{vector.type.element.intrinsic_name}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
-
-
 def _around(builder: Any, gap: Any, side: Any) -> Any:
     """Return the shorter way round a circle of length `side`."""
-    direct = _call(builder, "fabs", gap.type, gap)
+    kind, name = ir.FunctionType(gap.type, [gap.type]), f"llvm.fabs.v{gap.type.count}f64"
+    direct = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [gap])
     other = builder.fsub(_splat(builder, side, gap), direct)
     return builder.select(builder.fcmp_ordered("<", other, direct), other, direct)
 
@@ -90,27 +85,6 @@ def close_lanes(
 
     whole = types.int64
     return whole(values, whole, whole, narrow, point, period, types.float64), generate
-
-
-@intrinsic
-def count_lanes(
-    _: Any, values: Any, offsets: Any, narrow: Any, point: Any, period: Any, r2: Any
-) -> Any:
-    """Count the bits of `close_lanes` at a tuple of offsets, with each axis next to the last.
-
-    The verdicts are added up as vectors, as gathering bits is slow without AVX-512.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _lanes(narrow)
-        total = ir.VectorType(_I64, lanes)(None)
-        for k in range(len(offsets)):
-            first = _address(context, builder, values, args[0], builder.extract_value(args[1], k))
-            close = _close(builder, first, _I64(lanes), lanes, *args[3:])
-            total = builder.sub(total, builder.sext(close, total.type))
-        return _call(builder, "vector.reduce.add", _I64, total)
-
-    return types.int64(values, offsets, narrow, point, period, types.float64), generate
 
 
 @intrinsic
@@ -157,7 +131,7 @@ def lowest_bit(word: int) -> int:
 
 
 @inline
-def replaced(point: Any, axis: int, value: float) -> Any:
+def replaced(point: Point, axis: int, value: float) -> Point:
     """Return `point` with one coordinate changed."""
     return tuple_setitem(point, axis, value)
 

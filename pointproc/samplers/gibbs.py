@@ -135,12 +135,14 @@ def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, 
             queue.trials[axis * LANES + lane] = point[axis]
     if is_typed(target):  # the verdict depends on the type of a point not yet chosen
         return 0, (1 << LANES) - 1
-    kept = possible = 0
-    for lane in range(LANES - 1, -1, -1):
+    for lane in range(LANES):
         delta = change(target, grid, _column(queue.trials, 0, lane, grid.scale), 0)
         for j in range(len(delta)):
             queue.trials[np.uint64((dimension + j) * LANES + lane)] = delta[j]
-        log_chance, byte = _log_chance(target, delta), _byte(word, lane)
+    kept = possible = 0
+    for lane in range(LANES - 1, -1, -1):  # a loop of its own, so that the searches overlap
+        log_chance = _log_chance(target, _column(queue.trials, dimension, lane, target.theta))
+        byte = _byte(word, lane)
         kept = 2 * kept + (log_chance >= _LOG_LEVELS[np.uint64(byte + 1)])
         possible = 2 * possible + (log_chance > _LOG_LEVELS[np.uint64(byte)])
     return kept, possible ^ kept
