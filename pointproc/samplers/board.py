@@ -21,7 +21,7 @@ from pointproc.samplers.tile_pairs import Bench, Round
 from pointproc.samplers.tiles import Frame, Indices, Tiling
 
 #: Two tiles of this many points, with their grid, fit in a processor's second-level cache.
-POINTS_IN_TILE = 2000
+POINTS_IN_TILE = 1000
 
 _UPDATES_AT_ONCE = 2**15
 
@@ -121,10 +121,14 @@ def _frames(tiling: Tiling, index: Indices, present: NDArray[np.bool_]) -> tuple
     sides = sides * present[:, :, None]
     corner = np.full(low.shape[1:], tiling.halo)
     corner[1, 0] += tiling.width[0] + 2 * tiling.halo
-    tables = np.stack([corner + cut, sides, low - corner], axis=2).reshape(len(low), -1)
-    first, second = sides.prod(axis=2).T
-    share = np.divide(first, first + second, out=np.ones(len(low)), where=second > 0)
-    return np.column_stack([tables, share]), first + second
+    volumes, shares = sides.prod(axis=2), np.zeros(low.shape)
+    total = volumes.sum(axis=1)
+    parts = volumes / np.where(total > 0, total, 1)[:, None]
+    shares[:, 1, 0] = parts[:, 0]
+    shares[:, :, 1] = sides[:, :, 0] / np.where(parts > 0, parts, 1)
+    return np.stack([corner + cut, sides, low - corner, shares], axis=2).reshape(
+        len(low), -1
+    ), total
 
 
 def _framed(system: System, frame: Frame) -> Target:

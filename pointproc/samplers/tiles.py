@@ -19,7 +19,7 @@ from pointproc.models.target import Vector, added
 
 Indices = NDArray[np.int64]
 
-LOW, SIDES, ORIGIN = range(3)
+LOW, SIDES, ORIGIN, SHARES = range(4)
 
 
 class Tiling(NamedTuple):
@@ -36,9 +36,9 @@ class Tiling(NamedTuple):
 class Frame(NamedTuple):
     """Where the two tiles lie in the frame. It is the region in which points move.
 
-    For each tile, `table` holds its low corner, its sides within the window's bounding box, and
-    the origin that turns a location in the frame into one in the window. Last comes the first
-    tile's share of the volume. A kernel overwrites it for each pair.
+    For each tile, `table` has four rows: its low corner, its sides within the window's bounding
+    box, the origin that turns a location in the frame into one in the window, and the share of
+    the volume at which it begins, then its length in x per share. Each pair overwrites it.
     """
 
     table: Floats
@@ -47,12 +47,11 @@ class Frame(NamedTuple):
     period: Point
 
     def locate(self, share: float, rng: State) -> Point:
-        first_share = self.table[6 * len(self.like)]
-        half = int(share >= first_share)
-        along = (share - half * first_share) / abs(half - first_share)
-        point = self.like
-        for axis in range(len(point)):
-            offset = entry(self, half, SIDES, axis) * (uniform(rng) if axis else along)
+        half = int(share >= entry(self, 1, SHARES, 0))
+        along = (share - entry(self, half, SHARES, 0)) * entry(self, half, SHARES, 1)
+        point = replaced(self.like, 0, entry(self, half, LOW, 0) + along)
+        for axis in range(1, len(point)):
+            offset = entry(self, half, SIDES, axis) * uniform(rng)
             point = replaced(point, axis, entry(self, half, LOW, axis) + offset)
         return point
 
@@ -67,7 +66,7 @@ class Frame(NamedTuple):
 @inline
 def entry(frame: Frame, half: int, row: int, axis: int) -> float:
     """Return a number from a frame's table."""
-    return frame.table[np.uint64((3 * half + row) * len(frame.like) + axis)]
+    return frame.table[np.uint64((4 * half + row) * len(frame.like) + axis)]
 
 
 @inline
