@@ -29,7 +29,7 @@ def update_time(
 ) -> float:
     """Return the time of an update through `sample`, with its start and its checks."""
     thin = max(2 * (n or round(0.67 * window.area)), 2000)
-    draws = max(4 * 10**6 // thin, 8)
+    draws = max(4 * 10**6 // thin, 8 if thin < 10**7 else 3)
     how = {"burn_in": 0, "thin": thin, "chains": chains, "rng": 1, "workers": workers}
     work = functools.partial(pp.sample, PINES, window, n, method, draws, **how)
     return best(work, 7 if draws * thin < 1e7 else 3 if draws * thin < 3e7 else 1) / (
@@ -37,13 +37,11 @@ def update_time(
     )
 
 
-@functools.cache
 def their_gibbs(n: int) -> float:
     """Return the time of an update in spatial::Strauss."""
     return in_r("gibbs", n)[0]
 
 
-@functools.cache
 def their_birth_death(n: int) -> float:
     """Return the time of a proposal in spatstat's rmh, in the window for n."""
     return in_r("birth_death", math.sqrt(n / 71), max(int(3e8 / (n + 100)), 20_000))[0]

@@ -8,7 +8,7 @@ import itertools
 import shutil
 import subprocess
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import pointproc as pp
 from benchmarks import alternatives, densities, pages, points, scale
@@ -17,7 +17,15 @@ from benchmarks.timing import Row, duration
 _R_PACKAGES = ("spatstat", "spatial", "mcmc")
 
 
-def _compared(*groups: Iterable[Row]) -> str:
+def _best_rows(groups: Iterable[Callable[[], Iterable[Row]]], passes: int) -> Iterator[Row]:
+    """Keep each side's best time over some passes, as a shared machine has slow spells."""
+    for group in groups:
+        for rows in zip(*[list(group()) for _ in range(passes)], strict=True):
+            ours, theirs = min(row.ours for row in rows), min(row.theirs for row in rows)
+            yield rows[0]._replace(ours=ours, theirs=theirs)
+
+
+def _compared(*groups: Callable[[], Iterable[Row]], passes: int = 2) -> str:
     rows = (
         (
             row.work,
@@ -27,7 +35,7 @@ def _compared(*groups: Iterable[Row]) -> str:
             f"**{float(f'{row.theirs / row.ours:.3g}'):g}×**",
             row.goal,
         )
-        for row in itertools.chain(*groups)
+        for row in _best_rows(groups, passes)
     )
     return pages.table(("Work", "pointproc", "Peer", "Its time", "Ratio", "Floor (aim)"), rows)
 
@@ -49,10 +57,10 @@ def _machine() -> str:
 
 SECTIONS = {
     "machine": _machine,
-    "kernels": lambda: _compared(points.kernels(), densities.cauchy()),
-    "exact": lambda: _compared(points.exact()),
-    "analysis": lambda: _compared(points.analysis()),
-    "densities": lambda: _compared(densities.general()),
+    "kernels": lambda: _compared(points.kernels, densities.cauchy, passes=4),
+    "exact": lambda: _compared(points.exact),
+    "analysis": lambda: _compared(points.analysis),
+    "densities": lambda: _compared(densities.general),
     "sizes": _sizes,
     "sharing": lambda: pages.table(
         ("Work", "Result", "Goal"), itertools.chain(scale.cores(), scale.polygons())

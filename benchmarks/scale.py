@@ -4,8 +4,9 @@ import math
 import subprocess
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -95,16 +96,23 @@ def large() -> Iterator[Line]:
     )
 
 
+def _least(measure: Callable[[], list[float]], passes: int = 3) -> list[float]:
+    """Return the best of each time over some passes, so that a slow spell favours none."""
+    return np.min([measure() for _ in range(passes)], axis=0).tolist()
+
+
+def _on_one_and_two(*case: Any, chains: int) -> list[float]:
+    return _least(lambda: [points.update_time(*case, workers, chains) for workers in (1, 2)])
+
+
 def cores() -> Iterator[Line]:
     """Compare two threads with one."""
-    for work, n, chains in (
-        ("one pattern of 10⁶ points", 10**6, 1),
-        ("four chains of 71 points", 71, 4),
+    for work, size, n, method, chains in (
+        ("one pattern of 10⁶ points, Gibbs", 10**6, 10**6, "gibbs", 1),
+        ("one pattern of about 10⁶ points, birth–death", 10**6, None, "birth-death", 1),
+        ("four chains of 71 points", 71, 71, "gibbs", 4),
     ):
-        one, two = (
-            points.update_time(points.plot_for(n), n, "gibbs", workers, chains)
-            for workers in (1, 2)
-        )
+        one, two = _on_one_and_two(points.plot_for(size), n, method, chains=chains)
         yield f"Two cores, {work}", f"{one / two:.2f} times as fast", "1.7 times"
 
 
@@ -116,13 +124,17 @@ def polygons() -> Iterator[Line]:
     edge = np.column_stack([along + 5e-4 * np.sin(200 * along), along])
     strip = np.vstack([edge, edge[::-1] + np.array([0.004, 0])])
     cases = [(2000, "gibbs"), (None, "birth-death"), (2000, "metropolis")]
-    plain = [points.update_time(box, *case) for case in cases]
-    for name, vertices in (("flower", flower), ("thin diagonal strip", strip)):
-        window = pp.Polygon(vertices * math.sqrt(box.area / pp.Polygon(vertices).area))
-        ratios = [
-            f"{method} {points.update_time(window, n, method) / base:.2f}"
-            for (n, method), base in zip(cases, plain, strict=True)
-        ]
+    shapes = {"flower": flower, "thin diagonal strip": strip}
+    windows = [
+        box,
+        *(pp.Polygon(x * math.sqrt(box.area / pp.Polygon(x).area)) for x in shapes.values()),
+    ]
+    times = _least(lambda: [points.update_time(w, *case) for w in windows for case in cases], 2)
+    plain, *others = np.reshape(times, (len(windows), -1))
+    for name, found in zip(shapes, others, strict=True):
+        ratios = (
+            f"{case[1]} {ratio:.2f}" for case, ratio in zip(cases, found / plain, strict=True)
+        )
         yield f"Update in a {name} of 1,000 vertices, over a box", ", ".join(ratios), "2"
 
 
@@ -131,12 +143,17 @@ def by_size(figure: Path) -> tuple[list[list[str]], Line]:
     pairs = [points.pair_times(n) for n in SIZES]
     panels = {
         "Gibbs update": (
-            [points.update_time(points.plot_for(n), n, "gibbs") for n in SIZES],
+            _least(lambda: [points.update_time(points.plot_for(n), n, "gibbs") for n in SIZES], 2),
             "spatial::Strauss",
             [points.their_gibbs(n) for n in SIZES[:3]],
         ),
         "Birth–death proposal": (
-            [points.update_time(points.plot_for(n), None, "birth-death") for n in SIZES],
+            _least(
+                lambda: [
+                    points.update_time(points.plot_for(n), None, "birth-death") for n in SIZES
+                ],
+                2,
+            ),
             "spatstat rmh",
             [points.their_birth_death(n) for n in SIZES[:4]],
         ),
