@@ -110,7 +110,9 @@ def default_radii(pattern: Pattern, above: float = 0.0) -> Floats:
     for step in range(1, _CANDIDATES + 1):
         if (among := np.flatnonzero(steps == step)).size:
             radii[step - 1] = distances[among[np.argmax(deviance[among])]]
-    return radii
+    # Write 0.7 for 0.7000000000000002, where that leaves the same pairs tied.
+    short = np.array([float(f"{radius:.6g}") for radius in radii])
+    return np.where(np.abs(short - radii) < window._rounding() / 4, short, radii)
 
 
 def _family(model: Any) -> Callable[..., Model]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcmc import diagnostics
 from pointproc.fit.problem import Problem
 from pointproc.fit.reweighting import Anchor
 from pointproc.fit.simulator import Simulator, excess
@@ -99,6 +100,7 @@ class Solver:
         wanted = min(max(1.2 * settled.time / precision**2, floor / simulator.cost), budget)
         thin = simulator.thin_for(wanted)
         draws = simulator.draw(min(wanted, 8000 * settled.time), thin, "estimating")
+        retries = 2
         while True:
             anchor = Anchor(theta[free], excess(self._problem, draws, free))
             best = maximise(anchor, anchor.theta, self._upper)
@@ -113,6 +115,9 @@ class Solver:
             spent = draws.shape[0] * draws.shape[1] * thin
             if shortfall > 1:
                 wanted = max(wanted, spent * min(1.15 * shortfall**2, 8))
+            elif spent >= wanted and retries and diagnostics.problems(simulator.watch(draws), 50):
+                # A short run fails its checks now and then by chance alone.
+                wanted, retries = 2 * spent, retries - 1
             if distance > _NEAR or spent >= min(wanted, budget):
                 break
             more = simulator.draw(min(wanted, budget) - spent, thin, "estimating")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -151,10 +152,9 @@ def _adjusted(
     replica: Replica,
     curve: Curve,
     count: int,
-    shares: Floats,
     size: float,
-) -> tuple[float, float, list[str]]:
-    """Return Dao and Genton's p-value, the plug-in p-value that it calls `size`, and problems."""
+) -> tuple[Callable[[Floats], Floats], list[str]]:
+    """Return Dao and Genton's map from plug-in p-values to adjusted ones, and any problems."""
     task = functools.partial(_second_stage, replica, null.fit._refitter(), curve, count)
     streams = [runner.stream.child(1, i) for i in range(count)]
     found = np.array([result["p"] for result in runner.map(task, streams, "second stage", "fits")])
@@ -163,8 +163,7 @@ def _adjusted(
     problems = [f"{failed} of the {count} second-stage fits failed or did not converge"] * (
         failed > size * count
     )
-    adjusted = (1 + np.searchsorted(others, shares + 1e-12)) / (1 + len(others))
-    return float(adjusted[0]), float(shares[adjusted <= size + 1e-12].max(initial=0.0)), problems
+    return lambda p: (1 + np.searchsorted(others, p + 1e-12)) / (1 + len(others)), problems
 
 
 def envelope(
@@ -255,17 +254,19 @@ def envelope(
         curves, shares, replica, problems = _test(
             runner, pattern, null, curve, observed.values, count, stream.child(0)
         )
-        p_value, cut = float(shares[0]), size
+        defined = curves[:, np.isfinite(curves).all(axis=0)]
+        others = shares[0] + ranks.likely_shifts(defined, stream.child(2).generator())
         if adjusted:
-            p_value, cut, more = _adjusted(runner, null, replica, curve, count, shares, size)
-            problems += more
+            adjust, more = _adjusted(runner, null, replica, curve, count, size)
+            shares, others, problems = adjust(shares), adjust(others), problems + more
     if null.fit is not None and not null.fit.converged:
         problems.append("the fit that is tested has not converged")
     if problems:
         warn(f"the envelope has not converged: {'; '.join(problems)}", ConvergenceWarning)
-    lower, upper = ranks.band(curves, shares > min(cut + 1e-12, 1 - 1e-12))
-    # Both stages of the adjusted test add noise, of about the same size.
-    error = math.sqrt(max(p_value * (1 - p_value), 0.5 / count) / count * (1 + adjusted))
+    lower, upper = ranks.band(curves, shares > min(size + 1e-12, shares.max() - 1e-12))
+    p_value = float(shares[0])
+    binomial = max(p_value * (1 - p_value), 0.5 / count) / count
+    error = math.sqrt(max(float(others.var()), binomial) + adjusted * binomial)
     settings = {
         "simulations": count,
         "adjusted": adjusted,

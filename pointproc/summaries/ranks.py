@@ -1,9 +1,13 @@
 """The extreme rank length test of Myllymaki et al. (2017)."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.geometry.window import Floats
+
+_HALVES = 16
 
 
 def _midranks(curves: Floats) -> Floats:
@@ -34,6 +38,18 @@ def p_values(curves: Floats) -> Floats:
     shares = np.empty(len(curves))
     shares[order] = np.searchsorted(group, group, side="right") / len(curves)
     return shares
+
+
+def likely_shifts(curves: Floats, generator: np.random.Generator) -> Floats:
+    """Return amounts by which other simulations might move the first row's p-value.
+
+    That hangs on a few extreme curves, and varies several times more than a binomial share. It
+    varies about as much among random halves of these simulations as among fresh sets.
+    """
+    count = len(curves) - 1
+    halves = (np.append(0, 1 + generator.permutation(count)[: count // 2]) for _ in range(_HALVES))
+    found = np.array([p_values(curves[rows])[0] for rows in halves])
+    return (found - found.mean()) * math.sqrt(_HALVES / (_HALVES - 1))
 
 
 def band(curves: Floats, ordinary: NDArray[np.bool_]) -> tuple[Floats, Floats]:

@@ -245,3 +245,8 @@ def test_a_large_pattern_gets_a_tenth_of_a_standard_error():
 def test_what_cannot_be_fitted(points, model, message):
     with pytest.raises(ValueError, match=message):
         pp.fit.mle(pp.Pattern(points, PLOT), model)
+
+
+def test_short_runs_raise_no_false_alarms(pines):
+    fits = [pp.fit.mle(pines, pp.Strauss(R=0.7), precision=0.125, rng=seed) for seed in range(60)]
+    assert all(fit.converged for fit in fits)

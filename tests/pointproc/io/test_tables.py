@@ -190,7 +190,7 @@ def test_bad_coordinate_has_its_line(bad, header, row):
         ("x,y\n(deg),(deg)\n11.5,48.1\n", "Project"),
         ("x (m),y (cm)\n1,2\n", "different units"),
         ("x,y\n1,2\0\n3,4\n", "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         (b"\xd0\xcf\x11\xe0 and so on", "xlsx or CSV"),
     ],
 )

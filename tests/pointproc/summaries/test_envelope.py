@@ -65,3 +65,10 @@ def test_bad_arguments(pines):
     ):
         with pytest.raises(ValueError, match=message):
             pp.envelope(pines, **options)
+
+
+def test_the_error_of_a_p_value_matches_its_spread_over_seeds(pines):
+    model = pp.Strauss(R=0.7, c=0.225)
+    tests = [pp.envelope(pines, model, simulations=99, rng=seed) for seed in range(25)]
+    spread = np.std([test.p_value for test in tests], ddof=1)
+    assert 0.55 < np.mean([test.mc_error for test in tests]) / spread < 1.8
