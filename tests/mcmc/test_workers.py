@@ -14,7 +14,7 @@ import distributed
 import numpy as np
 import pytest
 
-from mcmc import runner
+from mcmc import progress, runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcmc.ConvergenceWarning")
 every_call = pytest.mark.parametrize("call", calls.ALL, ids=lambda call: call.__name__)
@@ -123,6 +123,18 @@ print("ready", flush=True)
             assert "KeyboardInterrupt" in child.communicate(timeout=30)[1]
         finally:
             child.kill()
+
+
+def test_a_new_stage_starts_its_own_count(capsys):
+    bar = progress.Progress(True)
+    for label, total in (("first", 900), ("second", 10)):
+        bar.begin(label, total, "steps")
+        bar.add(total // 2)
+        bar.add(total // 2)
+    bar.close()
+    shown = capsys.readouterr().err
+    assert "10/10" in shown
+    assert "-" not in shown
 
 
 def test_a_progress_bar_goes_to_standard_error(capsys):
