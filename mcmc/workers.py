@@ -81,6 +81,15 @@ def on_threads(
                 thread.join()
 
 
+def for_each(function: Callable[[T], object], tasks: Sequence[T], workers: int) -> None:
+    """Do tasks for their effects: on threads, or in this one if there is one worker."""
+    if workers > 1:
+        return on_threads(function, tasks, workers)
+    for task in tasks:
+        check_stop()
+        function(task)
+
+
 def as_executor(executor: Any) -> concurrent.futures.Executor | None:
     """Accept a `concurrent.futures.Executor`, a Dask client or None."""
     if hasattr(executor, "get_executor"):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.workers import check_stop, on_threads
+from mcmc.workers import check_stop, for_each
 from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
 from pointproc.models.system import Kinds, System
@@ -91,7 +91,7 @@ def _sorted(tiling: Tiling, x: Scattered, workers: int) -> tuple[Floats, Kinds, 
     """Sort by tile, and return each tile's rows. The sort is stable, however it is shared out."""
     shares = np.array_split(x.runs, workers)
     counts = np.zeros((workers, 2 * math.prod(tiling.shape)), np.int64)
-    on_threads(
+    for_each(
         lambda i: tiles.count_buckets(tiling, x.points, shares[i], counts[i]),
         range(workers),
         workers,
@@ -101,7 +101,7 @@ def _sorted(tiling: Tiling, x: Scattered, workers: int) -> tuple[Floats, Kinds, 
     rows = np.zeros((counts.shape[1] // 2, 4), np.int64)
     rows[:, 1:] = np.column_stack([starts[0, ::2], starts[0, 1::2], ends[-1, 1::2]])
     points, kinds = np.empty((x.size(), len(tiling.shape))), np.empty(x.size(), np.uint8)
-    on_threads(
+    for_each(
         lambda i: tiles.fill_buckets(
             tiling, x.points, x.kinds, shares[i], starts[i], points, kinds
         ),
@@ -241,10 +241,10 @@ class Board:
     def _share_out(self, count: bool, start: int, stop: int) -> None:
         batches = []
         while start < stop:  # ever smaller, so that the threads finish together
-            size = min(math.ceil((stop - start) / self._workers / 3), 32)
+            size = min(math.ceil((stop - start) / (3 * self._workers - 2)), 32)
             batches.append(range(start, start + size))
             start += size
-        on_threads(functools.partial(self._work, count), batches, self._workers)
+        for_each(functools.partial(self._work, count), batches, self._workers)
 
     def _total(self) -> Floats:
         total = self._round.changes.sum(axis=0)
