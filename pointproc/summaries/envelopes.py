@@ -163,7 +163,14 @@ def _adjusted(
     problems = [f"{failed} of the {count} second-stage fits failed or did not converge"] * (
         failed > size * count
     )
-    return lambda p: (1 + np.searchsorted(others, p + 1e-12)) / (1 + len(others)), problems
+    luck = runner.stream.child(3).generator().random()
+
+    def adjust(p: Floats) -> Floats:
+        # Plug-in p-values often tie. Ranking the data last among equals would halve a small test.
+        below, through = (np.searchsorted(others, p + side) for side in (-1e-12, 1e-12))
+        return (1 + below + np.floor(luck * (through - below + 1))) / (1 + len(others))
+
+    return adjust, problems
 
 
 def envelope(
