@@ -1,12 +1,13 @@
 """Cost against size, two cores, polygons and memory. These compare us with ourselves."""
 
+import functools
 import math
 import subprocess
 import sys
 import textwrap
+import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -101,8 +102,17 @@ def _least(measure: Callable[[], list[float]], passes: int = 3) -> list[float]:
     return np.min([measure() for _ in range(passes)], axis=0).tolist()
 
 
-def _on_one_and_two(*case: Any, chains: int) -> list[float]:
-    return _least(lambda: [points.update_time(*case, workers, chains) for workers in (1, 2)])
+def _speed_up(size: int, n: int | None, method: str, chains: int) -> float:
+    """Return the median over pairs of runs. A best time would favour one core, as it is quiet
+    more often than two."""
+    how = {"burn_in": 0, "thin": 2 * 10**6 // chains, "chains": chains, "rng": 1}
+    run = functools.partial(pp.sample, points.PINES, points.plot_for(size), n, method, 8, **how)
+    run()
+    times = [
+        [timeit.timeit(functools.partial(run, workers=count), number=1) for count in (1, 2)]
+        for _ in range(7)
+    ]
+    return float(np.median([one / two for one, two in times]))
 
 
 def cores() -> Iterator[Line]:
@@ -112,8 +122,11 @@ def cores() -> Iterator[Line]:
         ("one pattern of about 10⁶ points, birth–death", 10**6, None, "birth-death", 1),
         ("four chains of 71 points", 71, 71, "gibbs", 4),
     ):
-        one, two = _on_one_and_two(points.plot_for(size), n, method, chains=chains)
-        yield f"Two cores, {work}", f"{one / two:.2f} times as fast", "1.7 times"
+        yield (
+            f"Two cores, {work}",
+            f"{_speed_up(size, n, method, chains):.2f} times as fast",
+            "1.7 times",
+        )
 
 
 def polygons() -> Iterator[Line]:

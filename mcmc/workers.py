@@ -45,13 +45,14 @@ def on_threads(
     """
     if not tasks:
         return
-    stop = threading.Event()
+    stop, go = threading.Event(), threading.Event()
     stops = (*getattr(_local, "stops", ()), stop)
     waiting = iter(range(len(tasks)))
     results: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
 
     def work() -> None:
         _local.stops = stops
+        go.wait()  # else this thread can hold the core on which the others are being started
         for index in waiting:
             try:
                 check_stop()
@@ -64,6 +65,7 @@ def on_threads(
     try:
         for thread in threads:
             thread.start()
+        go.set()
         remaining = len(tasks)
         while remaining:
             try:
@@ -76,6 +78,7 @@ def on_threads(
             remaining -= 1
     finally:
         stop.set()
+        go.set()
         for thread in threads:
             if thread.ident is not None:
                 thread.join()
