@@ -24,17 +24,16 @@ def plot_for(n: float) -> pp.Box:
     return pp.Box((0, 9.6 * side), (0, 10 * side))
 
 
-def update_time(
-    window: pp.Box | pp.Polygon, n: int | None, method: str, workers: int = 1, chains: int = 1
-) -> float:
+def update_time(window: pp.Box | pp.Polygon, n: int | None, method: str) -> float:
     """Return the time of an update through `sample`, with its start and its checks."""
     thin = max(2 * (n or round(0.67 * window.area)), 2000)
     draws = max(4 * 10**6 // thin, 8 if thin < 10**7 else 3)
-    how = {"burn_in": 0, "thin": thin, "chains": chains, "rng": 1, "workers": workers}
-    work = functools.partial(pp.sample, PINES, window, n, method, draws, **how)
-    return best(work, 7 if draws * thin < 1e7 else 3 if draws * thin < 3e7 else 1) / (
-        draws * thin * chains
+    how = {"burn_in": 0, "thin": thin, "chains": 1, "rng": 1, "workers": 1}
+    work, updates = (
+        functools.partial(pp.sample, PINES, window, n, method, draws, **how),
+        draws * thin,
     )
+    return best(work, 7 if updates < 1e7 else 3 if updates < 3e7 else 1) / updates
 
 
 def their_gibbs(n: int) -> float:

@@ -98,17 +98,17 @@ class Simulator:
         updates = max(min(wanted, budget * max(effective / 2500, 1)), floor / self.cost)
         return self.draw(updates, self.thin_for(updates), "sampling")
 
+    def mixing_problems(self, draws: Floats) -> list[str]:
+        """Say what is wrong with some draws, taken alone."""
+        return diagnostics.problems(self.watch(draws), least_ess=50)
+
     def problems(self, draws: Floats) -> list[str]:
         """Say what is wrong with the burn-in and with some draws made since."""
         self._starts += 1
         clump = collapse.clump_problem(
             self.runner, self.system, draws, self._stream.child(self._starts)
         )
-        found = [
-            clump,
-            self.settled.problem,
-            *diagnostics.problems(self.watch(draws), least_ess=50),
-        ]
+        found = [clump, self.settled.problem, *self.mixing_problems(draws)]
         return [problem for problem in found if problem]
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc import diagnostics
 from pointproc.fit.problem import Problem
 from pointproc.fit.reweighting import Anchor
 from pointproc.fit.simulator import Simulator, excess
@@ -115,7 +114,7 @@ class Solver:
             spent = draws.shape[0] * draws.shape[1] * thin
             if shortfall > 1:
                 wanted = max(wanted, spent * min(1.15 * shortfall**2, 8))
-            elif spent >= wanted and retries and diagnostics.problems(simulator.watch(draws), 50):
+            elif spent >= wanted and retries and simulator.mixing_problems(draws):
                 # A short run fails its checks now and then by chance alone.
                 wanted, retries = 2 * spent, retries - 1
             if distance > _NEAR or spent >= min(wanted, budget):

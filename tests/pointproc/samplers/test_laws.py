@@ -124,7 +124,7 @@ GNZ_CASES = {
 
 @pytest.mark.parametrize(
     ("sampler", "case"),
-    [(s, k) for s in FIXED[:4] + RANDOM for k in GNZ_CASES if (s.method, k) != ("exact", "geyer")],
+    [(s, k) for s in FIXED[:5] + RANDOM for k in GNZ_CASES if (s.method, k) != ("exact", "geyer")],
     ids=str,
 )
 def test_gnz_identity(sampler, case):
