@@ -14,7 +14,7 @@ import mcmc
 import pointproc as pp
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "plots", "io", "fit", "summaries", "samplers", "models", "geometry"]
+LAYERS = ["cli", "plots", "io", "fit", "summaries", "samplers", "models", "geometry", "tables"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -53,7 +53,7 @@ def python(script, cwd=ROOT, **environment):
 
 def test_importing_is_light():
     loaded = python("import sys, pointproc; print(*sys.modules)").stdout.split()
-    assert not {"arviz", "matplotlib", "pandas", "shapely", "scipy.stats"} & set(loaded)
+    assert not {"arviz", "matplotlib", "pandas", "pyproj", "shapely", "scipy.stats"} & set(loaded)
 
 
 def test_a_second_process_compiles_nothing():

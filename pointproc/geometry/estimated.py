@@ -6,11 +6,16 @@ from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
+from pointproc.tables.cautions import about_height
 
 
-def without_flat_z(points: Floats) -> Floats:
-    """Drop a z that never varies, as image and GIS programs write for plane data, and warn."""
-    if points.shape[1] < 3 or len(points) < 2 or np.ptp(points[:, 2]) != 0:
+def without_doubtful_z(points: Floats, name: str) -> Floats:
+    """Drop a z that never varies, as in plane data, and warn of that or of a height."""
+    if points.shape[1] < 3 or len(points) < 2:
+        return points
+    if np.ptp(points[:, 2]) != 0:
+        if message := about_height(points, name):
+            warn(message, DataWarning)
         return points
     warn(
         f"z is {points[0, 2]:g} for every point, so the pattern is read as 2-D. Give a box with "

@@ -6,9 +6,12 @@ import numpy as np
 
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
-from pointproc.geometry import columns, ties
-from pointproc.geometry.estimated import without_flat_z
+from pointproc.geometry import ties
+from pointproc.geometry.estimated import without_doubtful_z
 from pointproc.geometry.window import Floats, Window
+from pointproc.tables import cautions, columns, crs, positions
+from pointproc.tables.labels import Labels
+from pointproc.tables.names import position
 
 
 def _numbers(column: Any, name: str) -> Floats:
@@ -30,7 +33,7 @@ def _numbers(column: Any, name: str) -> Floats:
     return numbers
 
 
-def from_geometries(shapes: Any, dimension: int | None) -> Floats:
+def _from_geometries(shapes: Any, dimension: int | None) -> Floats:
     """Return the coordinates of shapely points."""
     import shapely
 
@@ -48,25 +51,48 @@ def from_geometries(shapes: Any, dimension: int | None) -> Floats:
     return points
 
 
+def _from_columns(frame: Any, names: list[str], found: columns.Columns) -> Floats:
+    for doubt in found.doubts:
+        warn(doubt.replace(columns.CHOOSE, "by selecting columns of the frame"), DataWarning)
+    values = np.column_stack([_numbers(frame.iloc[:, i], names[i]) for i in found.axes])
+    return positions.as_points(found.form, values, [names[i] for i in found.axes])
+
+
+def _warn_of_rows(frame: Any, names: list[str], found: columns.Columns, points: Floats) -> None:
+    watched = [index for index in cautions.watched(names, found.axes) if index != found.types]
+    labels = {index: Labels.of_series(frame.iloc[:, index].astype(str)) for index in watched}
+    for message in cautions.about_rows(names, labels, points, None):
+        warn(message, DataWarning)
+    if len(rows := cautions.placeholders(points)):
+        warn(f"row {rows[0]}: {cautions.placeholder_message(points[rows[0]])}", DataWarning)
+
+
 def from_frame(frame: Any, types: Any, window: Window | None) -> tuple[Floats, Any]:
     """Return the coordinates and the types. `types` may be the name of a column."""
     dimension = window.dimension if window else None
     labels = list(getattr(frame, "columns", []))
     names = [str(label) for label in labels]
     chosen = types if isinstance(types, str) else False
+    found = columns.Columns((), position(names, chosen) if chosen else None)
+    if labels and not hasattr(frame, "iloc"):  # Polars, say
+        import pandas as pd
+
+        frame = pd.DataFrame({k: np.asarray(frame[label]) for k, label in enumerate(labels)})
     if hasattr(frame, "geom_type"):
-        if getattr(frame.crs, "is_geographic", False):
-            raise columns.degrees_error(f"the coordinate system {frame.crs} is geographic")
-        points = from_geometries(frame.geometry, dimension)
+        points = _from_geometries(frame.geometry, dimension)
     elif labels in ([0, 1], [0, 1, 2]) and len(labels) == (dimension or 2):
-        points = np.column_stack([_numbers(frame[label], str(label)) for label in labels])
+        points = _from_columns(frame, names, found._replace(axes=tuple(labels)))
     else:
         found = columns.find_columns(names, (None, None, None), chosen, dimension)
-        if found.ignored_z is not None:
-            warn(columns.ignored_z_message(repr(names[found.ignored_z])), DataWarning)
-        points = np.column_stack([_numbers(frame[labels[i]], names[i]) for i in found.axes])
-    if window is None:
-        points = without_flat_z(points)
-    if chosen:
-        types = np.asarray(frame[labels[columns.position(names, chosen)]])
+        points = _from_columns(frame, names, found)
+    if len(points) and np.isfinite(points).all():
+        if hasattr(frame, "geom_type") and frame.crs is not None:
+            crs.check_lengths(frame.crs, points, crs.IN_GEOPANDAS)
+        elif not (found.unit or (window and window.unit)):
+            crs.warn_of_degrees(points, f"If they are degrees, {crs.IN_GEOPANDAS}")
+        _warn_of_rows(frame, names, found, points)
+        if window is None:
+            points = without_doubtful_z(points, found.described(names).get("z", "z"))
+    if found.types is not None:
+        types = np.asarray(frame.iloc[:, found.types])
     return points, types

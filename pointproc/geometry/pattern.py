@@ -7,15 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcmc.errors import warn
+from pointproc.errors import DataWarning
 from pointproc.geometry import ties
+from pointproc.geometry.duplicates import duplicates_message, repeats
+from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats, Window
+from pointproc.tables.labels import Labels, text_array, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def check_window(window: object) -> Window:
-    """Return the argument if it is a window."""
+    """Return the argument as a window. A shapely geometry, or GeoPandas', becomes a Polygon."""
+    if hasattr(window, "geom_type"):
+        return Polygon(window)
     if not isinstance(window, Window):
         raise TypeError(
             f"window must be a Box or a Polygon, such as Box((0, 10), (0, 10)), "
@@ -52,7 +59,9 @@ def _coordinates(points: ArrayLike, dimension: int | None) -> Floats:
 
 
 def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
-    labels = np.array(types)
+    # NumPy would pad every label in a list to the longest.
+    texts = isinstance(types, list | tuple) and any(isinstance(one, str | bytes) for one in types)
+    labels = np.array(types, dtype=object if texts else None)
     if labels.shape != (n,):
         raise ValueError(
             f"types must hold one label for each of the {n} points, not {labels.shape}"
@@ -62,7 +71,12 @@ def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
         for row, label in enumerate(values):
             if label is None or (str(label) in ("nan", "<NA>") and not isinstance(label, str)):
                 raise ValueError(f"the type of the point in row {row} is missing")
+        if any(isinstance(label, str | bytes) for label in values):
+            codes, present = Labels.of(map(text_of, values), strip=False)
+            return text_array(present, codes)
         labels = np.array(values)
+    if labels.dtype.kind == "S":
+        return np.strings.decode(labels, errors="backslashreplace")
     return labels.astype(str) if labels.dtype.kind not in "iufb" else labels
 
 
@@ -82,7 +96,7 @@ class Pattern:
     ----------
     points : (n, d) array, DataFrame or GeoDataFrame
         In a data frame, the coordinate columns are found by name, as `read` finds them.
-    window : Box or Polygon
+    window : Box, Polygon or shapely geometry
         The region that was searched for points. Its boundary counts as inside. Without one, a
         box is estimated from the points, with a warning.
     types : sequence, optional
@@ -109,7 +123,7 @@ class Pattern:
 
     def __init__(self, points: Any, window: Window | None = None, types: Any = None) -> None:
         if window is not None:
-            check_window(window)
+            window = check_window(window)
         if hasattr(points, "columns") or hasattr(points, "geom_type"):
             from pointproc.geometry.frames import from_frame
 
@@ -124,6 +138,11 @@ class Pattern:
             raise ValueError(
                 f"{outside_message(values, outside, window)}. Correct the window, or keep only "
                 f"points[window.contains(points)]"
+            )
+        if (repeated := repeats(values)).any():
+            warn(
+                f"{duplicates_message(repeated)}, the first in row {np.argmax(repeated)}: kept",
+                DataWarning,
             )
         self._set(values, window, None if types is None else _labels(types, len(values)), {})
 

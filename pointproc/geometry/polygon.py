@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pointproc.geometry.triangles import PolygonRegion, edges_of, polygon_region
 from pointproc.geometry.window import Floats, Window
+from pointproc.tables import crs
 
 MOST_VERTICES = 10**6
 
@@ -19,6 +20,8 @@ _prepared = threading.Lock()
 def _parsed(source: Any) -> Any:
     import shapely
 
+    if isinstance(source, shapely.GeometryCollection) and not source.is_empty:
+        return merged([_parsed(part) for part in source.geoms])
     if isinstance(source, shapely.Geometry):
         return source
     if isinstance(source, Polygon):
@@ -93,12 +96,10 @@ class Polygon(Window):
     def __init__(self, source: Any, unit: str | None = None) -> None:
         import shapely
 
-        if getattr(getattr(source, "crs", None), "is_geographic", False):
-            from pointproc.geometry.columns import degrees_error
-
-            raise degrees_error("the polygon's coordinate system is geographic")
         shape = _parsed(source)
         _check(shape)
+        if hasattr(source, "geom_type") and getattr(source, "crs", None) is not None:
+            crs.check_lengths(source.crs, np.reshape(shape.bounds, (2, 2)), crs.IN_GEOPANDAS)
         shape = shapely.orient_polygons(shapely.force_2d(shape))
         shapely.prepare(shape)
         x0, y0, x1, y1 = shape.bounds

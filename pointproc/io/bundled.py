@@ -21,4 +21,4 @@ def swedish_pines() -> Pattern:
     """
     table = read_ripley(resources.files("pointproc.io").joinpath("pines.dat").read_bytes())
     assert table.window is not None
-    return Pattern(table.points, Box(*table.window.bounds, unit="m"))
+    return Pattern(table.values, Box(*table.window.bounds, unit="m"))

@@ -13,8 +13,27 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "?", "."}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "#nv",
+    "<na>",
+    "<null>",
+    "\\n",
+    "-",
+    "?",
+    ".",
+}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_COLOUR = re.compile(r"#[0-9a-fA-F]{6}")
+_GEOMETRY = re.compile(
+    r"(?i)\s*(SRID=\d+;)?(MULTI)?(POINT|POLYGON)\s*(ZM|Z|M)?\s*\([-+\d\s.,e()]+\)\s*"
+)
 
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -25,6 +44,10 @@ class Quoted(str):
 
 class Stored(str):
     """A number that a workbook holds as a number, so that its notation is beyond doubt."""
+
+
+class Uncalculated(str):
+    """A formula in a workbook that no spreadsheet program has worked out."""
 
 
 def tidy(cell: str) -> str:
@@ -51,9 +74,14 @@ def is_missing(cell: str) -> bool:
     return tidy(cell).lower() in _MISSING
 
 
+def is_geometry(cell: str) -> bool:
+    """Tell whether a cell is a point or an outline in well-known text."""
+    return bool(_GEOMETRY.fullmatch(cell))
+
+
 def is_data(cells: Sequence[str]) -> bool:
     """Tell whether a row has numbers enough for a point."""
-    return sum(map(is_number, cells)) >= 2
+    return sum(map(is_number, cells)) >= 2 or any(map(is_geometry, cells))
 
 
 def is_content(cells: Sequence[str]) -> bool:
@@ -63,9 +91,9 @@ def is_content(cells: Sequence[str]) -> bool:
     first = cells[0].strip()
     if not first.startswith(("#", "//", "%")) or _SPREADSHEET_ERROR.fullmatch(first):
         return True
-    # A label such as #12, or any in quotation marks, may begin a row of data.
-    is_label = isinstance(cells[0], Quoted) or first[1:].isdecimal()
-    return is_label and any(map(is_number, cells[1:]))
+    # A label such as #12, a colour, or any in quotation marks, may begin a row of data.
+    is_label = isinstance(cells[0], Quoted) or first[1:].isdecimal() or _COLOUR.fullmatch(first)
+    return bool(is_label) and any(map(is_number, cells[1:]))
 
 
 def is_doubtful(cell: str) -> bool:

@@ -8,11 +8,11 @@ import re
 from collections.abc import Iterator
 
 from pointproc.io import source
-from pointproc.io.cells import Quoted, Row, decimal_mark, is_content, is_data, number
+from pointproc.io.cells import Quoted, Row, decimal_mark, is_content, is_data, is_geometry, number
 from pointproc.io.header import Rows, names_axes
-from pointproc.io.large import read_large
 from pointproc.io.layout import HEAD, Layout, layout_of
-from pointproc.io.rows import coordinate_cells, read_rows, table_of
+from pointproc.io.quick import read_quickly
+from pointproc.io.rows import coordinate_cells, read_rows
 from pointproc.io.table import Options, Table
 
 LARGE = 2**20  # bytes, above which pandas is worth importing
@@ -97,6 +97,10 @@ def _delimiter(text: bytes, options: Options) -> str:
     if declared := re.match(rb'"?sep=([ -~\t])"?\n', text):
         return declared[1].decode()
     trials = _trials(text)
+    if any(is_geometry(line.strip('"\n')) for line in itertools.islice(_lines(text), 3)):
+        return "\t"  # a single column, whose spaces and commas separate nothing
+    if any(is_geometry(cell) for rows in trials.values() for cells in rows for cell in cells):
+        trials.pop(" ", None)
     counts = {delimiter: sum(map(is_data, rows)) for delimiter, rows in trials.items()}
     if counts.get("\t", 0) < counts.get(" ", 0) and len(set(map(len, trials[" "]))) == 1:
         counts.pop("\t", None)  # tabs and spaces are mixed
@@ -112,19 +116,12 @@ def _delimiter(text: bytes, options: Options) -> str:
     return (preferred or fitting or [","])[0]
 
 
-def _aligned(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
-    """Refuse short rows between spaces, where there is no telling which field is missing."""
-    width = len(layout.names)
-    for line, cells in rows:
-        if line >= layout.first_line and len(cells) < width and is_content(cells):
-            raise ValueError(
-                f"line {line} has {len(cells)} of the table's {width} fields: one is missing"
-            )
-        yield line, cells
-
-
 def _decimal(text: bytes, delimiter: str, layout: Layout) -> str:
-    if b"," not in text or (delimiter == "," and b'"' not in text):
+    if (
+        layout.columns.form == "geometry"
+        or b"," not in text
+        or (delimiter == "," and b'"' not in text)
+    ):
         return "."  # no cell can hold a comma, so there is no need to look
     return decimal_mark(coordinate_cells(_rows(text, delimiter), layout), delimiter)
 
@@ -144,14 +141,9 @@ def read_delimited(text: bytes, options: Options) -> Table:
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}")
     head = _head(text, delimiter)
-    layout = layout_of(head, options)
+    layout = layout_of(head, options, spaced=delimiter == " ")
     decimal = options.decimal or _decimal(text, delimiter, layout)
-    found = None
+    table = None
     if len(text) > LARGE and _begins_well(head, layout, decimal):
-        found = read_large(text, delimiter, decimal, layout)
-    if found is None:
-        rows = _rows(text, delimiter)
-        found = read_rows(
-            _aligned(rows, layout) if delimiter == " " else rows, layout, decimal, options
-        )
-    return table_of(*found, layout, options)
+        table = read_quickly(text, delimiter, decimal, layout)
+    return table or read_rows(_rows(text, delimiter), layout, decimal, options)

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from pointproc.geometry import columns
-from pointproc.io.cells import is_content, is_data, is_missing, is_number, trimmed
+from pointproc.io.cells import is_content, is_data, is_geometry, is_missing, is_number, trimmed
 from pointproc.io.table import Options
+from pointproc.tables import positions
+from pointproc.tables.names import axis_of, degrees_axis, is_a, mentions, words
 
 Rows = Sequence[Sequence[str]]
 
@@ -17,23 +18,23 @@ class Header(NamedTuple):
 
     names: Sequence[str] | None
     start: int
-    doubtful: bool = False  # whether the row above `start` could be a point as well
+    doubt: str | None = None  # what the row above `start` is taken for, if that is a guess
 
 
 def names_axes(cells: Sequence[str], options: Options) -> bool:
     """Tell whether a row names the two main coordinates."""
-    found = {match[0] for cell in cells if (match := columns.axis_of(cell))}
+    found = {match[0] for cell in cells if (match := axis_of(cell))}
     present = {cell.strip().casefold() for cell in cells}
     for axis, choice in zip("xy", options.axes, strict=False):
         if isinstance(choice, str) and not choice.isdecimal() and choice.casefold() in present:
             found.add(axis)
-    return {"x", "y"} <= found or sum(map(columns.is_degrees, cells)) >= 2
+    return {"x", "y"} <= found or sum(bool(degrees_axis(cell)) for cell in cells) >= 2
 
 
-def with_units_joined(words: Sequence[str]) -> list[str]:
+def with_units_joined(parts: Sequence[str]) -> list[str]:
     """Mend a header such as ``x (m) y (m)``, which splitting at spaces has cut up."""
     names: list[str] = []
-    for word in words:
+    for word in parts:
         if names and re.fullmatch(r"[(\[].*[)\]]", word):
             names[-1] += f" {word}"
         else:
@@ -56,18 +57,18 @@ def _uncommented(comment: Sequence[str], below: Sequence[str]) -> Sequence[str]:
     return []
 
 
-def _by_names(rows: Rows, options: Options) -> Header | None:
+def _by_names(rows: Rows, is_header: Callable[[Sequence[str]], bool]) -> Header | None:
     """Return the last row above the data that names x and y, as a title may do so too."""
     found = None
     for index, cells in enumerate(rows):
         below = _next_content(rows, index)
         if not is_content(cells):
             names = _uncommented(cells, below)
-            if found is None and names_axes(names, options):
+            if found is None and is_header(names):
                 found = Header(names, index + 1)
         elif found and is_data(cells):
             break
-        elif names_axes(cells, options):
+        elif is_header(cells):
             found = Header(cells, index + 1)
         elif is_data(cells) and is_data(below) and is_number(cells[0]):
             break  # rows such as "Plot size,20,20" do not end the search
@@ -86,6 +87,45 @@ def _is_faulty_data(cells: Sequence[str], places: frozenset[int], width: int) ->
     )
 
 
+def _is_title(cells: Sequence[str], point: Sequence[str]) -> bool:
+    """Tell a title such as Plot 7, which splits into as many cells as a point, from a header."""
+    filled = trimmed(cells)
+    if not filled[0][:1].isalpha() or is_missing(filled[0]):
+        return False
+    begins = is_a("pattern", " ".join(words(filled[0])[:1]))
+    if len(trimmed(point)) > 3 or not is_number(point[0]):  # its first cell could be a label
+        return begins and bool(re.search(r" \S*\d", filled[0]))
+    if begins and re.search(r" \S*\d", " ".join(filled[:2])):
+        return True
+    if len(filled) == len(trimmed(point)) == 2 and filled[0].isalpha():
+        numbered = filled[1].isdecimal() and not point[1].strip().isdecimal()
+        return numbered or mentions("title", filled[1]) or is_a("pattern", filled[1])
+    return False
+
+
+def _by_geometry(rows: Rows) -> Header | None:
+    """Find the data by a column of well-known text."""
+    content = [index for index, cells in enumerate(rows) if is_content(cells)]
+    shaped = [index for index in content if any(map(is_geometry, rows[index]))]
+    if not shaped:
+        return None
+    start, width = shaped[0], len(rows[shaped[0]])
+    for index in content[: content.index(start)]:
+        if len(rows[index]) in (width, width - 1) and any(is_a("geometry", c) for c in rows[index]):
+            return Header(rows[index], index + 1)
+    column = [*map(is_geometry, rows[start])].index(True)
+    for index in reversed(content[: content.index(start)]):
+        cells = rows[index]
+        if len(cells) not in (width, width - 1):
+            break
+        cell = cells[max(column - width + len(cells), 0)]
+        faulty = is_missing(cell) or "(" in cell or "EMPTY" in cell.upper()
+        if not (faulty or any(map(is_number, cells))):
+            return Header(cells, index + 1)
+        start = index
+    return Header(None, start)
+
+
 def _by_shape(rows: Rows) -> Header:
     """Find the data by where their numbers stand. The row above may hold unknown names."""
     content = [index for index, cells in enumerate(rows) if is_content(cells)]
@@ -97,8 +137,12 @@ def _by_shape(rows: Rows) -> Header:
     typical = [index for index in data if places <= _numeric_places(rows[index])]
     start, width = typical[0], max(len(trimmed(rows[index])) for index in typical)
     above = [index for index in content if index < start]
-    while above and _is_faulty_data(rows[above[-1]], places, width):
+    while above and not _is_title(rows[above[-1]], rows[typical[0]]):
+        if not _is_faulty_data(rows[above[-1]], places, width):
+            break
         start = above.pop()
+    if above and _is_title(rows[above[-1]], rows[typical[0]]):
+        return Header(None, start, "a title" if len(trimmed(rows[above[-1]])) == width else None)
     names = rows[above[-1]] if above else []
     if len(trimmed(names)) >= max(2, width - 1) and len(trimmed(names)) <= width:
         return Header(names, start)
@@ -112,10 +156,15 @@ def _past_pandas_numbers(rows: Rows, start: int) -> Header:
         return Header(["", *(f"column {k}" for k in range(2, len(first) + 1))], start + 1)
     fractional = all(re.search("[.,]", cell) for cells in rest for cell in cells[:2])
     if rest and fractional and first in (["0", "1"], ["0", "1", "2"]):
-        return Header(None, start + 1, doubtful=True)
+        return Header(None, start + 1, "the column numbers that pandas writes")
     return Header(None, start)
 
 
 def find_header(rows: Rows, options: Options) -> Header:
     """Find the header among a table's first rows, comments included."""
-    return _by_names(rows, options) or _by_shape(rows)
+    return (
+        _by_names(rows, lambda cells: names_axes(cells, options))
+        or _by_geometry(rows)
+        or _by_names(rows, lambda cells: bool(positions.candidates(cells)))
+        or _by_shape(rows)
+    )

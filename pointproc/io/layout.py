@@ -6,11 +6,20 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pointproc.geometry import columns
-from pointproc.geometry.columns import Columns
-from pointproc.io.cells import Quoted, Row, is_content, is_missing, is_number, trimmed
+from pointproc.io.cells import (
+    Quoted,
+    Row,
+    is_content,
+    is_data,
+    is_geometry,
+    is_missing,
+    is_number,
+    trimmed,
+)
 from pointproc.io.header import Rows, find_header, names_axes, with_units_joined
 from pointproc.io.table import Options
+from pointproc.tables.columns import Columns, type_column
+from pointproc.tables.names import degrees_axis, unit_of
 
 HEAD = 200  # rows from which the layout is judged
 
@@ -24,25 +33,14 @@ class Layout(NamedTuple):
     names: list[str]
     first_line: int
     columns: Columns
-    numbered: bool = False  # rows begin with a number, so one that begins #12 is a comment
-    doubts: tuple[str, ...] = ()  # guesses that the user is to be warned of
-
-    @property
-    def replicate(self) -> int | None:
-        """The column that tells several patterns apart."""
-        names = [name.lower() for name in self.names]
-        found = names.index("replicate") if "replicate" in names else None
-        return None if found in (*self.columns.axes, self.columns.types) else found
-
-    @property
-    def labels(self) -> list[int]:
-        """The columns that are read as text."""
-        return [index for index in (self.columns.types, self.replicate) if index is not None]
+    labels: list[int]  # the columns that are read as text
+    numbered: bool  # rows begin with a number, so one that begins #12 is a comment
+    spaced: bool  # white space separates the cells, so that none can be blank
 
 
 def _is_unit(cell: str) -> bool:
     in_brackets = re.fullmatch(r"[(\[]\D.*[)\]]", cell.strip())
-    return bool(in_brackets or (columns.unit_of(cell) and not re.search(r"\d", cell)))
+    return bool(in_brackets or (unit_of(cell) and not re.search(r"\d", cell)))
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
@@ -55,7 +53,7 @@ def _with_units(names: Sequence[str], cells: Sequence[str]) -> list[str]:
     """Add to each name the length, or the degrees, that a row of units gives it."""
     joined = list(names)
     for index, cell in enumerate(cells[: len(names)]):
-        if columns.unit_of(cell) or columns.is_degrees(f"x {cell}"):
+        if unit_of(cell) or degrees_axis(f"x {cell}"):
             joined[index] = f"{names[index].strip()} {cell.strip()}"
     return joined
 
@@ -113,7 +111,7 @@ def _with_unnamed_axes(names: list[str], body: Rows, options: Options) -> Option
     """Choose columns where names do not: only if just enough of them hold numbers."""
     if any(options.axes[:2]):
         return options
-    types = columns.type_column(names, options.types)
+    types = type_column(names, options.types)[0]
     found = [
         index
         for index, name in enumerate(names)
@@ -135,21 +133,26 @@ def _lines_with_points(rows: list[Row], axes: Sequence[int]) -> list[int]:
     ]
 
 
-def layout_of(head: list[Row], options: Options) -> Layout:
+def _geometry_column(body: Rows) -> int | None:
+    return next((k for cells in body for k, cell in enumerate(cells) if is_geometry(cell)), None)
+
+
+def layout_of(head: list[Row], options: Options, spaced: bool = False) -> Layout:
     """Judge the layout from the first rows, comments included."""
     header = find_header([cells for _, cells in head], options)
     rows = [row for row in head[header.start :] if is_content(row[1])]
     given, doubts = header.names, []
-    if header.doubtful:
+    if header.doubt:
         doubts.append(
-            f"line {head[header.start - 1][0]} is taken for the column numbers that pandas "
-            f"writes. If it is a point, add a header such as x,y"
+            f"line {head[header.start - 1][0]} is taken for {header.doubt}. If it is a point, add "
+            f"a header such as x,y"
         )
     if given and rows and len(given) > len(rows[0][1]):
         given = with_units_joined(given)
     if given and rows and any(map(_is_unit, rows[0][1])) and _is_units_row(rows[0][1]):
         given = _with_units(given, rows.pop(0)[1])
     body = [cells for _, cells in rows]
+    del body[max((k + 1 for k, cells in enumerate(body) if is_data(cells)), default=len(body)) :]
     firsts = [cells[0] for cells in body]
     names = _padded(given, body) if given else _numbered_names(body)
     if given and _has_row_names(names, body):
@@ -159,9 +162,12 @@ def layout_of(head: list[Row], options: Options) -> Layout:
                 "the header is one name short, so the first column is taken for row names, as R "
                 "writes them. If it is not, name every column"
             )
-    if not names_axes(names, options):
+    geometry = _geometry_column(body)
+    if geometry is not None and geometry >= len(names):
+        geometry = None
+    if geometry is None and not names_axes(names, options):
         options = _with_unnamed_axes(names, body, options)
-    found = columns.find_columns(names, options.axes, options.types, options.dimension)
+    found = options.columns(names, geometry)
     if given and (lines := _lines_with_points(head[: header.start - 1], found.axes)):
         doubts.append(
             f"{len(lines)} of the rows above the header could be points, the first on line "
@@ -170,7 +176,8 @@ def layout_of(head: list[Row], options: Options) -> Layout:
     return Layout(
         names,
         first_line=rows[0][0] if rows else head[-1][0] + 1,
-        columns=found,
+        columns=found._replace(doubts=(*doubts, *found.doubts)),
+        labels=options.labels(names, found),
         numbered=2 * sum(map(is_number, firsts)) > len(firsts),
-        doubts=tuple(doubts),
+        spaced=spaced,
     )

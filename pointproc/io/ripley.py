@@ -89,4 +89,4 @@ def read_ripley(text: bytes) -> Table:
             f"the file announces {count} points but holds {len(points)}; all those are read",
             DataWarning,
         )
-    return Table(points / scale, window=Box(*(sides / scale).tolist()))
+    return Table(points / scale, row_word="point", window=Box(*(sides / scale).tolist()))

@@ -6,7 +6,9 @@ import io
 import os
 import stat
 import sys
+import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -26,8 +28,6 @@ _MARKS = (
 )
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file: save it as .xlsx or CSV",
-    b"\x00\x00\x27\x0a": "a shapefile: export it as GeoJSON, or read it with GeoPandas",
-    b"SQLite format": "a GeoPackage or database: export it as GeoJSON, or read it with GeoPandas",
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or use gzip",
@@ -55,6 +55,12 @@ def check_count(points: int) -> None:
     """Refuse more points than the limit."""
     if points > MOST_POINTS:
         raise ValueError(f"it has more than the limit of {MOST_POINTS:,} points")
+
+
+def check_unpacked(members: Iterable[zipfile.ZipInfo]) -> None:
+    """Refuse an archive that is too large once it is unpacked."""
+    if sum(member.file_size for member in members) > MOST_BYTES:
+        raise ValueError(f"unpacked, it is above the limit of {MOST_BYTES // 2**30} GiB")
 
 
 def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:

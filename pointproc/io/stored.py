@@ -9,6 +9,7 @@ from typing import IO, Any
 from urllib.parse import quote, unquote
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc.files import PathLike, check_writable, replacing
 from pointproc.geometry.box import Box
@@ -16,6 +17,8 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Window
 from pointproc.io.table import Table
+from pointproc.tables.crs import LOCAL
+from pointproc.tables.labels import Labels, text_array
 
 FORMAT_VERSION = 1
 
@@ -30,7 +33,7 @@ _DTYPES: dict[str, Any] = {"i": np.int64, "u": np.uint64, "f": float}
 def _kind(patterns: Sequence[Pattern]) -> str | None:
     """Return NumPy's letter for the labels. Those of an empty pattern have no say."""
     typed = [one.types for one in patterns if one.types is not None]
-    kinds = {types.dtype.kind for types in typed if len(types)}
+    kinds = {types.dtype.kind.replace("O", "U") for types in typed if len(types)}
     if len(kinds) > 1:
         raise ValueError("the types of the patterns in a file must be all text, or all numbers")
     return kinds.pop() if kinds else typed[0].dtype.kind if typed else None
@@ -39,7 +42,7 @@ def _kind(patterns: Sequence[Pattern]) -> str | None:
 def _needs_escapes(patterns: Sequence[Pattern]) -> bool:
     """Tell whether some label would not survive as a cell, such as one with a line end."""
     typed = [one.types for one in patterns if one.types is not None]
-    labels = {str(label) for types in typed for label in np.unique(types).tolist()}
+    labels = {str(label) for types in typed for label in set(types.tolist())}
     return any(not label.isprintable() or _INNER_FORMULA.search(label) for label in labels)
 
 
@@ -185,20 +188,27 @@ def _label(cell: str, escaped: bool) -> str:
     return unquote(text) if escaped else text
 
 
+def system_of(described: dict[str, Any]) -> str:
+    """Return the coordinate system that the pattern was projected to; any other is lengths."""
+    return str((described.get("info") or {}).get("crs") or LOCAL)
+
+
 def restore(table: Table, described: dict[str, Any]) -> None:
     """Give a table what our comment says about it."""
     table.window, table.size = window_of(described), described.get("size")
-    table.info = dict(described.get("info") or {})
-    kind, escaped = described.get("types"), bool(described.get("escaped"))
-    if table.types is None or table.columns["types"].lower() != "type" or not kind:
-        return
-    present, where = np.unique(table.types.astype(str), return_inverse=True)
-    labels = np.array([_label(cell, escaped) for cell in present.tolist()], dtype=str)
+    table.info, table.crs = dict(described.get("info") or {}), system_of(described)
+
+
+def exact_types(labels: Labels, described: dict[str, Any]) -> NDArray[Any]:
+    """Return the types as they were before they were written."""
+    kind, escaped = described["types"], bool(described.get("escaped"))
+    texts = [_label(cell, escaped) for cell in labels.values]
+    if kind == "b":
+        return np.array([text.lower() == "true" for text in texts], bool)[labels.codes]
+    if kind not in _DTYPES:
+        return text_array(texts, labels.codes)
     try:
-        if kind == "b":
-            table.types = (np.strings.lower(labels) == "true")[where]
-        else:
-            table.types = labels.astype(_DTYPES.get(kind, str))[where]
+        return np.array(texts, dtype=str).astype(_DTYPES[kind])[labels.codes]
     except (ValueError, OverflowError):
         raise ValueError(
             "its first line says that the types are numbers, but not all are"

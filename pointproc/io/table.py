@@ -1,13 +1,18 @@
-"""What every reader produces."""
+"""What every reader is told, and what it produces."""
 
 import importlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.geometry.columns import Choice
 from pointproc.geometry.window import Floats, Window
+from pointproc.tables import cautions, columns, crs
+from pointproc.tables.columns import Choice, Columns
+from pointproc.tables.labels import Labels
+from pointproc.tables.names import position
 
 
 class Options(NamedTuple):
@@ -19,21 +24,80 @@ class Options(NamedTuple):
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
-    crs: str | None = None
+    crs: Any = None
+    layer: str | None = None
+    project: bool = False
+    where: Mapping[str | int, Sequence[Any]] = {}
+    all_labels: bool = False  # read every other column as text
+
+    def columns(self, names: Sequence[str], geometry: int | None = None) -> Columns:
+        """Choose the columns of the position and the types."""
+        return columns.find_columns(
+            names, self.axes, self.types, self.dimension, self.project, geometry
+        )
+
+    def labels(self, names: Sequence[str], found: Columns) -> list[int]:
+        """Return the columns that are needed as text."""
+        others = range(len(names)) if self.all_labels else cautions.watched(names, found.axes)
+        wanted = {
+            found.types,
+            replicate_column(names, found),
+            *(position(names, choice) for choice in self.where),
+            *(index for index in others if index not in found.axes),
+        }
+        return sorted(index for index in wanted if index is not None)
+
+
+def replicate_column(names: Sequence[str], found: Columns) -> int | None:
+    """Return the column that tells the patterns in one of our own files apart."""
+    lowered = [name.lower() for name in names]
+    index = lowered.index("replicate") if "replicate" in lowered else None
+    return None if index in (*found.axes, found.types) else index
 
 
 @dataclass
 class Table:
-    """Points as a file has them, before they meet a window."""
+    """The rows of a file, before any is left out."""
 
-    points: Floats
-    types: NDArray[Any] | None = None
-    columns: dict[str, str] = field(default_factory=dict)  # what each was read from
-    unit: str | None = None
+    values: Floats  # a column for each of `columns.axes`, or the points of a geometry; NaN if none
+    names: Sequence[str] = ()
+    columns: Columns = field(default_factory=lambda: Columns((), None))
+    labels: dict[int, Labels] = field(default_factory=dict)
+    lines: NDArray[np.int64] | range | None = None  # where each row is, if not at its number
+    row_word: str = "line"
+    faults: dict[int, str] = field(default_factory=dict)  # by line: errors, if that row is wanted
+    crs: Any = None  # as the file names it
     window: Window | None = None  # if the file holds one
-    replicates: NDArray[Any] | None = None  # the pattern that each point belongs to
     size: int | None = None  # the number of patterns, if the file says
     info: dict[str, Any] = field(default_factory=dict)
+
+    def system(self, given: Any = None) -> Any:
+        """Return the name of the coordinate system: the user's, or else the file's."""
+        if self.columns.form == "degrees" and not getattr(
+            crs.parsed(given), "is_geographic", False
+        ):
+            return crs.LONGITUDE_LATITUDE
+        return self.crs if given is None else given
+
+    def line(self, row: Any) -> int:
+        """Return the number by which the user can find a row."""
+        return int(row) + 1 if self.lines is None else int(self.lines[row])
+
+    def places(self, rows: Sequence[Any] | NDArray[np.intp]) -> str:
+        """Say where the first few of some rows are."""
+        numbers = ", ".join(str(self.line(row)) for row in rows[:5])
+        return f"{self.row_word}{'s' * (len(rows) > 1)} {numbers}{', ...' * (len(rows) > 5)}"
+
+    def keep(self, wanted: Any) -> int:
+        """Leave out the other rows, and count them."""
+        if wanted.all():
+            return 0
+        lines = np.arange(1, len(wanted) + 1) if self.lines is None else self.lines
+        if isinstance(lines, range):
+            lines = np.arange(lines.start, lines.stop)
+        self.values, self.lines = self.values[wanted], lines[wanted]
+        self.labels = {index: labels.take(wanted) for index, labels in self.labels.items()}
+        return len(wanted) - len(self.values)
 
 
 class MissingExtra(ValueError, ImportError):
@@ -45,7 +109,8 @@ def optional_module(name: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
+        package = name.partition(".")[0]
         raise MissingExtra(
-            f'{purpose} needs {name.partition(".")[0]}: pip install "pointproc[{extra}]", or '
-            f"pip install {name.partition('.')[0]}"
+            f'{purpose} needs {package}: pip install {package}, or pip install ".[{extra}]" in '
+            f"a clone of pointproc"
         ) from None

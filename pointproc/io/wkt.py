@@ -3,7 +3,6 @@
 import re
 
 from pointproc.geometry.polygon import Polygon, merged
-from pointproc.io.geojson import check_crs
 
 _START = re.compile(
     r"(?i)(?:SRID=(\d+);\s*)?\b((?:MULTI)?POLYGON\s*(?:ZM|Z|M)?\s*)(?=\(\s*\(|EMPTY)"
@@ -24,15 +23,17 @@ def _rings(text: str, start: int) -> str:
     raise ValueError("a polygon in it is cut short: its brackets do not close")
 
 
-def read_polygon(data: bytes, crs: str | None) -> Polygon | None:
-    """Return the union of the polygons in a text, or None if it is not WKT."""
+def read_polygon(data: bytes) -> tuple[Polygon, str | None] | None:
+    """Return the union of the polygons in a text and their system, or None if it is not WKT."""
     text = re.sub(r"(?m)^[ \t]*#.*$", "", data.decode())
-    shapes = []
+    shapes, systems = [], set()
     for found in _START.finditer(text):
-        check_crs(crs or found[1])
+        systems.add(found[1])
         shapes.append(Polygon(" ".join((found[2] + _rings(text, found.end())).split())).geometry)
     if len(shapes) != len(re.findall(r"(?i)POLYGON\s*(?:ZM|Z|M)?\s*(?:\(\s*[-(\d]|EMPTY)", text)):
         raise ValueError("a polygon in it needs two brackets: POLYGON ((0 0, 4 0, 4 3, 0 0))")
     if not shapes and (other := _OTHER.match(text)):
         raise ValueError(f"a window must be a polygon, not a {other[1]}")
-    return Polygon(merged(shapes)) if shapes else None
+    if len(named := systems - {None, "0"}) > 1:
+        raise ValueError(f"its polygons are in several coordinate systems: {sorted(named)[:5]}")
+    return (Polygon(merged(shapes)), next(iter(named), None)) if shapes else None

@@ -129,7 +129,7 @@ def sample(
     settings = {
         "method": method,
         "model": repr(model),
-        "window": repr(window),
+        "window": repr(system.window),
         "n": "random" if system.counts is None else sum(system.counts),
         **dataclasses.asdict(schedule),
         "burn_in": sampled.burn_in,

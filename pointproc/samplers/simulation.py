@@ -120,7 +120,8 @@ def simulate(
     >>> pattern.method, pp.close_pairs(pattern, 0.05)
     ('exact', 0)
     """
-    margin = _margin(check_model(model), check_window(window), n, expand)
+    window = check_window(window)
+    margin = _margin(check_model(model), window, n, expand)
     count = None if size is None else checks.whole("size", size)
     budget = None if budget is None else checks.whole("budget", budget, 1)
     # A covariate's function may read data that have changed since the last call.

@@ -91,7 +91,8 @@ def of_types(pattern: Pattern, types: Any) -> tuple[NDArray[np.bool_], NDArray[n
     pair = list(types) if isinstance(types, tuple | list | np.ndarray) else [types, types]
     if len(pair) != 2:
         raise ValueError(f"types must be one label, or a pair (from, to), not {types!r}")
-    first, second = (pattern.types.astype(str) == str(label) for label in pair)
+    texts = pattern.types if pattern.types.dtype == object else pattern.types.astype(str)
+    first, second = (texts == str(label) for label in pair)
     for label, chosen in zip(pair, (first, second), strict=True):
         if not chosen.any():
             present = np.unique(pattern.types).tolist()[:20]

@@ -77,7 +77,6 @@ def test_geojson_without_a_coordinate_system():
         (geojson(point(1, 2), crs="urn:ogc:def:crs:OGC:1.3:CRS84"), "Project"),
         (geojson(point(11.51, 48.1), point(11.52, 48.2), crs=None), "Project"),
         (geojson(point(1, 2), point(None, 2)), "feature 2"),
-        (geojson(point(1, 2), None), "feature 2 has no geometry"),
         (geojson({"type": "GeometryCollection", "geometries": 5}), "no coordinates"),
         (geojson(RING), "polygons where points"),
         (geojson(point(1, 2))[:-3], "not valid JSON"),
@@ -89,14 +88,65 @@ def test_refusals(text, message):
         pp.read(io.StringIO(text), BOX)
 
 
-def workbook(**sheets):
+def test_null_and_nested_geometries():
+    inner = {"type": "GeometryCollection", "geometries": [point(3, 4.5)]}
+    nested = {"type": "GeometryCollection", "geometries": [point(1.125, 2), inner]}
+    with pytest.warns(pp.DataWarning, match="features 1, 3: no geometry; 2 skipped"):
+        assert pp.read(io.StringIO(geojson(None, nested, None)), BOX).points.tolist() == POINTS
+    around = {"type": "GeometryCollection", "geometries": [{**inner, "geometries": [RING]}]}
+    assert pp.read_window(io.StringIO(geojson(None, around))).area == 6
+
+
+def test_bare_list_of_features_with_derived_classes():
+    text = geojson(point(500, 2), classification={"names": ["Tumor", "Positive"]})
+    bare = io.StringIO(json.dumps(json.loads(text)["features"]))
+    assert pp.read(bare, pp.Box((0, 900), (0, 9))).types.tolist() == ["Tumor: Positive"]
+
+
+def test_outlines_stand_for_their_centroids():
+    document = json.loads(geojson(RING, RING, objectType="cell"))
+    document["features"][0]["properties"] = {"objectType": "annotation"}
+    with pytest.warns(pp.DataWarning, match="centroid"):
+        pattern = pp.read(io.StringIO(json.dumps(document)), BOX, where={"objectType": "cell"})
+    np.testing.assert_allclose(pattern.points, [[8 / 3, 1]])
+
+
+def workbook(merged=(), **sheets):
     book = pytest.importorskip("openpyxl").Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(out := io.BytesIO())
     return io.BytesIO(out.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("header", "merged"),
+    [
+        ([["tag", "x", "y", "dbh"]], []),
+        ([["tag", "x", "y", "dbh"]], ["D1:E1"]),
+        ([["tag", "Position", None, "dbh"], [None, "x", "y"]], ["A1:A2", "B1:C1", "D1:D2"]),
+    ],
+)
+def test_short_header_shifts_no_column(header, merged):
+    rows = [*header, ["a", *POINTS[0], 7, 8], ["b", *POINTS[1], 9, 6]]
+    assert pp.read(workbook(merged, a=rows), BOX).points.tolist() == POINTS
+
+
+def test_cell_merged_down_is_in_each_row():
+    rows = [["Plot", "x", "y"], ["A", *POINTS[0]], [None, *POINTS[1]], ["B", 5, 5]]
+    assert pp.read(workbook(["A2:A3"], a=rows), BOX, where={"Plot": "A"}).points.tolist() == POINTS
+
+
+@pytest.mark.parametrize("at", [1, 2, 3])
+def test_formulas_without_a_value(at):
+    rows = [["x", "y"], *POINTS]
+    rows.insert(at, ["=1+1", "=2+2"])
+    with pytest.raises(ValueError, match=f"line {at + 1}.*formula"):
+        pp.read(workbook(a=rows), BOX, drop_missing=True)
 
 
 def test_workbook():
@@ -127,13 +177,33 @@ def test_parquet():
         pp.read(parquet(frame.assign(x_centroid=[1, None])), BOX)
 
 
+def test_parquet_bytes_blanks_and_unused_columns(monkeypatch):
+    reader = pytest.importorskip("pyarrow.parquet").ParquetFile
+    frame = pd.DataFrame({"x": [1, 2, None], "y": 3, "type": ["é".encode(), None, b"B"], "area": 1})
+    loaded, read = [], reader.read
+    monkeypatch.setattr(
+        reader,
+        "read",
+        lambda self, names, **more: loaded.extend(names) or read(self, names, **more),
+    )
+    with pytest.warns(pp.DataWarning, match="row 3.*dropped|no type"):
+        pattern = pp.read(parquet(frame), BOX, drop_missing=True)
+    assert (pattern.types.tolist(), sorted(loaded)) == (["é", "(blank)"], ["type", "x", "y"])
+
+
+def test_parquet_with_well_known_text():
+    frame = pd.DataFrame({"sp": pd.Categorical(["a"]), "where": ["POINT (1 2)"]})
+    pattern = pp.read(parquet(frame), BOX)
+    assert (pattern.points.tolist(), pattern.types.tolist()) == ([[1, 2]], ["a"])
+
+
 def test_geoparquet():
     geopandas = pytest.importorskip("geopandas")
     points = geopandas.points_from_xy(*np.transpose(POINTS), [7, 8])
     frame = geopandas.GeoDataFrame(geometry=points, crs=32633)
     assert pp.read(parquet(frame), BOX, z=False).points.tolist() == POINTS
     with pytest.raises(ValueError, match="Project"):
-        pp.read(parquet(frame.set_crs(4326, allow_override=True)), BOX)
+        pp.read(parquet(frame.set_crs(4326, allow_override=True)), BOX, z=False)
 
 
 @pytest.mark.parametrize("start", [b"PK\x03\x04", b"PAR1"])
@@ -149,7 +219,7 @@ def test_damaged_binary_file(start):
 def test_missing_extra(monkeypatch, module, extra):
     file = workbook(a=POINTS) if extra == "excel" else io.BytesIO(b"PAR1")
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=rf'pip install "pointproc\[{extra}\]"'):
+    with pytest.raises(ValueError, match=rf'pip install "\.\[{extra}\]"'):
         pp.read(file, BOX)
 
 
@@ -171,9 +241,40 @@ def test_windows(text):
     assert pp.read_window(io.StringIO(text)).area == 6
 
 
+def rings(header, *parts, between=""):
+    squares = [
+        "".join(f"{x},{y}{more}\n" for x, y in [(a, a), (b, a), (b, b), (a, b), *[(a, a)] * closed])
+        for a, b, more, closed in parts
+    ]
+    return io.StringIO(f"{header}\n" + between.join(squares))
+
+
+@pytest.mark.parametrize(
+    ("file", "area"),
+    [
+        (rings("x,y,id,sign", (2, 8, ",1,-1", 0), (0, 10, ",2,1", 0), (4, 6, ",3,1", 0)), 68),
+        (rings("x,y,hole", (0, 9, ",FALSE", 0), (1, 2, ",TRUE", 0)), 80),
+        (rings("X,Y,Selection", (0, 2, ",a", 1), (5, 8, ",b", 1)), 13),
+        (rings("x,y,Lobe", (0, 2, ",a", 0), (5, 8, ",b", 0)), 13),
+        (rings("x,y", (0, 2, "", 1), (5, 8, "", 1)), 13),
+        (rings("x,y", (0, 2, "", 0), (5, 8, "", 0), between="NA,NA\n"), 13),
+        (rings("x,y", (0, 2, "", 0), (5, 8, "", 0), between="\n"), 13),
+        (io.StringIO("id,x,y\n1,0,0\n2,4,0\n3,4,3\n"), 6),
+    ],
+)
+def test_tables_of_several_rings(file, area):
+    assert pp.read_window(file).area == area
+
+
+def test_unmarked_ring_within_another_is_a_hole():
+    with pytest.warns(pp.DataWarning, match="read as a hole"):
+        assert pp.read_window(rings("X,Y,L1", (0, 9, ",1", 1), (1, 2, ",2", 1))).area == 80
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("x,y\n0,0\n4,\n4,3\n0,3\n", "line 3"),
         ("POLYGON ((0 0, 1 1, 1 0, 0 1, 0 0))", "Self-intersection"),
         (TRIANGLE[:-4], "cut short"),
         (TRIANGLE.replace("4 3", "4 a"), "cannot make a polygon"),

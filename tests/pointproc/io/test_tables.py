@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import pointproc as pp
-from pointproc.io import delimited
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("each_reader")]
 
 BOX = pp.Box((-10, 2000), (-10, 2000))
 POINTS = [[1.5, 2.25], [-3.0, 4.5], [1205.5, 6.0]]
@@ -18,12 +17,6 @@ ROWS = "1.5,2.25\n-3,4.5\n1205.5,6\n"
 CLEAN = "x,y\n" + ROWS
 SPACED = ROWS.replace(",", " ")
 TYPED = "X (µm),Y (µm),Species\n1.5,2.25,épicéa\n-3,4.5,oak\n1205.5,6,oak\n"
-
-
-@pytest.fixture(autouse=True, params=["careful", "quick"])
-def _reader(request, monkeypatch):
-    if request.param == "quick":
-        monkeypatch.setattr(delimited, "LARGE", 0)
 
 
 def read(text, window=BOX, **options):
@@ -208,7 +201,7 @@ def test_refusals(text, message):
         ("tag,x,y\n" + labelled("a", "b", "c") + "#d,7,8\n", "comment rows.*line 5"),
         ("type,x,y\n" + labelled("oak", "Oak", "ash"), "look alike"),
         ("type,x,y\n" + labelled("oak", "NA", "ash"), "'NA' is read as a type"),
-        ("type,x,y\n" + labelled("oak", "", "ash"), "types are not read"),
+        ("type,x,y\n" + labelled("oak", "", "ash"), "kept as the type '.blank.'"),
         ("a,7,8\nb,5,6\ntag,x,y\n" + labelled("u", "v", "w"), "2 of the rows above the header"),
         ("z,x,y\n" + labelled(1, 5, 2), "z coordinate"),
     ],

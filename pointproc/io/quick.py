@@ -2,14 +2,14 @@
 
 import io
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from pointproc.geometry.window import Floats
-from pointproc.io.labels import Texts
+from pointproc.io import summary_rows
 from pointproc.io.layout import Layout
+from pointproc.io.table import Table
+from pointproc.tables.labels import Labels
 
 _COMMENT = re.compile(rb'(?m)^[ \t"]*(#|%|//)')
 _POINT_IN_NUMBER = re.compile(rb"\.(\d|(?<=\d\.))")
@@ -64,13 +64,19 @@ def _frame(body: bytes, delimiter: str, decimal: str, layout: Layout) -> Any:
     )
 
 
-def read_large(
-    text: bytes, delimiter: str, decimal: str, layout: Layout
-) -> tuple[Floats, Mapping[int, Texts]] | None:
+def _ends_in_summary(body: bytes, delimiter: str) -> bool:
+    ends = io.BytesIO(body).readline().rstrip(), body[body.rfind(b"\n") + 1 :]
+    cells = (cell for line in ends for cell in line.decode().split(delimiter.strip(" ") or None))
+    return any(summary_rows.is_word(cell.strip('" ')) for cell in cells)
+
+
+def read_quickly(text: bytes, delimiter: str, decimal: str, layout: Layout) -> Table | None:
     """Return what `read_rows` would, or None if the table needs that careful reader."""
     body, width = _body(text, layout.first_line), len(layout.names)
     lines = body.count(b"\n") + 1
-    if not _is_plain(body, delimiter, decimal):
+    if not _is_plain(body, delimiter, decimal) or _ends_in_summary(body, delimiter):
+        return None
+    if not set(layout.labels).isdisjoint(layout.columns.axes):
         return None
     if delimiter != " " and not _is_rectangular(body, delimiter, width, lines):
         return None
@@ -83,4 +89,6 @@ def read_large(
         return None
     if len(points) != lines or not np.isfinite(points).all():
         return None
-    return points, {index: frame[index].to_numpy(dtype=str) for index in layout.labels}
+    labels = {index: Labels.of_series(frame[index]) for index in layout.labels}
+    numbers = range(layout.first_line, layout.first_line + lines)
+    return Table(points, layout.names, layout.columns, labels, numbers)

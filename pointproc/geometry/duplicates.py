@@ -1,0 +1,25 @@
+"""Points that are recorded twice."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.geometry.window import Floats
+
+
+def repeats(points: Floats) -> NDArray[np.bool_]:
+    """Tell which rows equal an earlier one."""
+    repeated = np.zeros(len(points), bool)
+    ordered = np.sort(points[:, 0])
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(shared):
+        suspects = np.flatnonzero(np.isin(points[:, 0], shared))
+        order = suspects[np.lexsort(points[suspects].T)]
+        repeated[order[1:]] = (points[order[1:]] == points[order[:-1]]).all(axis=1)
+    return repeated
+
+
+def duplicates_message(repeated: NDArray[np.bool_]) -> str:
+    """Say how many points are duplicates."""
+    count = int(repeated.sum())
+    what = "is a duplicate" if count == 1 else "are duplicates"
+    return f"{count} of the points {what} of an earlier one"

@@ -1,0 +1,135 @@
+"""Points from geometries with attributes, whichever format they come from."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcmc.errors import warn
+from pointproc.errors import DataWarning
+from pointproc.geometry.polygon import Polygon, merged
+from pointproc.geometry.window import Floats
+from pointproc.io.cells import is_missing
+from pointproc.io.table import Options, Table
+from pointproc.tables import columns
+from pointproc.tables.labels import Labels
+
+# Shapely's numbers for the types of geometry.
+_POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 0, 3, 4, 6, 7
+_SRID = re.compile(r"(?i)SRID=(\d+);")
+
+
+def attributes(
+    names: Sequence[str], column: Callable[[int], Labels], count: int, options: Options
+) -> Table:
+    """Return a table of features, as yet without points. The geometry is the last name."""
+    if any(options.axes):
+        raise ValueError("its points come from the geometry: leave out x=, y= and z=")
+    types, doubts = columns.type_column(names[:-1], options.types)
+    found = columns.Columns((len(names) - 1,), types, None, "geometry", doubts)
+    labels = {index: column(index) for index in options.labels(names[:-1], found)}
+    return Table(np.empty((count, 0)), names, found, labels, row_word="feature")
+
+
+def _parts(shapes: Any) -> tuple[Any, Any]:
+    """Take apart collections and sets of points. Return the parts, and the row of each."""
+    import shapely
+
+    rows = np.flatnonzero(~shapely.is_missing(shapes))
+    shapes = shapes[rows]
+    while (nested := np.isin(shapely.get_type_id(shapes), (_MULTIPOINT, _COLLECTION))).any():
+        parts, index = shapely.get_parts(shapes[nested], return_index=True)
+        shapes = np.concatenate([shapes[~nested], parts])
+        rows = np.concatenate([rows[~nested], rows[nested][index]])
+    order = np.argsort(rows, kind="stable")
+    order = order[~shapely.is_empty(shapes[order])]
+    return shapes[order], rows[order]
+
+
+def _are_areas(shapes: Any) -> Any:
+    import shapely
+
+    return np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))
+
+
+def window_of(shapes: Any) -> Polygon:
+    """Return the union of the polygons among some geometries."""
+    parts = _parts(shapes)[0]
+    if not _are_areas(parts).any():
+        raise ValueError("there is no polygon in it: no geometry has type Polygon or MultiPolygon")
+    return Polygon(merged(list(parts[_are_areas(parts)])))
+
+
+def _coordinates(points: Any, options: Options, flat: bool) -> Floats:
+    """Return two or three coordinates, never leaving out z in silence."""
+    import shapely
+
+    solid = shapely.has_z(points) & (options.axes[2] is not False)
+    if solid.any() and flat:
+        warn(columns.ignored_z_message("of the geometry"), DataWarning)
+    elif solid.any() and not solid.all():
+        raise ValueError(
+            "some points have a z coordinate and some do not: give z=False (--no-z) to use x and y"
+        )
+    deep = solid.any() and not flat if len(points) else options.dimension == 3
+    return shapely.get_coordinates(points, include_z=bool(deep))
+
+
+def with_points(table: Table, shapes: Any, options: Options) -> Table:
+    """Give a table of features a row for each of their points.
+
+    One polygon among points is their window. Several polygons alone are outlines of cells or
+    crowns, which stand for their centroids.
+    """
+    import shapely
+
+    parts, rows = _parts(shapes)
+    if len(absent := np.setdiff1d(np.arange(len(shapes)), rows, assume_unique=True)):
+        warn(f"{table.places(absent)}: no geometry; {len(absent):,} skipped", DataWarning)
+    areas = _are_areas(parts)
+    if areas.sum() == 1 and len(parts) > 1:
+        table.window = Polygon(parts[areas][0])
+        parts, rows = parts[~areas], rows[~areas]
+    elif areas.sum() == 1 or (areas.any() and not areas.all() and not options.where):
+        raise ValueError(
+            "it holds polygons where points were expected: give it as the window, or pick the "
+            "features that stand for points with where= (--where)"
+        )
+    elif areas.any():
+        warn(
+            "it holds outlines, and each is read as a point at its centroid. If they bound the "
+            "region instead, give the file as the window",
+            DataWarning,
+        )
+        parts[areas] = shapely.centroid(parts[areas])
+    other = shapely.get_type_id(parts) != _POINT
+    for part, row in zip(parts[other], rows[other], strict=True):
+        table.faults[table.line(row)] = f"it is a {part.geom_type}, not a point"
+    found = _coordinates(parts[~other], options, options.dimension == 2 or bool(table.window))
+    table.values = np.full((len(parts), found.shape[1]), np.nan)
+    table.values[~other] = found
+    table.labels = {index: labels.take(rows) for index, labels in table.labels.items()}
+    table.lines = rows + 1 if table.lines is None else np.asarray(table.lines)[rows]
+    return table
+
+
+def from_text(table: Table, options: Options) -> Table:
+    """Complete a table whose geometry was read as labels in well-known text."""
+    import shapely
+
+    codes, texts = table.labels.pop(table.columns.axes[0])
+    systems = {found[1] for text in texts if (found := _SRID.match(text))}
+    if len(systems) > 1:
+        raise ValueError(f"its rows are in several coordinate systems: {sorted(systems)[:5]}")
+    table.crs = next(iter(systems - {"0"}), None)
+    plain = np.array([_SRID.sub("", text) for text in texts] if systems else texts, dtype=object)
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkt(plain, on_invalid="ignore")
+    for code in np.flatnonzero(shapely.is_missing(shapes)):
+        if not is_missing(texts[code]):
+            raise ValueError(
+                f"{table.places([int(np.argmax(codes == code))])}: the geometry "
+                f"{texts[code][:40]!r} is not well-known text, such as POINT (1.5 2)"
+            )
+    return with_points(table, shapes[codes], options)

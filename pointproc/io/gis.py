@@ -1,0 +1,123 @@
+"""Shapefiles and GeoPackages, through pyogrio."""
+
+import contextlib
+import io
+import os
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pointproc.geometry.polygon import Polygon
+from pointproc.io import features, source
+from pointproc.io.table import Options, Table, optional_module
+from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.names import listed
+
+_SHAPEFILE, _SQLITE, _ZIP = b"\x00\x00\x27\x0a", b"SQLite format", b"PK\x03\x04"
+_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+def _zipped_parts(data: bytes) -> list[zipfile.ZipInfo]:
+    try:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except zipfile.BadZipFile:
+        return []
+    names = {member: Path(member.filename) for member in members}
+    # macOS adds a hidden twin of each file.
+    return [m for m, name in names.items() if name.suffix.lower() in _PARTS and name.name[0] != "."]
+
+
+def is_gis(data: bytes) -> bool:
+    """Tell whether a file is a shapefile, a zip archive of one, or a GeoPackage."""
+    if data.startswith(_ZIP):
+        return any(part.filename.lower().endswith(".shp") for part in _zipped_parts(data))
+    return data.startswith((_SHAPEFILE, _SQLITE))
+
+
+@contextlib.contextmanager
+def _on_disk(path: Any, data: bytes) -> Iterator[Path]:
+    """Give a name that GDAL can open, as it tells formats by their suffix."""
+    suffix = ".shp" if data.startswith(_SHAPEFILE) else ".gpkg"
+    if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == suffix:
+        yield Path(path).resolve()
+        return
+    if suffix == ".shp":
+        raise ValueError("a shapefile is several files: give the name of the .shp, or a zip of all")
+    with tempfile.TemporaryDirectory() as folder:
+        if data.startswith(_SQLITE):
+            Path(folder, "data.gpkg").write_bytes(data)
+            yield Path(folder, "data.gpkg")
+            return
+        parts, archive = _zipped_parts(data), zipfile.ZipFile(io.BytesIO(data))
+        source.check_unpacked(parts)
+        if len({Path(part.filename).name for part in parts}) < len(parts):
+            raise ValueError("it holds shapefiles of one name in several folders: unpack it")
+        for part in parts:
+            Path(folder, Path(part.filename).name).write_bytes(archive.read(part))
+        yield Path(folder)
+
+
+def _layer(
+    layers: list[tuple[str, str | None]], wanted: str | None, shapes: tuple[str, ...]
+) -> str:
+    names = [name for name, _ in layers]
+    if wanted is not None:
+        if wanted not in names:
+            raise ValueError(f"there is no layer {wanted!r}; the layers are {listed(names)}")
+        return wanted
+    for shape in (*shapes, ""):
+        fitting = [name for name, held in layers if held and shape in held]
+        if len(fitting) > 1:
+            raise ValueError(
+                f"the layers {listed(fitting)} could all be meant: choose one with "
+                + ("layer= (--layer)" if "Point" in shapes else "read_window(..., layer=)")
+            )
+        if fitting:
+            return fitting[0]
+    raise ValueError("it has no layer with a geometry")
+
+
+def _read(
+    path: Any, data: bytes, layer: str | None, shapes: tuple[str, ...]
+) -> tuple[dict[str, Any], Any, Any]:
+    import shapely
+
+    pyogrio = optional_module("pyogrio", "gis", "reading a shapefile or GeoPackage")
+    try:
+        with _on_disk(path, data) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="pyogrio")  # about measures, and metadata
+            if file.suffix.lower() == ".shp" and not any(
+                file.with_suffix(suffix).exists() for suffix in (".shx", ".SHX")
+            ):
+                raise ValueError("the .shx file that belongs beside it is missing")
+            layer = _layer(pyogrio.list_layers(file).tolist(), layer, shapes)
+            described, _, geometry, fields = pyogrio.raw.read(file, layer=layer)
+        return described, shapely.from_wkb(geometry), fields
+    except ValueError:
+        raise
+    except Exception as error:  # GDAL, zip and shapely have errors of their own
+        raise ValueError(f"it is damaged, or is no shapefile or GeoPackage ({error})") from None
+
+
+def read_polygon(path: Any, data: bytes, layer: str | None) -> tuple[Polygon, Any]:
+    """Return the union of the polygons in a layer, and their coordinate system."""
+    described, shapes, _ = _read(path, data, layer, ("Polygon",))
+    return features.window_of(shapes), described["crs"]
+
+
+def read_points(path: Any, data: bytes, options: Options) -> Table:
+    """Read the layer of points, or else of outlines."""
+    described, shapes, fields = _read(path, data, options.layer, ("Point", "Polygon"))
+    source.check_count(len(shapes))
+
+    def column(index: int) -> Labels:
+        texts = map(text_of, fields[index].tolist())
+        whole = described["dtypes"][index].startswith("int")  # floats, if some are missing
+        return Labels.of(text.removesuffix(".0") if whole else text for text in texts)
+
+    table = features.attributes([*described["fields"], "geometry"], column, len(shapes), options)
+    table.crs = described["crs"]
+    return features.with_points(table, shapes, options)

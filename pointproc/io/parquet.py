@@ -1,0 +1,135 @@
+"""Parquet and GeoParquet, through pyarrow. Only the columns that are used are loaded."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+from pointproc.geometry import ties
+from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.window import Floats
+from pointproc.io import features, source
+from pointproc.io.cells import is_geometry, is_missing, number
+from pointproc.io.table import Options, Table, optional_module
+from pointproc.tables.crs import LONGITUDE_LATITUDE
+from pointproc.tables.labels import Labels, text_of
+
+
+def _damaged(error: Exception) -> ValueError:
+    return ValueError(f"the Parquet file is damaged or cut short ({error})")
+
+
+class _File:
+    def __init__(self, data: bytes) -> None:
+        parquet = optional_module("pyarrow.parquet", "parquet", "reading Parquet")
+        try:
+            self._file = parquet.ParquetFile(io.BytesIO(data))
+            self.count, self.schema = self._file.metadata.num_rows, self._file.schema_arrow
+        except Exception as error:  # pyarrow has errors of its own
+            raise _damaged(error) from None
+        source.check_count(self.count)
+        self.names: list[str] = self.schema.names
+        self.geo: Any = (self.schema.metadata or {}).get(b"geo")
+
+    def column(self, index: int) -> Any:
+        name = self.names[index]
+        try:
+            loaded = self._file.read([name], use_pandas_metadata=False)
+            return loaded.column(self.names[:index].count(name))
+        except Exception as error:
+            raise _damaged(error) from None
+
+    def labels(self, index: int) -> Labels:
+        import pyarrow
+
+        column = self.column(index)
+        if pyarrow.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        try:
+            coded = column.dictionary_encode(null_encoding="encode").combine_chunks()
+        except pyarrow.ArrowException:  # lists, say
+            return Labels.of(map(text_of, column.to_pylist()))
+        return Labels.coded(coded.indices.to_numpy().astype(np.intp), coded.dictionary.to_pylist())
+
+    def numbers(self, index: int, faults: dict[int, str]) -> Floats:
+        column = self.column(index)
+        values = column.to_numpy()
+        if values.dtype.kind in "iuf":
+            wide = ties.as_recorded(values) if values.dtype == np.float32 else values.astype(float)
+            wrong = {row: str(wide[row]) for row in np.flatnonzero(np.isinf(wide))}
+        else:
+            texts = list(map(text_of, column.to_pylist()))
+            wide = np.array([np.nan if "," in text else number(text, ".") for text in texts])
+            wrong = {row: texts[row] for row in np.flatnonzero(~np.isfinite(wide))}
+        for row, text in wrong.items():
+            if not is_missing(text):
+                name = self.names[index]
+                faults[int(row) + 1] = (
+                    f"the coordinate {name!r} is {text[:40]!r}, not a finite number"
+                )
+        return wide
+
+    def text_geometry(self) -> int | None:
+        """Return a column of well-known text, judging by the first rows."""
+        texts = [field.name for field in self.schema if "string" in str(field.type)]
+        try:
+            head = next(self._file.iter_batches(20, columns=texts)).to_pydict() if texts else {}
+        except Exception:  # it is empty, or will be refused
+            return None
+        found = [name for name in head if any(is_geometry(text_of(cell)) for cell in head[name])]
+        return self.names.index(found[0]) if found else None
+
+    def geometry(self) -> tuple[int, Any, Any]:
+        """Return the column of the geometry, its shapes and its coordinate system."""
+        import shapely
+
+        try:
+            geo = json.loads(self.geo)
+            name = geo["primary_column"]
+            system = geo["columns"][name].get("crs", LONGITUDE_LATITUDE)  # the format's default
+            shapes = shapely.from_wkb(self.column(self.names.index(name)).to_numpy())
+        except Exception:  # shapely and pyarrow have errors of their own
+            raise ValueError(
+                "its geometry is damaged, or not stored as WKB: read it with GeoPandas, and pass "
+                "that to Pattern"
+            ) from None
+        named = json.dumps(system) if isinstance(system, dict) else system
+        return self.names.index(name), shapes, named
+
+
+def read_polygon(data: bytes) -> tuple[Polygon, Any] | None:
+    """Return the union of the polygons in a GeoParquet file, and their coordinate system."""
+    import shapely
+
+    if (file := _File(data)).geo is None:
+        return None
+    _, shapes, system = file.geometry()
+    return (features.window_of(shapes), system) if (shapely.area(shapes) > 0).any() else None
+
+
+def _geoparquet(file: _File, options: Options) -> Table:
+    at, shapes, system = file.geometry()
+    order = [index for index in range(len(file.names)) if index != at] + [at]
+    names = [file.names[index] for index in order]
+    table = features.attributes(names, lambda k: file.labels(order[k]), file.count, options)
+    table.crs, table.row_word = system, "row"
+    return features.with_points(table, shapes, options)
+
+
+def read_parquet(data: bytes, options: Options) -> Table:
+    """Read coordinate columns, or the points of a GeoParquet file."""
+    file = _File(data)
+    if file.geo is not None and not any(options.axes):
+        return _geoparquet(file, options)
+    try:
+        found = options.columns(file.names)
+    except ValueError:
+        found = options.columns(file.names, file.text_geometry())
+    labels = {index: file.labels(index) for index in options.labels(file.names, found)}
+    table = Table(np.empty((file.count, 0)), file.names, found, labels, row_word="row")
+    if found.form == "geometry":
+        labels[found.axes[0]] = file.labels(found.axes[0])
+        return features.from_text(table, options)
+    table.values = np.column_stack([file.numbers(index, table.faults) for index in found.axes])
+    return table
