@@ -4,12 +4,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint notebooks benchmark calibration
+.PHONY: demo test floors lint notebooks benchmark calibration
 
 demo: $(VENV)/.base
 	$(BIN)/python -m pointproc.fit
 
 test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# Every dependency at the lowest version that pyproject.toml allows. Give it a VENV of its own.
+floors: | $(BIN)/pip
+	$(BIN)/python .ci/floors.py >$(VENV)/floors.txt
+	$(BIN)/pip install --quiet --constraint $(VENV)/floors.txt --editable '.[test]'
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
