@@ -13,15 +13,17 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, config, serialize
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.types import containers
 from numba.extending import intrinsic, overload, register_jitable
 
-__all__ = ["dispatched", "either", "inline", "intrinsic", "kernel", "logger"]
+__all__ = ["dispatched", "either", "inline", "intrinsic", "kernel", "logger", "managed_kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,16 +40,42 @@ def takes_part(source: bytes) -> bool:
     return b"mcmc.jit" in source or b"NamedTuple" in source
 
 
+def _hashes(paths: Iterable[Path]) -> dict[Path, bytes]:
+    found = {}
+    for path in paths:
+        with contextlib.suppress(OSError):
+            if takes_part(source := path.read_bytes()):
+                found[path] = hashlib.sha256(source).digest()
+    return found
+
+
 @functools.cache
+def _sources(package: str) -> dict[Path, bytes]:
+    """Hash a package's files while it is imported. Later, an upgrade may have replaced them."""
+    folders = getattr(sys.modules.get(package), "__path__", [])
+    return _hashes(path for folder in folders for path in Path(folder).rglob("*.py"))
+
+
+def _note_source(function: Callable[..., Any]) -> None:
+    """Hash a function's own file afresh, as its module may be imported long after its package."""
+    _sources("mcmc")
+    package = function.__module__.partition(".")[0]
+    _sources(package).update(_hashes([Path(function.__code__.co_filename)]))
+
+
 def _source_digest(package: str) -> str:
-    digest = hashlib.sha256(numba.__version__.encode() + Path(__file__).read_bytes())
-    for name in sorted({"mcmc", package}):
-        for folder in getattr(sys.modules.get(name), "__path__", []):
-            for path in sorted(Path(folder).rglob("*.py")):
-                source = path.read_bytes()
-                if takes_part(source):
-                    digest.update(source)
-    return digest.hexdigest()[:16]
+    hashes = sorted({**_sources("mcmc"), **_sources(package)}.values())
+    return hashlib.sha256(numba.__version__.encode() + b"".join(hashes)).hexdigest()[:16]
+
+
+def _described(key: object) -> object:
+    """Spell out the named tuples in a cache key, which Numba writes by their bare names."""
+    if isinstance(key, containers.BaseNamedTuple):
+        kind = key.instance_class
+        return kind.__module__, kind.__qualname__, kind._fields, _described(key.types)
+    if isinstance(key, tuple | containers.BaseTuple):
+        return [_described(part) for part in key]
+    return key
 
 
 class _Entries:
@@ -62,7 +90,7 @@ class _Entries:
         return f"{self._name}.{_source_digest(self._package)}."
 
     def _path(self, key: object) -> Path:
-        entry = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        entry = hashlib.sha256(repr(_described(key)).encode()).hexdigest()[:16]
         return self._folder / f"{self._current()}{entry}.nbc"
 
     def load(self, key: object) -> object:
@@ -112,9 +140,29 @@ class _NoCache(caching.NullCache):
         logger.info("compiling, with no folder to cache in")
 
 
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Suspend NUMBA_DISABLE_JIT. Kernels use intrinsics, which cannot run in Python."""
+    with global_compiler_lock:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = disabled
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    with _jit_enabled():
+        compiled: Any = numba.jit(nopython=True, nogil=True, **options)(function)
+    if config.DISABLE_JIT:
+        compiled.compile = _jit_enabled()(compiled.compile)
+    return compiled
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls: cached, without the GIL, allocating nothing."""
-    compiled: Any = numba.jit(nopython=True, nogil=True, **_OPTIONS)(function)
+    _note_source(function)
+    compiled = _dispatcher(function, **_OPTIONS)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # Numba found no writable folder
@@ -122,8 +170,15 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+@functools.cache
+def managed_kernel(original: Any) -> Any:
+    """Return a kernel's twin for a user's own types: with Numba's runtime, and not cached."""
+    return _dispatcher(original.py_func, **{**_OPTIONS, "_nrt": True})
+
+
 def inline(function: F) -> F:
     """Make a helper that is compiled into the kernels that call it."""
+    _note_source(function)
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
@@ -133,6 +188,7 @@ def dispatched(function: F) -> F:
     The method is chosen while compiling. Unlike a function passed as an argument, this
     leaves the kernel cacheable.
     """
+    _note_source(function)
 
     @overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
     def _choose(*args: Any) -> Any:

@@ -26,6 +26,7 @@ def borrow(_: Any, state: Any) -> Any:
         copy = cgutils.alloca_once(builder, context.get_data_type(state.dtype), size=4)
         cgutils.raw_memcpy(builder, copy, array.data, cgutils.intp_t(4), 8)
         array.data = copy
+        array.meminfo = cgutils.get_null_value(array.meminfo.type)  # the copy holds no reference
         return array._getvalue()
 
     return state(state), generate
