@@ -16,15 +16,6 @@ _LARGEST_DENSE = 200  # above this many coordinates only their scales are learnt
 _NORMAL = NormalDist()
 
 
-def value_or_nothing(density: Density, x: Floats) -> float:
-    """Return the log density at a point of our own choosing, or -inf if it has no fair value."""
-    try:
-        value = density(x)
-    except Exception:  # the chain reports it, if it ever goes there
-        return -math.inf
-    return value if math.isfinite(value) else -math.inf
-
-
 def probe_scales(density: Density, start: Floats) -> Floats:
     """Find for each coordinate a step that changes the log density by about one."""
     here, scales = density(start), np.ones(len(start))
@@ -32,7 +23,7 @@ def probe_scales(density: Density, start: Floats) -> Floats:
     def is_small(axis: int, step: float) -> bool:
         offset = np.zeros(len(start))
         offset[axis] = step
-        sides = [value_or_nothing(density, start + sign * offset) - here for sign in (-1, 1)]
+        sides = [density.value_or_nothing(start + sign * offset) - here for sign in (-1, 1)]
         if math.isfinite(sum(sides)):
             return abs(sum(sides)) < 2  # the curvature, as the start may be far up a slope
         return abs(max(sides)) < 1

@@ -5,15 +5,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcmc import adaptation
+from mcmc import adaptation, agreement
 from mcmc.burn_in import Schedule, burn_and_draw
 from mcmc.coordinates import Coordinates
 from mcmc.density import Density, fingerprint
 from mcmc.diagnostics import Floats
-from mcmc.errors import PerformanceWarning, warn
+from mcmc.errors import PerformanceWarning, SamplingError, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import Run, provenance
@@ -50,7 +51,7 @@ def _checked_density(function: Callable[..., Any], args: Any, space: Coordinates
         raise TypeError("args must be a tuple; for one argument write args=(data,)")
     density = Density(function, tuple(args), space.scalar)
     for start in space.starts:
-        point = start[0] if space.scalar else start.tolist()
+        point = density.shown(start)
         try:
             value = density(start)
         except (ArithmeticError, LookupError, ValueError) as error:
@@ -59,14 +60,22 @@ def _checked_density(function: Callable[..., Any], args: Any, space: Coordinates
             raise ValueError(
                 f"the start x = {point} is outside the support: the log density there is {value}"
             )
-    reason = density.compile()
-    if reason is not None:
+    if not numba.config.DISABLE_JIT:  # by which the user asks to debug the density in Python
+        _compile(density, space.starts)
+    return density
+
+
+def _compile(density: Density, starts: Floats) -> None:
+    slow = "the log density runs in Python, which is many times slower, because"
+    if reason := density.compile():
         warn(
-            f"the log density runs in Python, which is many times slower, because Numba cannot "
-            f"compile it: {reason}. Write it with math and NumPy alone, and pass data as arrays",
+            f"{slow} Numba cannot compile it: {reason}. Write it with math and NumPy alone, and "
+            f"pass data as arrays",
             PerformanceWarning,
         )
-    return density
+    elif difference := agreement.at_starts(density, starts):
+        density.use_python()
+        warn(f"{slow} {difference}", PerformanceWarning)
 
 
 def _dispersed(density: Density, start: Floats, proposal: Proposal, stream: Stream) -> Floats:
@@ -75,7 +84,7 @@ def _dispersed(density: Density, start: Floats, proposal: Proposal, stream: Stre
     for attempt in range(40):
         z = generator.normal(size=len(start)) * 2 * 0.7**attempt
         point = start + (z * factor[0] if len(factor) == 1 else z @ factor)
-        if adaptation.value_or_nothing(density, point) > -math.inf:
+        if density.value_or_nothing(point) > -math.inf:
             return point
     return start
 
@@ -106,7 +115,8 @@ def metropolis(
     log_density : callable
         ``log_density(x, *args)`` returns log p(x) up to a constant, and -inf outside the
         support. `x` is a float if `start` is one, and otherwise a 1-D array. The function is
-        compiled if Numba can; otherwise it runs in Python, with a warning.
+        compiled if Numba can, and if that leaves its values the same; otherwise it runs in
+        Python, with a warning.
     start : float or array
         The first chain starts here, and the others a few steps away. A (chains, d) array gives
         each chain its own start.
@@ -134,7 +144,8 @@ def metropolis(
     Raises
     ------
     SamplingError
-        If the density raises or returns NaN. The error's `run` holds the draws so far.
+        If the density raises or returns NaN, or if its compiled form proves to differ from it
+        among the draws. The error's `run` holds the draws so far.
 
     Examples
     --------
@@ -150,15 +161,13 @@ def metropolis(
     first = space.starts[0]
     proposal = given or adaptation.first_proposal(first, adaptation.probe_scales(density, first))
     budget = _PYTHON_BUDGET if density.compiled is None else _BUDGET
+    landmarks = [first + shift * proposal.factor[0] for shift in (0.0, 0.37, -1.1, 2.9)]
 
     def identity() -> dict[str, Any]:
         return {
             "call": "metropolis",
             # Bytecode differs between Python versions, so the function is known by its values.
-            "log_density": [
-                f"{adaptation.value_or_nothing(density, first + shift * proposal.factor[0]):.10g}"
-                for shift in (0.0, 0.37, -1.1, 2.9)
-            ],
+            "log_density": [f"{density.value_or_nothing(x):.10g}" for x in landmarks],
             "args": fingerprint(tuple(args)),
             "start": fingerprint(space.starts),
             "scale": given and fingerprint(given.factor),
@@ -169,6 +178,8 @@ def metropolis(
         starts = list(space.starts)
         for index in range(len(starts), schedule.chains):
             starts.append(_dispersed(density, first, proposal, runner.stream.child(index)))
+        if executor is not None:
+            density.pin([*landmarks, *starts])
         walkers = [
             Walker(density, point, proposal, runner.stream.child(index).state(), not given)
             for index, point in enumerate(starts)
@@ -197,6 +208,15 @@ def metropolis(
         adapted=given is None,
         jump_share=proposal.jump_share,
     )
-    run = space.run(sampled.stretch.draws, settings, sampled.problems, sampled.acceptance_rate)
+    drawn = sampled.stretch.draws
+    if difference := agreement.at_draws(density, drawn[:, :, : space.dimension], spread):
+        error = SamplingError(
+            f"the draws may come from the wrong distribution, because {difference}. To run the "
+            f"density in Python instead, pass functools.partial(log_density)"
+        )
+        problems = ["the compiled log density differs from the Python one"]
+        error.run = space.run(drawn, settings, problems, sampled.acceptance_rate)
+        raise error
+    run = space.run(drawn, settings, sampled.problems, sampled.acceptance_rate)
     run._warn_if_unconverged("Take more draws, or thin more")
     return run

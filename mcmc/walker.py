@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba.core import types
+from numba.core.types import containers, misc
 from numpy.typing import NDArray
 
 from mcmc.chains import Chain
@@ -17,7 +18,7 @@ from mcmc.checkpoint import Arrays
 from mcmc.density import Density
 from mcmc.diagnostics import Floats
 from mcmc.errors import SamplingError
-from mcmc.jit import dispatched, either, inline, kernel
+from mcmc.jit import dispatched, either, inline, kernel, managed_kernel
 from mcmc.xoshiro import State, borrow, exponential, give_back, normal, uniform
 
 _FREEDOM = 8  # of the t distribution; even, so that its chi-square is a sum of exponentials
@@ -191,6 +192,18 @@ def _propose_for_python(proposal: Proposal, at: _Position, state: State) -> tupl
     return _propose(proposal, at, len(at.x), state)
 
 
+def _is_basic(kind: Any) -> bool:
+    """Tell whether the cached kernels can pass a Numba type on to a density.
+
+    Typed lists and the like need Numba's runtime. And it tells function pointers apart only by
+    the names of their arguments' types, which two of a user's classes may share.
+    """
+    if isinstance(kind, containers.BaseAnonymousTuple):
+        return all(map(_is_basic, kind))
+    basic = types.Number | types.Boolean | types.Array | misc.NoneType | misc.UnicodeType
+    return isinstance(kind, basic)
+
+
 class Walker(Chain):
     """One chain. A draw holds x, the accepted jumps and all accepted moves."""
 
@@ -220,12 +233,15 @@ class Walker(Chain):
 
     def _compiled_walk(self, *window: Any) -> float:
         density = self._density
-        rest = (density.args, self._form, self._proposal, self._at, self._state, *window)
+        rest = (density.compiled_args, self._form, self._proposal, self._at, self._state, *window)
         if self._entry is None:
-            # Typed as a function pointer, any density shares one cached kernel.
-            signature = (types.FunctionType(density.signature), *map(numba.typeof, rest))
             walk: Any = _walk_on_line if self._plain else _walk
-            self._entry = walk.compile(signature)
+            if all(map(_is_basic, density.signature.args)):
+                # Typed as a function pointer, any density shares one cached kernel.
+                first = types.FunctionType(density.signature)
+            else:
+                first, walk = numba.typeof(density.compiled), managed_kernel(walk)
+            self._entry = walk.compile((first, *map(numba.typeof, rest)))
         return self._entry(density.compiled, *rest)
 
     def _python_walk(self, out: Floats, thin: int, done: int, stop: int) -> float:
@@ -256,7 +272,7 @@ class Walker(Chain):
             if done == stop:  # the density was not called
                 raise
             trouble, cause = f"raised {type(error).__name__}: {error}", error
-        point = float(self._at.new_x[0]) if self._density.scalar else self._at.new_x.tolist()
+        point = self._density.shown(self._at.new_x)
         self._failure = SamplingError(
             f"the log density at x = {point} {trouble}. Return -inf outside the support. "
             f"The draws so far are in this error's `run`"
