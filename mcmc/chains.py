@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,8 +115,17 @@ class Leg:
         return True
 
 
-def walk_copy(task: tuple[Leg, float]) -> Leg:
+class Walked(NamedTuple):
+    """What comes back from an executor: no chain, as that may hold a user's functions."""
+
+    state: Arrays
+    record: Arrays
+    pace: float
+    error: SamplingError | None
+
+
+def walk_copy(task: tuple[Leg, float]) -> Walked:
     """Advance a copy of a leg. An executor may repeat a task, so the original must not change."""
     leg = copy.deepcopy(task[0])
     leg.walk(task[1], lambda count: None)
-    return leg
+    return Walked(leg.chain.save(), leg.record(), leg.chain.pace, leg.error)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcmc import checkpoint as journal
 from mcmc import memory
-from mcmc.chains import Chain, Leg, walk_copy
+from mcmc.chains import Chain, Leg, Walked, walk_copy
 from mcmc.checkpoint import Arrays, Checkpoint
 from mcmc.diagnostics import Floats
 from mcmc.files import PathLike
@@ -156,14 +156,14 @@ class Runner:
         """Advance some legs for a slice of time."""
         if self._executor is not None:
 
-            def adopt(index: int, walked: Leg) -> None:
-                leg, count = legs[index], walked.done - legs[index].done
-                leg.chain.load(walked.chain.save())
-                leg.restore(walked.record())
-                leg.chain.pace, leg.error = walked.chain.pace, walked.error
-                self._progress.add(count)
+            def adopt(index: int, walked: Walked) -> None:
+                leg, before = legs[index], legs[index].done
+                leg.chain.load(walked.state)
+                leg.restore(walked.record)
+                leg.chain.pace, leg.error = walked.pace, walked.error
+                self._progress.add(leg.done - before)
 
-            def safely(index: int, walked: Leg) -> None:  # out of the reach of Ctrl-C
+            def safely(index: int, walked: Walked) -> None:  # out of the reach of Ctrl-C
                 on_threads(lambda _: adopt(index, walked), [None], 1)
 
             on_executor(walk_copy, [(leg, _REMOTE_SLICE) for leg in legs], self._executor, safely)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from mcmc import checks
+from mcmc.parcels import Parcel, carry_out
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -114,7 +115,7 @@ def on_executor(
     futures: dict[concurrent.futures.Future[R], int] = {}
     try:
         for index, task in enumerate(tasks):
-            futures[executor.submit(function, task)] = index
+            futures[executor.submit(carry_out, Parcel(function, task))] = index
         while futures:
             done, _ = concurrent.futures.wait(futures, _POLL, concurrent.futures.FIRST_COMPLETED)
             for future in done:
