@@ -1,8 +1,12 @@
 """Export to ArviZ: the one place that knows how its 0.23 and 1.x lines differ."""
 
+import contextlib
 import json
+import os
+import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,12 +14,30 @@ from numpy.typing import NDArray
 TRACE_FORMAT_VERSION = 1
 
 
+@contextlib.contextmanager
+def _temporary_home() -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in ("HOME", "XDG_CACHE_HOME")}
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(dict.fromkeys(before, folder))
+        try:
+            yield
+        finally:
+            for name, value in before.items():
+                if value is None:
+                    del os.environ[name]
+                else:
+                    os.environ[name] = value
+
+
 def import_arviz() -> Any:
     """Import ArviZ without its notice about future releases, which concerns us, not the user."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-    return arviz
+        try:
+            return import_module("arviz")
+        except OSError:  # 0.23 insists on noting the date of that notice in the user's cache folder
+            with _temporary_home():
+                return import_module("arviz")
 
 
 def _attribute(value: Any) -> Any:

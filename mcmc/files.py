@@ -3,6 +3,9 @@
 import contextlib
 import glob
 import os
+import shutil
+import sys
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +21,9 @@ def check_writable(path: PathLike) -> Path:
     try:
         if path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder; give the name of a file")
+        if (descriptor := _descriptor(path)) is not None:
+            os.write(descriptor, b"")
+            return path
         if _is_stream(path):
             return path
         if not path.parent.is_dir():
@@ -36,6 +42,27 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
+def _descriptor(path: Path) -> int | None:
+    """Return the number of the open file that a name such as /dev/stdout stands for."""
+    for _ in range(40):  # the system's own limit on a chain of links
+        if path.name.isdecimal() and os.path.realpath(path.parent) == os.path.realpath("/dev/fd"):
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+@contextlib.contextmanager
+def _copied_to(descriptor: int, name: str) -> Iterator[Path]:
+    # Opening /dev/stdout anew would empty a file that it is redirected to, even with >>.
+    with tempfile.TemporaryDirectory() as folder:
+        yield (draft := Path(folder, name))
+        sys.stdout.flush()
+        with draft.open("rb") as source, open(descriptor, "wb", closefd=False) as target:
+            shutil.copyfileobj(source, target)
+
+
 def _draft(path: Path, tag: str | None = None) -> Path:
     # The suffix stays, as some writers choose their format by it.
     return path.with_name(f".{path.name[:100]}.{tag or uuid.uuid4().hex[:8]}.draft{path.suffix}")
@@ -52,6 +79,10 @@ def remove_drafts(path: Path) -> None:
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a name to write to, and on success move that file over `path` in one step."""
+    if (descriptor := _descriptor(Path(path))) is not None:
+        with _copied_to(descriptor, Path(path).name) as draft:
+            yield draft
+        return
     if _is_stream(Path(path)):  # a pipe or a device cannot be replaced
         yield Path(path)
         return

@@ -2,9 +2,11 @@
 
 import argparse
 import contextlib
+import io
 import logging
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
@@ -14,7 +16,7 @@ from mcmc.errors import CheckpointError, SamplingError
 from mcmc.version import VERSION
 from pointproc.cli import check, fit, simulate
 
-NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+NOT_CONVERGED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 
 # The library's messages name Python arguments, some with the option in brackets.
 _OPTIONS = (
@@ -78,9 +80,6 @@ def _plain_messages() -> Iterator[None]:
     notice, level = _CompileNotice(), jit.logger.level
     jit.logger.addHandler(notice)
     jit.logger.setLevel(logging.INFO)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -93,11 +92,40 @@ def _plain_messages() -> Iterator[None]:
         jit.logger.setLevel(level)
 
 
+@contextlib.contextmanager
+def _lossless_output() -> Iterator[None]:
+    """Keep every label: write UTF-8 to a file or pipe, and escapes for what a terminal lacks."""
+    out = sys.stdout
+    if not isinstance(out, io.TextIOWrapper):
+        yield
+        return
+    encoding, errors = out.encoding, out.errors
+    out.reconfigure(encoding=encoding if out.isatty() else "utf-8", errors="backslashreplace")
+    try:
+        yield
+    finally:
+        out.reconfigure(encoding=encoding, errors=errors)
+
+
+def _failure(error: Exception, arguments: argparse.Namespace) -> str:
+    """Describe an error that no check foresaw."""
+    cause = type(error).__name__ + (f": {error}".rstrip(".") if str(error) else "")
+    if arguments.scheduler is None:
+        words = f"an unexpected failure ({cause})."
+    else:
+        words = (
+            f"the work on the cluster at {arguments.scheduler} failed ({cause}). Check the "
+            f"workers' logs, and that each has enough memory and pointproc {VERSION}."
+        )
+    resume = " Run the same command to resume." if arguments.checkpoint else ""
+    return f"{words}{resume} For a traceback, set PYTHONDEVMODE=1"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = parser().parse_args(argv)
     try:
-        with _plain_messages():
+        with _plain_messages(), _lossless_output():
             converged = arguments.run(arguments)
     except (ValueError, OSError, SamplingError, CheckpointError) as error:
         print(f"error: {_in_options(error)}", file=sys.stderr)
@@ -109,4 +137,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         resume = " Run the same command to resume." if arguments.checkpoint else ""
         print(f"Interrupted.{resume}", file=sys.stderr)
         return INTERRUPTED
+    except Exception as error:  # left to Python, it would exit with the status for "not converged"
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        print(f"error: {_in_options(_failure(error, arguments))}", file=sys.stderr)
+        return FAILED
     return 0 if converged else NOT_CONVERGED

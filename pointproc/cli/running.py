@@ -6,7 +6,7 @@ import json
 import os
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +19,8 @@ from pointproc.io.table import optional_module
 
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps", ".webp")
 _CONNECTING = 10  # seconds
+_MOST_STAGES = 3  # long calls in a command: a profile, a fit, and a likelihood ratio or an envelope
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,22 +53,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_outputs(arguments: argparse.Namespace) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace an input."""
+def _identity(name: str | Path) -> Hashable:
+    """Return what all names of one file share, be they links or spelt in another case."""
+    try:
+        status = os.stat(name)
+    except OSError:
+        return os.path.realpath(name)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(name)
+
+
+def _inputs(arguments: argparse.Namespace) -> Iterator[Path]:
+    """Yield the files that a command may read."""
+    file = getattr(arguments, "file", None)
+    covariates = [word.partition("=")[0] for word in ",".join(arguments.trend or []).split(",")]
+    rasters = [name for name in covariates if name not in ("x", "y")]
+    for name in filter(None, [file, *(arguments.window or []), *rasters]):
+        yield (path := Path("/dev/stdin" if name == "-" else name))
+        if path.suffix.lower() == ".shp":
+            for part in _SHAPEFILE_PARTS:
+                yield from (path.with_suffix(part), path.with_suffix(part.upper()))
+
+
+def _stage_file(checkpoint: str, stage: int) -> str:
+    return checkpoint if stage == 1 else f"{checkpoint}.{stage}"
+
+
+def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input.
+
+    `patterns` are the files that --output stands for.
+    """
     worker_count(arguments.workers)
     if arguments.seed is not None:
         checks.whole("--seed", min(arguments.seed, 2**61))
-    inputs = [getattr(arguments, "file", None), *(arguments.window or [])]
-    taken = {Path(name).resolve() for name in inputs if name and Path(name).is_file()}
-    for option in ("plot", "trace", "output", "checkpoint"):
-        name = getattr(arguments, option, None)
-        if name is not None and name != "-":
-            if (path := check_writable(name).resolve()) in taken:
-                raise ValueError(
-                    f"--{option} {name} would replace another file of this command: choose "
-                    "another name"
-                )
-            taken.add(path)
+    outputs = [(option, getattr(arguments, option, None)) for option in ("plot", "trace")]
+    outputs += [("output", name) for name in patterns]
+    if arguments.checkpoint is not None:
+        stages = range(1, 1 + (1 if hasattr(arguments, "output") else _MOST_STAGES))
+        outputs += [("checkpoint", _stage_file(arguments.checkpoint, stage)) for stage in stages]
+    taken = {_identity(path): f"the input {path}" for path in _inputs(arguments) if path.is_file()}
+    for option, name in outputs:
+        if name is not None:
+            given, file = (
+                f"--{option} {getattr(arguments, option)}",
+                _identity(check_writable(name)),
+            )
+            if file in taken:
+                raise ValueError(f"{given} would replace {taken[file]}: choose another name")
+            taken[file] = f"{name}, which {given} writes"
     if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in _IMAGES:
         raise ValueError(f"--plot {arguments.plot}: end the name with .png, .pdf or .svg")
 
@@ -85,11 +119,10 @@ class Session:
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for the next call. Each later one gets a checkpoint of its own."""
         arguments, self._calls = self._arguments, self._calls + 1
-        suffix = "" if self._calls == 1 else f".{self._calls}"
         return {
             "workers": arguments.workers,
             "progress": arguments.progress,
-            "checkpoint": arguments.checkpoint and arguments.checkpoint + suffix,
+            "checkpoint": arguments.checkpoint and _stage_file(arguments.checkpoint, self._calls),
             "executor": self._executor,
         }
 

@@ -16,6 +16,7 @@ from pointproc.samplers.methods import CHAIN_METHODS
 from pointproc.samplers.simulation import simulate
 
 _MOST_PANELS = 9
+_MOST_FILES = 10**7  # so that a mistyped --size is refused, not checked name by name
 
 
 def _counts(text: str) -> list[float]:
@@ -74,13 +75,23 @@ def _plot(patterns: list[Pattern], radius: object, path: str) -> None:
     running.save_figure(figure, path)
 
 
+def _files(output: str, count: int) -> list[str]:
+    """Return the files that --output stands for."""
+    if "{}" not in output:
+        return [] if output == "-" else [output]
+    return [output.replace("{}", str(k).zfill(len(str(count)))) for k in range(1, count + 1)]
+
+
 def run(arguments: argparse.Namespace) -> bool:
     """Simulate, write, and tell whether the patterns passed their checks."""
-    running.check_outputs(arguments)
-    if arguments.output != "-":
-        stored.check_output(arguments.output)
     if arguments.size is not None and arguments.size < 1:
         raise ValueError(f"--size must be at least 1, not {arguments.size}")
+    if "{}" in arguments.output and (arguments.size or 1) > _MOST_FILES:
+        raise ValueError(f"{{}} in --output makes at most {_MOST_FILES:,} files: leave it out")
+    files = _files(arguments.output, arguments.size or 1)
+    running.check_outputs(arguments, files)
+    if files:
+        stored.check_output(files[0])
     window = data.joined(
         data.given_window(arguments) or datasets.swedish_pines().window, arguments.periodic
     )
@@ -109,10 +120,8 @@ def run(arguments: argparse.Namespace) -> bool:
         with running.standard_output() as out:
             stored.write_text(patterns, len(patterns) > 1, out)
     elif "{}" in arguments.output:
-        for number, pattern in enumerate(patterns, 1):
-            stored.write(
-                pattern, arguments.output.replace("{}", str(number).zfill(len(str(len(patterns)))))
-            )
+        for pattern, file in zip(patterns, files, strict=True):
+            stored.write(pattern, file)
     else:
         stored.write(patterns if len(patterns) > 1 else patterns[0], arguments.output)
     first = patterns[0]
