@@ -34,10 +34,6 @@ METHODS = ("mle", "pseudolikelihood")
 
 _CANDIDATES = 24
 _PATH_UPDATES = 600_000
-_CHOSEN = (
-    "R was chosen from the same data by its profile, and the standard errors and intervals "
-    "ignore that choice, so they are too narrow"
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +77,7 @@ class Profile:
             mark = "best" if radius == self.best.model._reach else ""
             rows.append(
                 [
-                    f"{radius:.6g}",
+                    report.radius(self.best, radius),
                     with_error(value, error),
                     mark if fine else f"NOT CONVERGED {mark}",
                 ]
@@ -236,8 +232,8 @@ def profile(
             best = likelihood.solve(runner, problem, runner.stream.child(0), precision)._announced()
         else:
             best = pseudo.pseudolikelihood(pattern, chosen, correction, ties)
-    best.notes += (_CHOSEN,)
+    best.notes += (report.CHOSEN,)
     if not fine.all():
-        failed = ", ".join(f"{radius:.4g}" for radius in radii[fine == 0])
+        failed = ", ".join(report.radius(best, radius) for radius in radii[fine == 0])
         warn(f"the profile has not converged at R = {failed}", ConvergenceWarning)
     return Profile(radii, values, errors, fine == 1, best)

@@ -1,10 +1,12 @@
 """A fit in words."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from pointproc.fit import radii
 from pointproc.geometry.pattern import Pattern
 from pointproc.models.geyer import Geyer
 
@@ -13,36 +15,10 @@ if TYPE_CHECKING:
 
 _WIDTH = 88
 
-
-def _factors(fit: "Fit", limited: bool = False) -> list[str]:
-    system = fit._problem.system
-    terms = system.terms[system.first_interaction :]
-    chosen = [term.parameter for term in terms if term.limited or not limited]
-    return [name for name in fit.estimate if name in chosen]
-
-
-def cautions(fit: "Fit") -> list[str]:
-    """Return what must be said aloud, because the estimate could mislead."""
-    found = []
-    for name in _factors(fit, limited=True):
-        if fit.estimate[name] > 1:
-            count = (
-                "holds only for exactly this many points in this window"
-                if fit.fixed_n
-                else "is no valid model for a random number of points"
-            )
-            found.append(
-                f"{name} is above 1, so the points attract. Such a Strauss fit {count}, and "
-                f"describes no stationary process. For clustered data, fit the Geyer model"
-            )
-        elif fit.estimate[name] == 1 and name in fit.at_boundary:
-            found.append(
-                f"{name} = 1 is only the edge of the valid range, and does not mean that the "
-                "points "
-                f"are independent: they have more close pairs than this model can give, so they "
-                f"may be clustered. Fit the Geyer model"
-            )
-    return found
+CHOSEN = (
+    "R was chosen from the same data by its profile, and the standard errors and intervals "
+    "ignore that choice, so they are too narrow"
+)
 
 
 def remarks(fit: "Fit") -> list[str]:
@@ -61,9 +37,24 @@ def remarks(fit: "Fit") -> list[str]:
     return found
 
 
-def length(value: float, pattern: Pattern) -> str:
-    """Write a distance, with the unit if it is known."""
-    return f"{value:.6g}" + (f" {pattern.window.unit}" if pattern.window.unit else "")
+def length(value: float, pattern: Pattern, ties: str = "exclude") -> str:
+    """Write a radius, with the unit if it is known."""
+    unit = pattern.window.unit
+    return radii.written(value, pattern, ties) + (f" {unit}" if unit else "")
+
+
+def radius(fit: "Fit", value: float) -> str:
+    """Write a radius so that, typed back, it gives the same close pairs in a fit's data."""
+    return radii.written(value, fit.pattern, fit.settings["ties"])
+
+
+def describe_model(fit: "Fit") -> str:
+    """Write the model as it was given, but a chosen R to the digits that matter."""
+    model = fit._problem.given
+    if CHOSEN not in fit.notes:
+        return repr(model)
+    exact = rf"(?<![\d.]){re.escape(repr(model._reach))}(?![\de])"
+    return re.sub(exact, radius(fit, model._reach), repr(model))
 
 
 def paragraph(words: str, label: str = "") -> str:
@@ -129,9 +120,12 @@ def _estimates(fit: "Fit") -> list[str]:
 
 
 def _meaning(fit: "Fit") -> str:
-    if "c" not in _factors(fit) or not fit.converged or fit._cautions:
+    system = fit._problem.system
+    factors = [term.parameter for term in system.terms[system.first_interaction :]]
+    if "c" not in factors or "c" not in fit.estimate or not fit.converged or fit._cautions:
         return ""
-    (low, high), within = fit.interval("c"), length(fit.model._reach, fit.pattern)
+    low, high = fit.interval("c")
+    within = length(fit.model._reach, fit.pattern, fit.settings["ties"])
     if high < 1:
         verdict = f"The points avoid each other within {within}."
     elif low > 1:
@@ -150,7 +144,7 @@ def text(
     fit: "Fit", source: Sequence[tuple[str, str]] = (), extra: Sequence[tuple[str, str]] = ()
 ) -> str:
     """Return the report, with further labelled lines at its top and near its end."""
-    model, settings = fit._problem.given, fit.settings
+    model, settings = describe_model(fit), fit.settings
     how = f"{fit.method}, " + (
         "given the number of points" if fit.fixed_n else "random number of points"
     )
@@ -160,7 +154,8 @@ def text(
     lines = [paragraph(words, label) for label, words in opening]
     if any(term.counts_pairs for term in fit._problem.system.terms):
         pairs = f"t = {fit.t:,} pairs closer than R"
-        if fit.tied_pairs:
+        # A chosen R is a distance in the data, but no pair lies at its rounded form.
+        if fit.tied_pairs and model == repr(fit._problem.given):
             counted = "counted" if settings["ties"] == "include" else "not counted"
             plural = "s" * (fit.tied_pairs > 1)
             pairs += f"; {fit.tied_pairs:,} tied pair{plural} at exactly R, {counted}"

@@ -14,7 +14,7 @@ from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.runner import Runner
 from pointproc.errors import ModelWarning
-from pointproc.fit import path, report
+from pointproc.fit import attraction, path, report
 from pointproc.fit.intervals import Ends, Interval
 from pointproc.fit.problem import Problem
 from pointproc.fit.simulator import Simulator
@@ -108,8 +108,8 @@ class Fit:
             self._intervals[name] = core
             self.covariance = np.pad(self.covariance, (0, 1))
             self.covariance[-1, -1] = core.se**2
-        self._cautions = report.cautions(self)
-        self.notes = (*self._cautions, *report.remarks(self))
+        self._cautions, by_chance = attraction.findings(self)
+        self.notes = (*self._cautions, *by_chance, *report.remarks(self))
         self._known_ends: dict[tuple[str, float], Ends] = {}
 
     def _transform(self, estimates: Estimates) -> None:
