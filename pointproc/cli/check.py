@@ -120,7 +120,7 @@ def run(arguments: argparse.Namespace) -> bool:
         lines = [*data.provenance(pattern), ("Data", report.describe_data(pattern))]
         if estimates:
             values = ", ".join(f"{name} = {value:.3g}" for name, value in model.estimate.items())
-            lines.append(("Fit", f"{model._problem.given} by {model.method}: {values}"))
+            lines.append(("Fit", f"{report.describe_model(model)} by {model.method}: {values}"))
         running.show("\n".join(report.paragraph(words, label) for label, words in lines))
         hint = " Ask for it with --adjusted." * test.conservative
         running.show(f"Seed         {session.seed}\n\n{report.paragraph(f'{test}{hint}')}")

@@ -114,11 +114,12 @@ def fitted(
     return fit, chosen
 
 
-def _profile_lines(chosen: Profile, pattern: Pattern) -> tuple[str, str]:
+def _profile_lines(chosen: Profile) -> tuple[str, str]:
     kind = "pseudolikelihood" if chosen.best.method == "pseudolikelihood" else "likelihood"
     best = chosen.best.model._reach
+    written = report.length(best, chosen.best.pattern, chosen.best.settings["ties"])
     words = (
-        f"R = {report.length(best, pattern)} has the highest profile {kind} among {len(chosen.R)} "
+        f"R = {written} has the highest profile {kind} among {len(chosen.R)} "
         f"radii from {chosen.R.min():.3g} to {chosen.R.max():.3g}."
     )
     if best in (chosen.R.min(), chosen.R.max()):
@@ -137,7 +138,7 @@ def run(arguments: argparse.Namespace) -> bool:
         fit, chosen = fitted(arguments, pattern, session)
         converged = fit.converged and (chosen is None or chosen.converged)
         if chosen is not None:
-            lines.append(_profile_lines(chosen, pattern))
+            lines.append(_profile_lines(chosen))
             more["profile"] = {
                 "R": chosen.R,
                 "log_likelihood": chosen.log_likelihood,

@@ -15,30 +15,9 @@ from mcmc import jit
 from mcmc.errors import CheckpointError, SamplingError
 from mcmc.version import VERSION
 from pointproc.cli import check, fit, simulate
+from pointproc.cli.messages import in_options
 
 NOT_CONVERGED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
-
-# The library's messages name Python arguments, some with the option in brackets.
-_OPTIONS = (
-    (r"with x= and y= \(--x and --y on the command line\)", "with --x and --y"),
-    (r'decimal="," or decimal="\." \(--decimal\)', "--decimal , or --decimal ."),
-    (r"\w+=\S* \((--[^)]+)\)", r"\1"),
-    (r'\b(method|correction|ties)="([\w-]+)"', r"--\1 \2"),
-    (r"\bgive n\b", "give -n"),
-    (r"\b(with|leave out) n\b", r"\1 -n"),
-    (r"\bgive types=", "give --types"),
-    (r"\bfit the Geyer model|\bFit the Geyer model", r"\g<0> (--model geyer)"),
-    (r"Raise budget, or look at the traces of sample\(\)", "Raise --budget"),
-)
-
-
-def _in_options(message: object) -> str:
-    text = str(message)
-    for pattern, option in _OPTIONS:
-        text = re.sub(pattern, option, text)
-    return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f]", "?", text
-    )  # a file's text must not steer the terminal
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,7 +63,7 @@ def _plain_messages() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: print(
-                f"warning: {_in_options(message)}", file=sys.stderr
+                f"warning: {in_options(message)}", file=sys.stderr
             )
             yield
     finally:
@@ -128,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _plain_messages(), _lossless_output():
             converged = arguments.run(arguments)
     except (ValueError, OSError, SamplingError, CheckpointError) as error:
-        print(f"error: {_in_options(error)}", file=sys.stderr)
+        print(f"error: {in_options(error)}", file=sys.stderr)
         return BAD_INPUT
     except MemoryError:
         print("error: out of memory. Ask for fewer points or simulations", file=sys.stderr)
@@ -140,6 +119,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:  # left to Python, it would exit with the status for "not converged"
         if sys.flags.dev_mode:
             traceback.print_exc()
-        print(f"error: {_in_options(_failure(error, arguments))}", file=sys.stderr)
+        print(f"error: {in_options(_failure(error, arguments))}", file=sys.stderr)
         return FAILED
     return 0 if converged else NOT_CONVERGED

@@ -13,6 +13,7 @@ from mcmc.diagnostics import mean_error
 from mcmc.errors import ConvergenceWarning
 from mcmc.plots import COLOURS, draw_trace, plain
 from mcmc.runner import Runner
+from pointproc.fit import report
 from pointproc.fit.profiling import Profile
 from pointproc.fit.result import Fit
 from pointproc.fit.simulator import LARGE, Simulator
@@ -120,7 +121,9 @@ def plot_profile(profile: Profile, ax: Axes | None) -> Any:
     if (failed := ~profile.settled[order]).any():
         ax.plot(radii[failed], values[failed], "x", ms=8, color="black", label="not converged")
     best = profile.best.model._reach
-    ax.axvline(best, color=COLOURS[1], ls="--", label=f"best R = {best:.4g}")
+    ax.axvline(
+        best, color=COLOURS[1], ls="--", label=f"best R = {report.radius(profile.best, best)}"
+    )
     ylabel = f"log {'likelihood' if simulated else 'pseudolikelihood'} over uniform points"
     ax.set(xlabel=with_unit("R", profile.best.pattern.window.unit), ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
