@@ -1,0 +1,38 @@
+"""The calls that wrote the checkpoints in tests/data. They must stay as they are."""
+
+import numpy as np
+
+import mcmc
+import pointproc as pp
+
+
+def _bell(x):
+    return -0.5 * np.sum(x * x)
+
+
+def sample(**how):
+    model, window = pp.Strauss(R=0.7, c=0.15), pp.Box((0, 9.6), (0, 10))
+    return {"t": pp.sample(model, window, 71, draws=60, thin=2000, chains=2, **how)["t"]}
+
+
+def mle(**how):
+    fit = pp.fit.mle(pp.datasets.swedish_pines(), pp.Strauss(R=0.7), precision=0.1, **how)
+    return {"c": fit.estimate["c"], "se": fit.se["c"], "interval": fit.interval("c")}
+
+
+def posterior(**how):
+    pines = pp.datasets.swedish_pines()
+    return {"c": pp.fit.posterior(pines, pp.Strauss(R=0.7), draws=20, chains=2, **how)["c"]}
+
+
+def envelope(**how):
+    pines, model = pp.datasets.swedish_pines(), pp.Strauss(R=0.7, c=0.2)
+    test = pp.envelope(pines, model, simulations=19, r=np.linspace(0.2, 2, 10), **how)
+    return {"mean": test.mean, "upper": test.upper, "p_value": test.p_value}
+
+
+def metropolis(**how):
+    return {"x": mcmc.metropolis(_bell, [1.0, 2.0], draws=100, thin=500, chains=2, **how)["x"]}
+
+
+CALLS = {call.__name__: call for call in (sample, mle, posterior, envelope, metropolis)}
