@@ -9,10 +9,12 @@ from pointproc.geometry.window import Floats
 def repeats(points: Floats) -> NDArray[np.bool_]:
     """Tell which rows equal an earlier one."""
     repeated = np.zeros(len(points), bool)
-    ordered = np.sort(points[:, 0])
+    # Rounded coordinates often share an x, but seldom this mixture of x and y.
+    keys = 0.25 * points[:, 0] + 0.6180339887498949 * points[:, 1]
+    ordered = np.sort(keys)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(shared):
-        suspects = np.flatnonzero(np.isin(points[:, 0], shared))
+        suspects = np.flatnonzero(np.isin(keys, shared))
         order = suspects[np.lexsort(points[suspects].T)]
         repeated[order[1:]] = (points[order[1:]] == points[order[:-1]]).all(axis=1)
     return repeated

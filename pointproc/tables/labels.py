@@ -49,8 +49,9 @@ class Labels(NamedTuple):
     @classmethod
     def of_series(cls, series: Any) -> "Labels":
         """Take a pandas column."""
-        codes, values = series.factorize(use_na_sentinel=False)
-        return cls.coded(codes, values.tolist())
+        codes, values = series.factorize()
+        missing = [""] * bool(codes.min(initial=0) < 0)  # they are numbered -1
+        return cls.coded(codes + 1 if missing else codes, missing + values.tolist())
 
     def counts(self) -> NDArray[np.intp]:
         """Return the number of rows with each value."""
