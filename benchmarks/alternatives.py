@@ -15,7 +15,7 @@ import pointproc as pp
 from benchmarks import pages
 from mcmc.rng import Stream
 from pointproc.samplers.exact import ExactSampler
-from pointproc.samplers.sampling import checked_system
+from pointproc.samplers.sample import checked_process
 
 _BUDGET = 2_000_000  # searches for one sample
 _SAMPLES = 30
@@ -102,7 +102,7 @@ def _partial_rejection(model: pp.Strauss, window: pp.Box, rng: Any) -> float:
 
 
 def _sweeps(model: pp.Strauss, window: pp.Box, seed: int) -> float:
-    sampler = ExactSampler(checked_system(model, window, None), _BUDGET)
+    sampler = ExactSampler(checked_process(model, window, None), _BUDGET)
     sampler.first_depth = 1
     try:
         return sampler.draw(Stream(seed).state())[2] * sampler.rate

@@ -100,16 +100,16 @@ def adapt(
         steady = False
         if moves > 5 * d + 10:
             centre, factor = _shape(draws[:, draws.shape[1] // 4 :, :d], moves, proposal)
-            stretch = _stretch(factor, proposal.factor)
-            steady = stretch.min() > 0.8 and stretch.max() < 1.25 and 0.7 < correction < 1.4
+            drawn = _stretch(factor, proposal.factor)
+            steady = drawn.min() > 0.8 and drawn.max() < 1.25 and 0.7 < correction < 1.4
             jump_rate = jumps / (tried * proposal.jump_share) if proposal.jump_share else 0.0
             # A jump is worth about d steps. Keep trying a few, as they pay once the shape is right.
             share = 0.5 if jump_rate * d > 0.3 else 0.05
             if jump_rate > 0.4 and d > 2:  # near normal, where a step is worth little beside a jump
                 share = 0.9
-            step /= math.sqrt(np.mean(stretch**2))
+            step /= math.sqrt(np.mean(drawn**2))
             proposal = Proposal(centre, factor, step, share)
-            if stretch.max() < 2 or stage % 3 == 2:  # while it grows fast, short stages do
+            if drawn.max() < 2 or stage % 3 == 2:  # while it grows fast, short stages do
                 thin *= 2
         else:
             proposal = proposal._replace(step=step)

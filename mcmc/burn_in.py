@@ -10,7 +10,7 @@ import numpy as np
 from mcmc import checks, diagnostics
 from mcmc.chains import Chain
 from mcmc.diagnostics import Floats
-from mcmc.runner import Runner, Stretch
+from mcmc.runner import Draws, Runner
 
 _ROWS = 128  # draws in a round
 _LOOSE_RHAT = 1.1  # a round is short, so its R-hat is noisy
@@ -18,10 +18,10 @@ _ROUND_IN_TIMES = 20  # the last round must span this many autocorrelation times
 _FEW_DRAWS = 200
 
 #: Picks the quantities to check from (chain, draw, column) draws.
-Watch = Callable[[Floats], Mapping[str, Floats]]
+Monitor = Callable[[Floats], Mapping[str, Floats]]
 
 
-class Settled(NamedTuple):
+class BurnIn(NamedTuple):
     """The outcome of a burn-in."""
 
     updates: int  # made by each chain
@@ -30,9 +30,9 @@ class Settled(NamedTuple):
     draws: Floats  # of the last round
 
 
-def _judge(draws: Floats, thin: int, sweep: int, watch: Watch) -> tuple[float, str | None]:
+def _judge(draws: Floats, thin: int, sweep: int, monitor: Monitor) -> tuple[float, str | None]:
     time, problem, length = 0.0, None, thin * draws.shape[1]
-    for name, series in watch(draws).items():
+    for name, series in monitor(draws).items():
         if diagnostics.varies(series):
             scores = diagnostics.normal_scores(series)
             time = max(time, thin * scores.size / diagnostics.effective_size(scores))
@@ -48,9 +48,9 @@ def _judge(draws: Floats, thin: int, sweep: int, watch: Watch) -> tuple[float, s
     return time, problem
 
 
-def settle(
-    runner: Runner, chains: Sequence[Chain], sweep: int, budget: int, watch: Watch
-) -> Settled:
+def burn_in_automatically(
+    runner: Runner, chains: Sequence[Chain], sweep: int, budget: int, monitor: Monitor
+) -> BurnIn:
     """Run rounds of doubling length until one, taken alone, looks stationary.
 
     `sweep` is the number of updates in which a chain could at best forget its state.
@@ -62,14 +62,12 @@ def settle(
     while True:
         draws = runner.advance(chains, rows, thin, "burn-in").draws
         updates += rows * thin
-        time, problem = _judge(draws, thin, sweep, watch)
+        time, problem = _judge(draws, thin, sweep, monitor)
         if problem is None:
-            return Settled(updates, time, None, draws)
+            return BurnIn(updates, time, None, draws)
         thin *= 2
         if updates + rows * thin > budget:
-            return Settled(
-                updates, time, f"after a burn-in of {updates:,} updates {problem}", draws
-            )
+            return BurnIn(updates, time, f"after a burn-in of {updates:,} updates {problem}", draws)
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class Schedule:
 class Sampled(NamedTuple):
     """Draws, with how they were made and what is wrong with them."""
 
-    stretch: Stretch
+    drawn: Draws
     burn_in: int
     thin: int
     acceptance_rate: float
@@ -108,7 +106,7 @@ def burn_and_draw(
     schedule: Schedule,
     sweep: int,
     budget: int,
-    watch: Watch,
+    monitor: Monitor,
     *,
     keep: bool = False,
     accepted: Floats | float = 0.0,
@@ -116,16 +114,16 @@ def burn_and_draw(
     """Burn in, draw and check. `accepted` counts the moves that the chains have made before."""
     burn_in, time, problem = schedule.burn_in, math.inf, None
     if burn_in is None:
-        burn_in, time, problem, last = settle(runner, chains, sweep, budget, watch)
+        burn_in, time, problem, last = burn_in_automatically(runner, chains, sweep, budget, monitor)
         accepted = last[:, -1, -1]
     elif burn_in:
         accepted = runner.advance(chains, 1, burn_in, "burn-in").draws[:, -1, -1]
     thin = schedule.thin or sweep
     if schedule.thin is None and math.isfinite(time):
         thin *= max(round(min(time, budget / schedule.draws) / sweep), 1)
-    stretch = runner.advance(chains, schedule.draws, thin, "sampling", keep)
-    moves = stretch.draws[:, -1, -1] - accepted
-    series = watch(stretch.draws)
+    drawn = runner.advance(chains, schedule.draws, thin, "sampling", keep)
+    moves = drawn.draws[:, -1, -1] - accepted
+    series = monitor(drawn.draws)
     if problem is None and 2 * thin >= time and schedule.draws < _FEW_DRAWS:
         problems = []  # few but nearly independent draws, from chains that passed their checks
     else:
@@ -135,4 +133,4 @@ def burn_and_draw(
     if problem is not None:
         problems.insert(0, problem)
     rate = float(np.mean(moves)) / (schedule.draws * thin)
-    return Sampled(stretch, burn_in, thin, rate, problems)
+    return Sampled(drawn, burn_in, thin, rate, problems)

@@ -1,4 +1,4 @@
-"""What a chain is, and how one is taken through a stretch of updates in short chunks."""
+"""What a chain is, and how one is taken through many updates in short chunks."""
 
 import abc
 import copy
@@ -38,9 +38,13 @@ class Chain(abc.ABC):
         """Make updates number `done` up to `stop`, or fewer, and return the number reached.
 
         After every `thin` updates a draw goes into the next row of `out`. The draws must not
-        depend on how a stretch is split into calls. A chain that moves in rounds may pass
+        depend on how the updates are split into calls. A chain that moves in rounds may pass
         `stop`, but not the next draw.
         """
+
+    @abc.abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Return the names of the "columns", and any parameters of the distribution sampled."""
 
     @abc.abstractmethod
     def save(self) -> Arrays:
@@ -56,8 +60,8 @@ class Chain(abc.ABC):
 
 
 @dataclass
-class Leg:
-    """One chain's share of a stretch."""
+class Segment:
+    """The updates that one chain makes in one step of a call."""
 
     chain: Chain
     out: Floats
@@ -103,16 +107,12 @@ class Leg:
             arrays["ends"] = np.cumsum([len(snapshot) for snapshot in self.snapshots])
         return arrays
 
-    def restore(self, record: Arrays) -> bool:
-        """Take up a record, and tell whether it belongs to a stretch like this one."""
-        done, thin = map(int, record["at"])
-        rows = self.out[: done // self.thin]
-        if thin != self.thin or done > self.total or rows.shape != record["out"].shape:
-            return False
-        self.done, rows[:] = done, record["out"]
+    def restore(self, record: Arrays) -> None:
+        """Take up a record of this segment."""
+        self.done = int(record["at"][0])
+        self.out[: self.done // self.thin] = record["out"]
         if "snapshots" in record:
             self.snapshots = np.split(record["snapshots"], record["ends"][:-1])
-        return True
 
 
 class Walked(NamedTuple):
@@ -124,8 +124,8 @@ class Walked(NamedTuple):
     error: SamplingError | None
 
 
-def walk_copy(task: tuple[Leg, float]) -> Walked:
-    """Advance a copy of a leg. An executor may repeat a task, so the original must not change."""
-    leg = copy.deepcopy(task[0])
-    leg.walk(task[1], lambda count: None)
-    return Walked(leg.chain.save(), leg.record(), leg.chain.pace, leg.error)
+def walk_copy(task: tuple[Segment, float]) -> Walked:
+    """Advance a copy. An executor may repeat a task, so the original must not change."""
+    segment = copy.deepcopy(task[0])
+    segment.walk(task[1], lambda count: None)
+    return Walked(segment.chain.save(), segment.record(), segment.chain.pace, segment.error)

@@ -1,11 +1,11 @@
 """The checkpoint file: a NumPy .npz archive with a JSON header, and no pickle.
 
-It is a journal. All our algorithms are deterministic functions of the seed and of what the
-runner has returned so far. The file holds those returns, the step under way and the chains'
-states. To resume, the same call runs again and is served from the journal until that ends.
+It holds what each step of a call has returned, the chains' last states, and in its header a
+description of each step: its label, and the columns and parameters of its draws.
 """
 
 import hashlib
+import itertools
 import json
 import time
 import zipfile
@@ -23,7 +23,7 @@ from mcmc.version import VERSION
 Arrays = dict[str, NDArray[Any]]
 
 FORMAT = "pointproc checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
 INTERVAL = 1.0
@@ -36,6 +36,11 @@ def digest(*arrays: Any) -> str:
         hashed.update(f"{array.dtype.str}{array.shape}".encode())
         hashed.update(repr(array.tolist()).encode() if array.dtype.hasobject else array.data)
     return hashed.hexdigest()[:16]
+
+
+def plain(value: Any) -> Any:
+    """Return a value as it would be read back from the header."""
+    return json.loads(json.dumps(value, default=str))
 
 
 def stored_seed(path: PathLike) -> int | None:
@@ -57,7 +62,9 @@ class Checkpoint:
         self.path = check_writable(path)
         self.stream = stream
         self.groups: dict[str, Arrays] = {}
-        self._settings = json.loads(json.dumps(dict(settings), default=str))
+        self.steps: dict[str, dict[str, Any]] = {}  # the description of each, by its number
+        self.is_migrated = False
+        self._settings = plain(dict(settings))
         self._warned = False
         self._due = time.monotonic() + INTERVAL
         if self.path.exists():
@@ -87,6 +94,9 @@ class Checkpoint:
                 for name in header["arrays"]:
                     group, _, key = name.rpartition("/")
                     self.groups.setdefault(group, {})[key] = archive[name]
+            self.steps = {name: dict(step) for name, step in header.get("steps", {}).items()}
+            if header["format_version"] == 1:
+                self._migrate()
             entropy, settings = header["entropy"], dict(header["settings"])
             stream = Stream(
                 tuple(entropy) if isinstance(entropy, list) else entropy, tuple(header["key"])
@@ -105,6 +115,24 @@ class Checkpoint:
         if differences:
             raise self.refusal(f"was made with other settings: {'; '.join(differences)}")
         self.stream = stream
+
+    def _migrate(self) -> None:
+        """Bring version 1 up to date. Its steps are described when they are first served."""
+        self.is_migrated = True
+        for arrays in self.groups.values():
+            if "kinds" in arrays:
+                arrays["types"] = arrays.pop("kinds")
+
+    def set_aside(self, first: int) -> None:
+        """Keep the steps from `first` on under another name, so that they are no longer served."""
+        taken = {name.partition("/")[0] for name in (*self.groups, *self.steps)}
+        aside = next(name for k in itertools.count(1) if (name := f"unused {k}") not in taken)
+        for name in list(self.groups):
+            if name.startswith("step/") and int(name.split("/")[1]) >= first:
+                self.groups[f"{aside}/{name}"] = self.groups.pop(name)
+        for name in list(self.steps):
+            if name.isdecimal() and int(name) >= first:
+                self.steps[f"{aside}/{name}"] = self.steps.pop(name)
 
     def is_due(self) -> bool:
         """Tell whether it is time to save again."""
@@ -125,6 +153,7 @@ class Checkpoint:
             "settings": self._settings,
             "entropy": self.stream.entropy,
             "key": self.stream.key,
+            "steps": self.steps,
             "arrays": list(arrays),
         }
         arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)

@@ -20,7 +20,7 @@ from mcmc.errors import SamplingError
 from mcmc.files import PathLike
 from mcmc.rng import Seed
 from mcmc.run import Run, provenance
-from mcmc.runner import Runner
+from mcmc.runner import Runner, RunOptions
 
 Conditional = Callable[..., float]
 
@@ -73,6 +73,9 @@ class _Scanner(Chain):
             if (scan + 1) % thin == 0:
                 out[scan // thin] = self._row
         return stop
+
+    def describe(self) -> dict[str, Any]:
+        return {"columns": [*(f"x[{i}]" for i in range(self.columns - 1)), "accepted moves"]}
 
     def save(self) -> Arrays:
         return {"row": self._row, "rng": np.array(json.dumps(self._generator.bit_generator.state))}
@@ -159,15 +162,15 @@ def gibbs(
             **dataclasses.asdict(schedule),
         }
 
-    with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         scanners = [
             _Scanner(functions, tuple(args), point, random, runner.stream.child(index).generator())
             for index, point in enumerate(starts)
         ]
         settings = {"method": "gibbs", "order": order, **provenance(runner.stream, "PCG64")}
         with space.keeping_draws(runner, settings):
-            sampled = burn_and_draw(runner, scanners, schedule, 1, _BUDGET, space.watch)
+            sampled = burn_and_draw(runner, scanners, schedule, 1, _BUDGET, space.monitor)
     settings.update(dataclasses.asdict(schedule), burn_in=sampled.burn_in, thin=sampled.thin)
-    run = space.run(sampled.stretch.draws, settings, sampled.problems, sampled.acceptance_rate)
+    run = space.run(sampled.drawn.draws, settings, sampled.problems, sampled.acceptance_rate)
     run._warn_if_unconverged("Take more draws, or thin more")
     return run

@@ -53,7 +53,7 @@ class Coordinates:
             if {"chain", "draw"} & set(self.names):
                 raise ValueError("the names 'chain' and 'draw' are taken by ArviZ")
 
-    def watch(self, draws: Floats) -> dict[str, Floats]:
+    def monitor(self, draws: Floats) -> dict[str, Floats]:
         """Name each coordinate of (chain, draw, column) draws."""
         plain = ["x"] if self.scalar else [f"x[{i}]" for i in range(self.dimension)]
         return {name: draws[:, :, i] for i, name in enumerate(self.names or plain)}
@@ -63,7 +63,7 @@ class Coordinates:
     ) -> Run:
         """Wrap draws as a result."""
         whole = not (self.names or self.scalar)
-        named = {"x": draws[:, :, : self.dimension]} if whole else self.watch(draws)
+        named = {"x": draws[:, :, : self.dimension]} if whole else self.monitor(draws)
         return VectorRun(named, settings, problems, rate)
 
     @contextlib.contextmanager

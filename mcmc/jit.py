@@ -78,6 +78,16 @@ def _described(key: object) -> object:
     return key
 
 
+def _is_ours(key: object, package: str) -> bool:
+    """Tell whether all named tuples in a cache key come from files whose changes are noticed."""
+    if isinstance(key, containers.BaseNamedTuple):
+        owner = key.instance_class.__module__.partition(".")[0]
+        return owner in ("mcmc", package) and _is_ours(key.types, package)
+    return not isinstance(key, tuple | containers.BaseTuple) or all(
+        _is_ours(k, package) for k in key
+    )
+
+
 class _Entries:
     """The cached forms of one kernel. A file that cannot be read or written is a miss."""
 
@@ -94,12 +104,16 @@ class _Entries:
         return self._folder / f"{self._current()}{entry}.nbc"
 
     def load(self, key: object) -> object:
+        if not _is_ours(key, self._package):
+            return None
         try:
             return pickle.loads(self._path(key).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
 
     def save(self, key: object, data: object) -> None:
+        if not _is_ours(key, self._package):
+            return
         draft = self._folder / f"{self._current()}{uuid.uuid4().hex}.tmp"
         with contextlib.suppress(OSError):
             try:
@@ -141,7 +155,7 @@ class _NoCache(caching.NullCache):
 
 
 @contextlib.contextmanager
-def _jit_enabled() -> Iterator[None]:
+def jit_enabled() -> Iterator[None]:
     """Suspend NUMBA_DISABLE_JIT. Kernels use intrinsics, which cannot run in Python."""
     with global_compiler_lock:
         disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
@@ -152,10 +166,10 @@ def _jit_enabled() -> Iterator[None]:
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
-    with _jit_enabled():
+    with jit_enabled():
         compiled: Any = numba.jit(nopython=True, nogil=True, **options)(function)
     if config.DISABLE_JIT:
-        compiled.compile = _jit_enabled()(compiled.compile)
+        compiled.compile = jit_enabled()(compiled.compile)
     return compiled
 
 

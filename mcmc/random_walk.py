@@ -18,7 +18,7 @@ from mcmc.errors import PerformanceWarning, SamplingError, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import Run, provenance
-from mcmc.runner import Runner
+from mcmc.runner import Runner, RunOptions
 from mcmc.walker import Proposal, Walker
 
 # The longest automatic burn-in of a chain, in updates, compiled and not.
@@ -174,7 +174,7 @@ def metropolis(
             **dataclasses.asdict(schedule),
         }
 
-    with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         starts = list(space.starts)
         for index in range(len(starts), schedule.chains):
             starts.append(_dispersed(density, first, proposal, runner.stream.child(index)))
@@ -196,7 +196,7 @@ def metropolis(
                     rest = dataclasses.replace(schedule, burn_in=schedule.burn_in - spent)
             sweep = 4 * space.dimension
             sampled = burn_and_draw(
-                runner, walkers, rest, sweep, budget, space.watch, accepted=accepted
+                runner, walkers, rest, sweep, budget, space.monitor, accepted=accepted
             )
     spread = proposal.step * np.sqrt((proposal.factor**2).sum(axis=0))
     settings.update(
@@ -208,7 +208,7 @@ def metropolis(
         adapted=given is None,
         jump_share=proposal.jump_share,
     )
-    drawn = sampled.stretch.draws
+    drawn = sampled.drawn.draws
     if difference := agreement.at_draws(density, drawn[:, :, : space.dimension], spread):
         error = SamplingError(
             f"the draws may come from the wrong distribution, because {difference}. To run the "

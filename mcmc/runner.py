@@ -2,19 +2,18 @@
 
 import functools
 import time
-import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc import checkpoint as journal
-from mcmc import memory
-from mcmc.chains import Chain, Leg, Walked, walk_copy
+from mcmc import checkpoint, memory
+from mcmc.chains import Chain, Segment, Walked, walk_copy
 from mcmc.checkpoint import Arrays, Checkpoint
 from mcmc.diagnostics import Floats
 from mcmc.files import PathLike
+from mcmc.journal import Journal
 from mcmc.progress import Progress
 from mcmc.rng import Seed, as_stream
 from mcmc.workers import as_executor, check_stop, on_executor, on_threads, worker_count
@@ -26,7 +25,7 @@ _REMOTE_SLICE = 5.0  # seconds of work between a chain's trips to an executor
 _REMOTE_BATCHES = 256
 
 
-class Stretch(NamedTuple):
+class Draws(NamedTuple):
     """What some chains drew."""
 
     draws: Floats  # (chain, draw, column)
@@ -37,8 +36,20 @@ def _run_batch(function: Callable[[T], Arrays], batch: Sequence[T]) -> list[Arra
     return [function(task) for task in batch]
 
 
+class RunOptions(NamedTuple):
+    """The four keywords of whatever simulates. None of them changes a result."""
+
+    workers: int | None = None
+    progress: bool | None = None
+    checkpoint: PathLike | None = None
+    executor: Any = None
+
+
+_QUIET = RunOptions(workers=1, progress=False)
+
+
 class Runner:
-    """Carries out the stretches of chains and the independent tasks of one call.
+    """Advances the chains and carries out the independent tasks of one call.
 
     Use it as a context manager. For checkpoints to work, the caller takes its randomness from
     `stream`, and decides what to do next only from what `advance` and `map` have returned.
@@ -48,67 +59,42 @@ class Runner:
     def __init__(
         self,
         rng: Seed,
-        workers: int | None = 1,
-        progress: bool | None = False,
-        checkpoint: PathLike | None = None,
-        executor: Any = None,
+        options: RunOptions = _QUIET,
         settings: Callable[[], Mapping[str, Any]] = dict,
     ) -> None:
-        self.workers = worker_count(workers)
-        self._progress = Progress(progress)
-        self._executor = as_executor(executor)
+        self.workers = worker_count(options.workers)
+        self._progress = Progress(options.progress)
+        self._executor = as_executor(options.executor)
         self.stream = as_stream(rng)
-        self._file = None
-        if checkpoint is not None:
-            self._file = Checkpoint(checkpoint, settings(), self.stream, seeded=rng is not None)
-            self.stream = self._file.stream
+        self._journal = None
+        if options.checkpoint is not None:
+            file = Checkpoint(options.checkpoint, settings(), self.stream, seeded=rng is not None)
+            self.stream, self._journal = file.stream, Journal(file)
         self.broken: tuple[str, int, Floats] | None = None
-        self._steps = 0
-        self._met = 0
-        self._chains: weakref.WeakValueDictionary[str, Chain] = weakref.WeakValueDictionary()
-        self._unsaved = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._progress.close()
-        if self._unsaved and kind is None:
-            self._save()
+        if self._journal and kind is None:
+            self._journal.save()
 
-    def _begin_step(self, chains: Sequence[Chain] = ()) -> str:
-        """Name the next step. If it is the last in the journal, give the chains their states."""
-        self._steps += 1
-        if self._file is not None:
-            for chain in chains:
-                if not any(chain is known for known in self._chains.values()):
-                    self._met += 1
-                    self._chains[f"chain/{self._met}"] = chain
-            groups = self._file.groups
-            if "last" in groups and groups["last"]["step"] == self._steps:
-                for name in [name for name in groups if name.startswith("chain/")]:
-                    if name in self._chains:
-                        self._chains[name].load(groups[name])
-                    del groups[name]
-                del groups["last"]
-        return f"step/{self._steps}"
+    def upcoming(self) -> dict[str, Any]:
+        """Return what the checkpoint says of the chains in the next step, if it holds that."""
+        return self._journal.upcoming() if self._journal else {}
 
-    def _save(self) -> None:
-        if self._file is not None:
-            states = {name: chain.save() for name, chain in list(self._chains.items())}
-            self._file.save({**states, "last": {"step": np.array(self._steps)}})
-            self._unsaved = False
+    def _begin(self, step: dict[str, Any], chains: Sequence[Chain] = ()) -> None:
+        for chain, updates in self._journal.begin(step, chains) if self._journal else ():
+            Runner(0, _QUIET._replace(workers=self.workers)).advance([chain], 1, updates, "")
 
-    def _note(self, groups: Mapping[str, Arrays], now: bool = False) -> None:
-        if self._file is not None:
-            self._file.groups.update(groups)
-            self._unsaved = True
-            if now or self._file.is_due():
-                self._save()
+    def _note(self, segments: Sequence[Segment], now: bool = False) -> None:
+        if self._journal:
+            self._journal.note({k: segment.record() for k, segment in enumerate(segments)}, now)
 
     def advance(
         self, chains: Sequence[Chain], draws: int, thin: int, label: str, keep: bool = False
-    ) -> Stretch:
+    ) -> Draws:
         """Advance each chain by ``draws * thin`` updates.
 
         If a chain raises SamplingError, the others are brought to the same point, and `broken`
@@ -119,76 +105,87 @@ class Runner:
         if draws * thin >= 2**62:
             raise ValueError(f"{draws} draws, {thin} updates apart, would never finish")
         out = np.empty(shape)
-        legs = [
-            Leg(chain, rows, thin, draws * thin, [] if keep else None)
+        segments = [
+            Segment(chain, rows, thin, draws * thin, [] if keep else None)
             for chain, rows in zip(chains, out, strict=True)
         ]
-        step = self._begin_step(chains)
-        named = {f"{step}/{index}": leg for index, leg in enumerate(legs)}
-        for name, leg in named.items():
-            if (
-                self._file
-                and name in self._file.groups
-                and not leg.restore(self._file.groups[name])
-            ):
-                raise self._file.refusal("does not match the steps of this run")
-        self._progress.begin(label, len(legs) * draws * thin, "updates", sum(g.done for g in legs))
+        if self._journal:
+            self._begin({"label": label, "draws": draws, "thin": thin}, chains)
+            for index, segment in enumerate(segments):
+                if record := self._journal.stored(index):
+                    segment.restore(record)
+        self._progress.begin(
+            label, len(segments) * draws * thin, "updates", sum(g.done for g in segments)
+        )
         error = None
-        while waiting := [leg for leg in legs if leg.done < leg.total]:
+        while waiting := [segment for segment in segments if segment.done < segment.total]:
             try:
                 self._walk(waiting)
             except KeyboardInterrupt:
-                self._note({name: leg.record() for name, leg in named.items()}, now=True)
+                self._note(segments, now=True)
                 raise
-            for leg in waiting:
-                if leg.error is not None and leg.done < leg.total:
-                    error = leg.error
-                    for other in legs:
-                        other.total = leg.done
-            if self._file is not None:
-                self._note({name: leg.record() for name, leg in named.items()})
+            for segment in waiting:
+                if segment.error is not None and segment.done < segment.total:
+                    error = segment.error
+                    for other in segments:
+                        other.total = segment.done
+            self._note(segments)
         if error is not None:
-            self.broken = label, thin, out[:, : legs[0].total // thin]
+            self.broken = label, thin, out[:, : segments[0].total // thin]
             raise error
-        return Stretch(out, [leg.snapshots or [] for leg in legs])
+        return Draws(out, [segment.snapshots or [] for segment in segments])
 
-    def _walk(self, legs: list[Leg]) -> None:
-        """Advance some legs for a slice of time."""
+    def _walk(self, segments: list[Segment]) -> None:
+        """Advance some segments for a slice of time."""
         if self._executor is not None:
 
             def adopt(index: int, walked: Walked) -> None:
-                leg, before = legs[index], legs[index].done
-                leg.chain.load(walked.state)
-                leg.restore(walked.record)
-                leg.chain.pace, leg.error = walked.pace, walked.error
-                self._progress.add(leg.done - before)
+                segment, before = segments[index], segments[index].done
+                segment.chain.load(walked.state)
+                segment.restore(walked.record)
+                segment.chain.pace, segment.error = walked.pace, walked.error
+                self._progress.add(segment.done - before)
 
             def safely(index: int, walked: Walked) -> None:  # out of the reach of Ctrl-C
                 on_threads(lambda _: adopt(index, walked), [None], 1)
 
-            on_executor(walk_copy, [(leg, _REMOTE_SLICE) for leg in legs], self._executor, safely)
+            on_executor(
+                walk_copy,
+                [(segment, _REMOTE_SLICE) for segment in segments],
+                self._executor,
+                safely,
+            )
             return
-        for leg in legs:
-            leg.chain.workers = max(self.workers // len(legs), 1)
-        first = legs[0]
+        for segment in segments:
+            segment.chain.workers = max(self.workers // len(segments), 1)
+        first = segments[0]
         if not first.chain.pace:  # compile here, where Ctrl-C need not wait for a thread
             first.chain.advance(first.out, first.thin, first.done, first.done)
-        threads = min(self.workers, len(legs)) if first.chain.compiled else 1
-        seconds = journal.INTERVAL * threads / len(legs)
-        walk = functools.partial(Leg.walk, seconds=seconds, report=self._progress.add)
-        if self._file is None and (threads == 1 or first.seconds_left() < _WORTH_A_THREAD):
-            for leg in legs:
-                walk(leg)
+        threads = min(self.workers, len(segments)) if first.chain.compiled else 1
+        seconds = checkpoint.INTERVAL * threads / len(segments)
+        walk = functools.partial(Segment.walk, seconds=seconds, report=self._progress.add)
+        if self._journal is None and (threads == 1 or first.seconds_left() < _WORTH_A_THREAD):
+            for segment in segments:
+                walk(segment)
         else:  # Ctrl-C reaches only this thread, so it never splits an update from its record
-            on_threads(walk, legs, threads)
+            on_threads(walk, segments, threads)
 
     def map(
-        self, function: Callable[[T], Arrays], tasks: Sequence[T], label: str, unit: str
+        self,
+        function: Callable[[T], Arrays],
+        tasks: Sequence[T],
+        label: str,
+        unit: str,
+        about: Mapping[str, Any] | None = None,
     ) -> list[Arrays]:
-        """Return the result of each task, in order. A task brings its own random stream."""
-        step = self._begin_step()
-        groups = self._file.groups if self._file is not None else {}
-        results: list[Any] = [groups.get(f"{step}/{index}") for index in range(len(tasks))]
+        """Return the result of each task, in order. A task brings its own random stream.
+
+        `about` describes the tasks in a checkpoint, with any parameters that they depend on.
+        """
+        results: list[Any] = [None] * len(tasks)
+        if self._journal:
+            self._begin({"label": label, "tasks": len(tasks), "about": dict(about or {})})
+            results = list(map(self._journal.stored, range(len(tasks))))
         waiting = [index for index, result in enumerate(results) if result is None]
         self._progress.begin(label, len(tasks), unit, len(tasks) - len(waiting))
         size = -(-len(waiting) // _REMOTE_BATCHES) if self._executor and waiting else 1
@@ -199,7 +196,8 @@ class Runner:
         def finished(batch: int, found: list[Arrays]) -> None:
             for index, result in zip(batches[batch], found, strict=True):
                 results[index] = result
-                self._note({f"{step}/{index}": result})
+                if self._journal:
+                    self._journal.note({index: result})
             self._progress.add(len(found))
 
         try:
@@ -208,8 +206,8 @@ class Runner:
             else:
                 self._map_here(run, work, finished)
         except KeyboardInterrupt:
-            if self._unsaved:
-                self._save()
+            if self._journal:
+                self._journal.save()
             raise
         return results
 

@@ -170,12 +170,12 @@ def _walk_on_line(
     x, current, accepted = at.x[0], at.tally[_LOG_DENSITY], int(at.tally[_STEPS])
     row, wait = done // thin, thin - done % thin
     for update in range(done, stop):
-        luck, y = exponential(rng), x + spread * normal(rng)
+        allowance, y = exponential(rng), x + spread * normal(rng)
         at.reached[0], at.new_x[0] = update, y
         value = density(y, *args)
         if not value < math.inf:
             return value
-        accept = value > current - luck
+        accept = value > current - allowance
         x, current = either(accept, y, x), either(accept, value, current)
         accepted += accept
         wait -= 1
@@ -279,6 +279,10 @@ class Walker(Chain):
         )
         self._failure.__cause__ = cause
         return int(self._at.reached[0])
+
+    def describe(self) -> dict[str, Any]:
+        names = (f"x[{i}]" for i in range(len(self._at.x)))
+        return {"columns": [*names, "accepted jumps", "accepted moves"]}
 
     def save(self) -> Arrays:
         return {"x": self._at.x, "z": self._at.z, "tally": self._at.tally, "rng": self._state}

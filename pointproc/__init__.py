@@ -2,48 +2,67 @@
 
 from mcmc.errors import CheckpointError, ConvergenceWarning, PerformanceWarning, SamplingError
 from mcmc.version import VERSION as __version__
-from pointproc import datasets, fit
+from pointproc import contract, datasets, fit
 from pointproc.errors import DataWarning, ModelWarning
 from pointproc.geometry.box import Box
-from pointproc.geometry.pairs import close_pairs
+from pointproc.geometry.close_pairs import close_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.polygon import Polygon
 from pointproc.io.reading import read, read_window
 from pointproc.io.stored import write
 from pointproc.models.covariates import Raster
-from pointproc.models.geyer import Geyer
-from pointproc.models.hard_core import HardCore
-from pointproc.models.multi_strauss import MultiStrauss
-from pointproc.models.poisson import Poisson
-from pointproc.models.strauss import Strauss
-from pointproc.models.strauss_hard import StraussHard
+from pointproc.models.interactions.area_interaction import AreaInteraction
+from pointproc.models.interactions.diggle_gratton import DiggleGratton
+from pointproc.models.interactions.fiksel import Fiksel
+from pointproc.models.interactions.geyer import Geyer
+from pointproc.models.interactions.hard_core import HardCore
+from pointproc.models.interactions.hybrid import Hybrid
+from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.multi_strauss import MultiStrauss
+from pointproc.models.interactions.pairwise import Pairwise
+from pointproc.models.interactions.piecewise_strauss import PiecewiseStrauss
+from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.interactions.soft_core import SoftCore
+from pointproc.models.interactions.strauss import Strauss
+from pointproc.models.interactions.strauss_hard import StraussHard
+from pointproc.models.interactions.triplets import Triplets
 from pointproc.models.trend import Trend
-from pointproc.samplers.sampling import sample
-from pointproc.samplers.simulation import simulate
+from pointproc.samplers.sample import sample
+from pointproc.samplers.simulate import simulate
 from pointproc.summaries.envelopes import envelope
 from pointproc.summaries.nearest import f_function, g_function, j_function
 from pointproc.summaries.second_order import k_function, l_function, pair_correlation
 
 __all__ = [
+    "AreaInteraction",
     "Box",
     "CheckpointError",
     "ConvergenceWarning",
     "DataWarning",
+    "DiggleGratton",
+    "Fiksel",
     "Geyer",
     "HardCore",
+    "Hybrid",
+    "LennardJones",
     "ModelWarning",
     "MultiStrauss",
+    "Pairwise",
     "Pattern",
     "PerformanceWarning",
+    "PiecewiseStrauss",
     "Poisson",
     "Polygon",
     "Raster",
     "SamplingError",
+    "SoftCore",
     "Strauss",
     "StraussHard",
     "Trend",
+    "Triplets",
     "__version__",
     "close_pairs",
+    "contract",
     "datasets",
     "envelope",
     "f_function",

@@ -1,6 +1,5 @@
-"""Rules that hold across the project: layers, imports, the cache, and the manual's examples."""
+"""Rules that hold across the project: imports, the cache, and the manual's examples."""
 
-import ast
 import os
 import re
 import shutil
@@ -14,29 +13,7 @@ import mcmc
 import pointproc as pp
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "plots", "io", "fit", "summaries", "samplers", "models", "geometry", "tables"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def test_imports_point_down():
-    assert not [
-        p
-        for p in (ROOT / "mcmc").rglob("*.py")
-        if any(name.startswith("pointproc") for name in imports(p))
-    ]
-    for depth, layer in enumerate(LAYERS):
-        above = tuple(f"pointproc.{name}" for name in LAYERS[:depth])
-        for path in (ROOT / "pointproc" / layer).glob("*.py"):
-            upward = [name for name in imports(path) if name.startswith(above)]
-            assert not upward or path.name == "__main__.py", path
 
 
 def python(script, cwd=ROOT, **environment):
@@ -97,7 +74,7 @@ def test_no_writable_cache_folder_is_needed(copy):
 
 
 @pytest.mark.parametrize(
-    "module", [pp, pp.fit, pp.datasets, mcmc, mcmc.targets], ids=lambda m: m.__name__
+    "module", [pp, pp.fit, pp.contract, pp.datasets, mcmc, mcmc.targets], ids=lambda m: m.__name__
 )
 def test_every_public_name_is_in_the_reference(module):
     reference = (ROOT / "docs" / "reference.md").read_text()

@@ -13,7 +13,7 @@ from mcmc.density import fingerprint
 from mcmc.errors import SamplingError, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
-from mcmc.runner import Runner
+from mcmc.runner import Runner, RunOptions
 from mcmc.toolbox.designs import Row, as_rows
 from mcmc.toolbox.errors import MissingOutputWarning
 from mcmc.toolbox.summaries import Study
@@ -163,7 +163,7 @@ def study(
         }
 
     size = -(-total // _BLOCKS)
-    with Runner(rng, workers, progress, checkpoint, executor, settings) as runner:
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), settings) as runner:
         blocks = [
             _Block(row, runner.stream.child(0 if common else 1 + i), range(count)[at : at + size])
             for i, row in enumerate(rows)

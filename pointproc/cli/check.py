@@ -8,7 +8,7 @@ import argparse
 from typing import Any
 
 from pointproc.cli import data, fit, models, running
-from pointproc.fit import report
+from pointproc.fit.results import report
 from pointproc.geometry.pattern import Pattern
 from pointproc.summaries.envelopes import envelope
 from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
@@ -57,11 +57,8 @@ def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: runnin
     family, keywords = fit.described(arguments, pattern)
     if not models.needs_radius(family, keywords):
         model = family(**keywords)
-        terms = model._terms()[0 if arguments.random_n else len(model._count_terms()) :]
-        if all(term.value is not None for term in terms) and None not in (
-            getattr(model, "R", 0),
-            getattr(model, "core", 0),
-        ):
+        terms = model.terms()[0 if arguments.random_n else len(model.activity_terms()) :]
+        if not (model.missing_cores() or any(term.is_unknown for term in terms)):
             return model
     return fit.fitted(arguments, pattern, session)[0]
 

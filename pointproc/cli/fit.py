@@ -12,10 +12,11 @@ import numpy as np
 
 from mcmc.files import replacing
 from pointproc.cli import data, models, running
-from pointproc.fit import Fit, mle, profile, pseudolikelihood, report
+from pointproc.fit import Fit, mle, profile, pseudolikelihood
+from pointproc.fit.monte_carlo.chains import LARGE
 from pointproc.fit.profiling import METHODS, Profile
-from pointproc.fit.pseudo import CORRECTIONS
-from pointproc.fit.simulator import LARGE
+from pointproc.fit.pseudo.estimator import CORRECTIONS
+from pointproc.fit.results import report
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES
 
@@ -106,7 +107,7 @@ def fitted(
         )
         if method == arguments.method:
             return chosen.best, chosen
-        keywords["R"] = chosen.best.model._reach
+        keywords["R"] = chosen._radius
     if not simulated:
         return pseudolikelihood(pattern, family(**keywords), correction, arguments.ties), None
     fit = mle(pattern, family(**keywords), rng=session.seed, **how, **session.keywords())
@@ -116,7 +117,7 @@ def fitted(
 
 def _profile_lines(chosen: Profile) -> tuple[str, str]:
     kind = "pseudolikelihood" if chosen.best.method == "pseudolikelihood" else "likelihood"
-    best = chosen.best.model._reach
+    best = chosen._radius
     written = report.length(best, chosen.best.pattern, chosen.best.settings["ties"])
     words = (
         f"R = {written} has the highest profile {kind} among {len(chosen.R)} "

@@ -1,21 +1,31 @@
 """The options that describe a model."""
 
 import argparse
+import dataclasses
 import math
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pointproc.geometry.window import Floats, Window
 from pointproc.io.raster import read_raster
-from pointproc.models.base import Model
 from pointproc.models.covariates import Raster
-from pointproc.models.geyer import Geyer
-from pointproc.models.hard_core import HardCore
-from pointproc.models.multi_strauss import MultiStrauss
-from pointproc.models.poisson import Poisson
-from pointproc.models.strauss import Strauss
-from pointproc.models.strauss_hard import StraussHard
+from pointproc.models.interactions.area_interaction import AreaInteraction
+from pointproc.models.interactions.diggle_gratton import DiggleGratton
+from pointproc.models.interactions.fiksel import Fiksel
+from pointproc.models.interactions.geyer import Geyer
+from pointproc.models.interactions.hard_core import HardCore
+from pointproc.models.interactions.hybrid import Hybrid
+from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.multi_strauss import MultiStrauss
+from pointproc.models.interactions.piecewise_strauss import PiecewiseStrauss
+from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.interactions.soft_core import SoftCore
+from pointproc.models.interactions.strauss import Strauss
+from pointproc.models.interactions.strauss_hard import StraussHard
+from pointproc.models.interactions.triplets import Triplets
+from pointproc.models.model import Model
 from pointproc.models.trend import Trend
 
 MODELS: dict[str, Any] = {
@@ -25,9 +35,31 @@ MODELS: dict[str, Any] = {
     "strauss-hard": StraussHard,
     "geyer": Geyer,
     "multi-strauss": MultiStrauss,
+    "piecewise-strauss": PiecewiseStrauss,
+    "diggle-gratton": DiggleGratton,
+    "fiksel": Fiksel,
+    "soft-core": SoftCore,
+    "lennard-jones": LennardJones,
+    "triplets": Triplets,
+    "area-interaction": AreaInteraction,
+    "hybrid": Hybrid,
 }
 _SATURATION = 2.0
-_FLAGS = {"R": "-R", "c": "-c", "beta": "--beta", "core": "--core", "saturation": "--saturation"}
+# Each parameter's flags, and its help.
+_FIELDS = {
+    "R": (("-R", "--R", "--radius"), "the interaction radius"),
+    "c": (("-c", "--c"), "the factor for each close pair"),
+    "beta": (("--beta",), "the activity, per unit area"),
+    "core": (("--core",), "the hard core of strauss-hard, diggle-gratton or fiksel"),
+    "saturation": (("--saturation",), f"of geyer (default: {_SATURATION:g})"),
+    "kappa": (("--kappa",), "of diggle-gratton, fiksel or soft-core"),
+    "a": (("-a", "--a"), "the strength of fiksel"),
+    "sigma": (("--sigma",), "the length of soft-core or lennard-jones"),
+    "epsilon": (("--epsilon",), "the attraction of lennard-jones"),
+    "eta": (("--eta",), "the factor of area-interaction"),
+}
+
+Values = dict[str, list[float]]
 
 
 def _name(text: str) -> str:
@@ -44,19 +76,47 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+class _Part(NamedTuple):
+    model: str
+    name: str | None
+    values: Values
+
+
+def _part(text: str) -> _Part:
+    model, *settings = re.split(r"[\s:]+", text.strip())
+    given = dict(setting.partition("=")[::2] for setting in settings)
+    name = given.pop("name", None)
+    if _name(model) not in MODELS.keys() - {"hybrid"} or not given.keys() <= _FIELDS.keys():
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a model with its parameters, such as geyer:R=0.8:saturation=2"
+        )
+    return _Part(_name(model), name, {field: _numbers(value) for field, value in given.items()})
+
+
 def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
     """Add --model and its parameters."""
     group = parser.add_argument_group(
         "model",
-        "For multi-strauss, -R and -c take one number or the matrix's upper triangle by rows, and "
-        "--beta one for each type, between commas.",
+        "For piecewise-strauss, -R and -c take a number for each band, between commas. For "
+        "multi-strauss, they take one number or the matrix's upper triangle by rows, and --beta "
+        "one for each type.",
     )
-    group.add_argument("--model", type=_name, choices=MODELS, help=f"default: {default}")
-    group.add_argument("-R", "--R", "--radius", type=_numbers, help="the interaction radius")
-    group.add_argument("-c", "--c", type=_numbers, help="the factor for each close pair")
-    group.add_argument("--beta", type=_numbers, help="the activity, per unit area")
-    group.add_argument("--core", type=_numbers, help="the hard core of strauss-hard")
-    group.add_argument("--saturation", type=_numbers, help=f"of geyer (default: {_SATURATION:g})")
+    group.add_argument(
+        "--model",
+        type=_name,
+        choices=MODELS,
+        metavar="MODEL",
+        help=f"{', '.join(MODELS)} (default: {default})",
+    )
+    for flags, meaning in _FIELDS.values():
+        group.add_argument(*flags, type=_numbers, help=meaning)
+    group.add_argument(
+        "--part",
+        action="append",
+        type=_part,
+        metavar="MODEL:NAME=VALUE",
+        help="a part of a hybrid, such as hard-core:R=0.25; repeat it for each. name=NAME names it",
+    )
     group.add_argument(
         "--trend",
         action="append",
@@ -110,37 +170,69 @@ def _matrix(flag: str, values: list[float], size: int) -> Any:
 
 def is_described(arguments: argparse.Namespace) -> bool:
     """Tell whether any option speaks of a model."""
-    return any(getattr(arguments, name) is not None for name in (*_FLAGS, "model", "trend"))
+    names = (*_FIELDS, "model", "part", "trend")
+    return any(getattr(arguments, name) is not None for name in names)
+
+
+def _required(family: Any) -> list[str]:
+    return [
+        field.name for field in dataclasses.fields(family) if field.default is dataclasses.MISSING
+    ]
+
+
+def _keywords(name: str, given: Values, labels: list[Any] | None, typed: bool) -> dict[str, Any]:
+    """Return the keywords of one model. `typed` says whether it has a beta for each type."""
+    family = MODELS[name]
+    found: dict[str, Any] = {"saturation": _SATURATION} if family is Geyer else {}
+    if family is MultiStrauss:
+        if not labels:
+            raise ValueError("--model multi-strauss needs the types: give --types")
+        found["types"] = labels
+    for field, values in given.items():
+        flag = _FIELDS[field][0][0]
+        if field not in family.__dataclass_fields__:
+            raise ValueError(f"--model {name} has no {flag}: leave it out, or choose another model")
+        if len(values) == 1:
+            found[field] = values[0]
+        elif typed if field == "beta" else family is PiecewiseStrauss:
+            found[field] = values
+        elif family is MultiStrauss:
+            found[field] = _matrix(flag, values, len(labels or ()))
+        else:
+            raise ValueError(f"{flag} takes one number, with a point as its decimal mark")
+    chosen = {"parts"} if family is PiecewiseStrauss else {"parts", "R"}  # elsewhere
+    if missing := [field for field in _required(family) if field not in found.keys() | chosen]:
+        raise ValueError(f"--model {name} needs {' and '.join(_FIELDS[k][0][0] for k in missing)}")
+    return found
+
+
+def _parts(given: list[_Part], labels: list[Any] | None) -> Any:
+    parts = {}
+    for number, (model, name, values) in enumerate(given, 1):
+        if "R" not in values and "R" in _required(MODELS[model]):
+            raise ValueError(f"--part {model} needs its radius, as in {model}:R=0.7")
+        parts[name or str(number)] = MODELS[model](**_keywords(model, values, labels, False))
+    if len(parts) < len(given):
+        raise ValueError("two parts have the same name")
+    return parts if any(part.name for part in given) else list(parts.values())
 
 
 def keywords(
     arguments: argparse.Namespace, window: Window, labels: list[Any] | None
 ) -> tuple[Any, dict[str, Any]]:
     """Return the class of the model, and the keywords that the options give it."""
-    name = arguments.model or "strauss"
-    family = MODELS[name]
-    found: dict[str, Any] = {"trend": _trend(arguments.trend, window)}
-    if family is MultiStrauss:
-        if not labels:
-            raise ValueError("--model multi-strauss needs the types: give --types")
-        found["types"] = labels
-    for field, flag in _FLAGS.items():
-        values = getattr(arguments, field)
-        if values is None:
-            continue
-        if field not in family.__dataclass_fields__:
-            raise ValueError(f"--model {name} has no {flag}: leave it out, or choose another model")
-        if family is MultiStrauss and len(values) > 1:
-            found[field] = values if field == "beta" else _matrix(flag, values, len(labels or ()))
-        elif len(values) > 1:
-            raise ValueError(f"{flag} takes one number, with a point as its decimal mark")
-        else:
-            found[field] = values[0]
-    if family is Geyer:
-        found.setdefault("saturation", _SATURATION)
-    return family, found
+    name, parts = (
+        arguments.model or ("hybrid" if arguments.part else "strauss"),
+        arguments.part or [],
+    )
+    if (name == "hybrid") != bool(parts):
+        raise ValueError("--model hybrid and --part go together, as in --part hard-core:R=0.25")
+    given = {field: values for field in _FIELDS if (values := getattr(arguments, field))}
+    typed = "multi-strauss" in (name, *(part.model for part in parts))
+    found = {"trend": _trend(arguments.trend, window), **_keywords(name, given, labels, typed)}
+    return MODELS[name], {**found, "parts": _parts(parts, labels)} if parts else found
 
 
 def needs_radius(family: type[Model], found: dict[str, Any]) -> bool:
     """Tell whether the model cannot be made until R is chosen."""
-    return "R" not in found and family not in (Poisson, HardCore)
+    return "R" not in found and "R" in _required(family)

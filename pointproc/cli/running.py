@@ -14,7 +14,7 @@ from mcmc import checks
 from mcmc.checkpoint import stored_seed
 from mcmc.files import check_writable, replacing
 from mcmc.workers import worker_count
-from pointproc.fit.result import strict
+from pointproc.fit.results.strict import strict
 from pointproc.io.table import optional_module
 
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps", ".webp")

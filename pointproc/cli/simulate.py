@@ -13,7 +13,7 @@ from pointproc.cli import data, models, running
 from pointproc.geometry.pattern import Pattern
 from pointproc.io import stored
 from pointproc.samplers.methods import CHAIN_METHODS
-from pointproc.samplers.simulation import simulate
+from pointproc.samplers.simulate import simulate
 
 _MOST_PANELS = 9
 _MOST_FILES = 10**7  # so that a mistyped --size is refused, not checked name by name
@@ -98,10 +98,10 @@ def run(arguments: argparse.Namespace) -> bool:
     family, keywords = models.keywords(
         arguments, window, arguments.types and arguments.types.split(",")
     )
-    if "R" not in keywords and "R" in family.__dataclass_fields__:
+    if models.needs_radius(family, keywords) or (family.core_field == "R" and "R" not in keywords):
         raise ValueError("give the radius with -R, as in: pointproc simulate -R 0.7 -c 0.15 -n 71")
     model, n = family(**keywords), arguments.n
-    if n is not None and len(n) > 1 and model._labels is None:
+    if n is not None and len(n) > 1 and model.labels is None:
         raise ValueError("-n takes one number, with no separators")
     with running.session(arguments) as session:
         found = simulate(

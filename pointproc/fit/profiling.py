@@ -1,6 +1,5 @@
 """`profile`: the profile likelihood of the interaction radius."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,17 +14,19 @@ from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import with_error
-from mcmc.runner import Runner
-from pointproc.fit import likelihood, path, pseudo, report
-from pointproc.fit.problem import Problem
-from pointproc.fit.quadrature import Quadrature
-from pointproc.fit.result import Fit
+from mcmc.runner import Runner, RunOptions
+from pointproc.fit.likelihood import estimator as likelihood
+from pointproc.fit.monte_carlo import path_sampling
+from pointproc.fit.observation import Observation
+from pointproc.fit.pseudo import estimator as pseudo
+from pointproc.fit.quadrature.surface import Quadrature
+from pointproc.fit.results import report
+from pointproc.fit.results.fit import Fit
+from pointproc.geometry.identity import pattern_identity, window_identity
 from pointproc.geometry.pairs import all_pairs, count_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats, ball_volume
-from pointproc.models.base import Model
-from pointproc.models.hard_core import HardCore
-from pointproc.models.system import pattern_identity, window_identity
+from pointproc.models.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,16 +66,24 @@ class Profile:
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the profile, and return the figure."""
-        from importlib import import_module
+        from pointproc.plots.fits import plot_profile
 
-        return import_module("pointproc.plots.fits").plot_profile(self, ax)
+        fit, rows = self.best, np.column_stack([self.R, self.log_likelihood, self.mc_error])
+        best = self._radius, report.radius(fit, self._radius)
+        simulated = fit.method != "pseudolikelihood"
+        return plot_profile(ax, rows, self.settled, best, simulated, fit.pattern.window.unit)
+
+    @property
+    def _radius(self) -> float:
+        assert self.best._chosen_radius is not None
+        return self.best._chosen_radius
 
     def __repr__(self) -> str:
         rows = [["R", "log likelihood ratio", ""]]
         for radius, value, error, fine in zip(
             self.R, self.log_likelihood, self.mc_error, self.settled, strict=True
         ):
-            mark = "best" if radius == self.best.model._reach else ""
+            mark = "best" if radius == self._radius else ""
             rows.append(
                 [
                     report.radius(self.best, radius),
@@ -112,10 +121,10 @@ def default_radii(pattern: Pattern, above: float = 0.0) -> Floats:
 
 
 def _family(model: Any) -> Callable[..., Model]:
-    if model is HardCore or isinstance(model, HardCore):
+    if getattr(model, "core_field", None) == "R":
         raise ValueError("a hard core needs no profile: mle(pattern, HardCore()) estimates its R")
     if isinstance(model, Model) and hasattr(model, "R"):
-        return functools.partial(dataclasses.replace, model)
+        return model.replaced
     if not callable(model):
         raise TypeError(f"model must be a model with a radius, such as Strauss, not {model!r}")
     return model
@@ -134,10 +143,13 @@ def _height(
     """Return the log likelihood ratio of one model, its error, and whether it converged."""
     model, stream = task
     try:
-        problem = Problem(pattern, model, fixed_n, ties)
+        observation = Observation(pattern, model, fixed_n, ties)
         if border is not None:
-            quadrature = Quadrature(problem, border)
-            solution, n = quadrature.solve(), quadrature.own[:, : problem.system.kinds].sum(axis=0)
+            quadrature = Quadrature(observation, border)
+            solution, n = (
+                quadrature.solve(),
+                quadrature.own[:, : observation.process.type_count].sum(axis=0),
+            )
             null = n @ np.log(n * len(n) / quadrature.volumes.sum()) - n.sum()
             known = np.setdiff1d(np.arange(len(solution.theta)), solution.free)
             value = (
@@ -148,9 +160,9 @@ def _height(
     except ValueError:  # no estimate exists at this R
         return {"height": np.array([np.nan, np.nan, True])}
     with Runner(stream) as runner:
-        fit = likelihood.solve(runner, problem, stream.child(0), 0.1, intervals=False)
-        ratio, _ = path.log_likelihood_ratio(
-            runner, problem, fit._theta, stream.child(1), None, _PATH_UPDATES
+        fit = likelihood.solve(runner, observation, stream.child(0), 0.1, intervals=False)
+        ratio, _ = path_sampling.log_likelihood_ratio(
+            runner, observation, fit._theta, stream.child(1), None, _PATH_UPDATES
         )
     return {"height": np.array([ratio.value, ratio.mc_error, ratio.converged and fit.converged])}
 
@@ -210,29 +222,36 @@ def profile(
     data = pattern if simulated else pseudo.corrected(pattern, correction)
     likelihood.checked_precision(precision, len(pattern))
     fixed_n = checks.flag("fixed_n", fixed_n) and simulated
-    core = getattr(family(R=1e100), "core", None) or 0.0
+    core = getattr(family(R=sum(data.window.lengths)), "core", None) or 0.0
     radii = default_radii(data, core) if R is None else _checked_radii(R)
     models = [family(R=float(radius)) for radius in radii]
-    border = None if simulated else max(m._range for m in models) * (correction == "border")
+    border = (
+        None if simulated else max(one.practical_range for one in models) * (correction == "border")
+    )
 
     def identity() -> dict[str, Any]:
         own = {"call": "profile", "model": repr(models[0]), "R": digest(radii), "ties": ties}
         where = {"data": pattern_identity(data), "window": window_identity(data.window)}
-        return {**own, **where, "fixed_n": fixed_n, "border": border, "precision": precision}
+        how = {"fixed_n": fixed_n, "border": border, "precision": precision}
+        return {**own, **where, **how, "functions": models[-1].fingerprint()}
 
-    with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         tasks = [(one, runner.stream.child(1, i)) for i, one in enumerate(models)]
         height = functools.partial(_height, data, fixed_n, ties, border)
-        found = runner.map(height, tasks, "profile", "radii")
+        found = runner.map(height, tasks, "profile", "radii", {"R": radii.tolist()})
         values, errors, fine = np.array([result["height"] for result in found]).T
         # If no radius has an estimate, fitting the last one raises with the reason.
-        chosen = models[-1 if np.isnan(values).all() else int(np.nanargmax(values))]
+        index = -1 if np.isnan(values).all() else int(np.nanargmax(values))
+        chosen = models[index]
         if simulated:
-            problem = Problem(data, chosen, fixed_n, ties)
-            best = likelihood.solve(runner, problem, runner.stream.child(0), precision)._announced()
+            observation = Observation(data, chosen, fixed_n, ties)
+            best = likelihood.solve(
+                runner, observation, runner.stream.child(0), precision
+            )._announced()
         else:
             best = pseudo.pseudolikelihood(pattern, chosen, correction, ties)
     best.notes += (report.CHOSEN,)
+    best._chosen_radius = float(radii[index])
     if not fine.all():
         failed = ", ".join(report.radius(best, radius) for radius in radii[fine == 0])
         warn(f"the profile has not converged at R = {failed}", ConvergenceWarning)

@@ -33,7 +33,7 @@ class Grid(NamedTuple):
     """Points in blocks. Slot s is lane ``s % 8`` of block ``s // 8``."""
 
     coordinates: NDArray[np.float64]  # (block, axis, lane), flattened
-    kinds: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
+    types: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
     link: NDArray[np.int32]  # the next block of the cell or of the pool; 0 ends a chain
     spare: NDArray[np.int64]  # one number: the first block of the pool, or 0
     scale: Point  # cells per unit of length
@@ -111,6 +111,21 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
             while block:
                 total += bit_count(close_in_block(grid, block, point, r2))
                 block = grid.link[block]
+    return total
+
+
+@inline
+def count_close_to_both(grid: Grid, point: Point, other: Point, r2: float) -> int:
+    """Count the points whose squared distances from two locations are both below r2."""
+    total = 0
+    for corner in range(1 << len(point)):
+        block = nearby_cell(grid, point, corner)
+        while True:
+            near = close_in_block(grid, block, point, r2)
+            total += bit_count(near & close_in_block(grid, block, other, r2))
+            block = grid.link[np.uint64(block)] + 0
+            if not block:
+                break
     return total
 
 
@@ -253,7 +268,7 @@ def empty_grid(
     blocks = cells + 8 + max(cells // (8 if narrow else 32), pool)
     return Grid(
         coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
-        kinds=np.zeros(blocks * LANES * typed, np.uint8),
+        types=np.zeros(blocks * LANES * typed, np.uint8),
         link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
         spare=np.array([cells]),
         scale=scale,
@@ -272,7 +287,7 @@ def enlarged(grid: Grid) -> Grid:
     coordinates[: len(grid.coordinates)] = grid.coordinates
     return grid._replace(
         coordinates=coordinates,
-        kinds=np.pad(grid.kinds, (0, (new - old) * LANES if len(grid.kinds) else 0)),
+        types=np.pad(grid.types, (0, (new - old) * LANES if len(grid.types) else 0)),
         link=np.concatenate([grid.link, _pool(old, new)]),
         spare=np.array([old]),
     )

@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmc import checks
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.workers import check_stop
-from pointproc.geometry import ties as tie_rule
 from pointproc.geometry.cells import Cells, Indices, first_in, sort_into_cells
-from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.vector import (
     LANES,
     Point,
@@ -126,28 +123,3 @@ def all_pairs(points: Floats, window: Window, r2: float) -> Pairs:
     parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
     parts += [(a.copy(), b.copy(), d.copy()) for a, b, d in list_pairs(points, window, r2)]
     return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def close_pairs(pattern: Pattern, R: float, ties: str = "exclude") -> int:
-    """Count t(x, R), the unordered pairs of points that are less than `R` apart.
-
-    Parameters
-    ----------
-    pattern : Pattern
-        In a periodic box, distances are taken the shorter way round.
-    R : float
-    ties : {"exclude", "include"}
-        Whether a pair counts if its distance equals `R` within the rounding error of the
-        coordinates. spatstat includes such pairs.
-
-    Examples
-    --------
-    >>> import pointproc as pp
-    >>> pines = pp.datasets.swedish_pines()
-    >>> pp.close_pairs(pines, 0.7), pp.close_pairs(pines, 0.7, ties="include")
-    (12, 13)
-    """
-    check_pattern(pattern)
-    radius = R if isinstance(R, float) and math.inf == R else checks.real("R", R, 0.0)
-    r2 = tie_rule.threshold(radius, pattern._largest(), ties)
-    return count_pairs(pattern.points, pattern.window, r2)

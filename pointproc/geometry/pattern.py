@@ -7,16 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcmc import checks
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import ties
 from pointproc.geometry.duplicates import duplicates_message, repeats
+from pointproc.geometry.pairs import all_pairs, count_pairs
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables.labels import Labels, text_array, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_LINES = 20_000
 
 
 def check_window(window: object) -> Window:
@@ -200,9 +204,22 @@ class Pattern:
 
     def plot(self, ax: "Axes | None" = None, R: float | None = None) -> Any:
         """Draw the points in their window, joining pairs closer than `R`; return the figure."""
-        from importlib import import_module
+        from pointproc.plots.patterns import plot_pattern
 
-        return import_module("pointproc.plots.patterns").plot_pattern(self, ax, R)
+        window, lines = self.window, None if R is None else self._lines(checks.real("R", R, 0.0))
+        return plot_pattern(
+            ax, self.points, self.types, lines, window._rings(), window.periodic, window.unit
+        )
+
+    def _lines(self, radius: float) -> Floats | None:
+        """Return the ends of each close pair, unless there are too many to draw."""
+        r2 = ties.threshold(radius, self._largest(), "exclude")
+        if count_pairs(self.points, self.window, r2) > _MOST_LINES:
+            return None
+        first, second, _ = all_pairs(self.points, self.window, r2)
+        ends = np.stack([self.points[first], self.points[second]], axis=1)
+        round_a_torus = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) > 1.001 * radius
+        return ends[~round_a_torus]
 
 
 def check_pattern(pattern: object) -> Pattern:

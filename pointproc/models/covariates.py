@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcmc.jit import inline
 from pointproc.geometry.box import Box
-from pointproc.geometry.grid import Grid
 from pointproc.geometry.vector import Point, replaced
 from pointproc.geometry.window import Floats, Window
-from pointproc.models.target import Vector
+from pointproc.models.sinks import Vector
 
 _NODES = 2**18  # at which a function is evaluated
 
@@ -63,7 +62,7 @@ class Lattices(NamedTuple):
     shape: NDArray[np.int64]  # (covariate, axis)
     none: Vector
 
-    def added(self, grid: Grid, point: Point, kind: int) -> Vector:
+    def covariates_at(self, point: Point) -> Vector:
         found = self.none
         for j in range(len(found)):
             found = replaced(found, j, _value(self, j, point))

@@ -1,36 +1,71 @@
 """A model in a window, as kernels see it.
 
 Every model has a density proportional to exp(theta . T(x)). The vector T holds the number of
-points of each type, then the trend's statistics, then the interaction's. Samplers and
-estimators know a model only through `change`: what one more point adds to T.
+points of each type, then the trend's statistics, then the interaction's. A sampler asks for
+the `effect` of one more point, judges it by `log_intensity`, and may then `record` it.
 """
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mcmc.jit import dispatched, inline
 from mcmc.xoshiro import State, below
-from pointproc.geometry.grid import Grid
+from pointproc.geometry.grid import Grid, count_close
 from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.window import Floats
+from pointproc.models.sinks import (
+    Adding,
+    Collecting,
+    Sink,
+    Vector,
+    Weighting,
+    change,
+    emit,
+    shifted,
+)
 
-Vector = tuple[float, ...]
-
-#: Stands for log 0. It is finite, so that 0 * log 0 = 0, and outweighs any other term.
-FORBIDDEN = -1e9
+_FEW = 8  # statistics of an interaction that are kept in registers
 
 
 @dispatched
-def added(term: Any, grid: Grid, point: Point, kind: int) -> Vector:
-    """Return what a point that is not in the grid would add to a term's statistics."""
+def covariates_at(trend: Any, point: Point) -> Vector:
+    """Return the value of each of a trend's covariates."""
     raise NotImplementedError
 
 
-class Nothing(NamedTuple):
-    """A term with no statistics: no trend, or no interaction."""
+class NoTrend(NamedTuple):
+    """A trend with no covariates."""
 
     unused: int = 0
 
-    def added(self, grid: Grid, point: Point, kind: int) -> Vector:
+    def covariates_at(self, point: Point) -> Vector:
         return ()
+
+
+class WithCore(NamedTuple):
+    """The pairs within a hard core, then the statistics of an interaction."""
+
+    core2: float
+    interaction: Any
+
+    def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
+        sink = shifted(emit(sink, 0, count_close(grid, point, self.core2)), 1)
+        return shifted(change(self.interaction, grid, point, type_, sink), -1)
+
+
+@dispatched
+def effect(target: "Target", grid: Grid, point: Point, type_: int) -> Vector:
+    """Return what a sampler needs to know of T(x + point) - T(x), where x is in the grid."""
+    raise NotImplementedError
+
+
+@dispatched
+def record(
+    target: "Target", grid: Grid, point: Point, type_: int, delta: Vector, sign: float, out: Floats
+) -> None:
+    """Add T(x + point) - T(x) to `out`, or subtract it. The grid is as it was for `effect`."""
+    raise NotImplementedError
 
 
 class Target(NamedTuple):
@@ -39,37 +74,83 @@ class Target(NamedTuple):
     region: Any
     trend: Any
     interaction: Any
-    no_points: Vector  # a zero for each type
-    theta: Vector
-    ceiling: float  # bounds the log conditional intensity, if points only repel
+    weights: Vector  # turn an effect into a log conditional intensity
+    log_bound: float  # on the conditional intensity; infinite if none is known
+    types: tuple[int, ...]  # (), or the number of types if there are several
+    layout: Any  # what else a subclass needs
+
+
+class _FewStatistics(Target):
+    """The effect is the change in every statistic. `layout` has a zero for the interaction's."""
+
+    def effect(self, grid: Grid, point: Point, type_: int) -> Vector:
+        nothing = self.layout
+        for j in range(len(nothing)):
+            nothing = replaced(nothing, j, -0.0)  # which the compiler knows to add nothing
+        changes = change(self.interaction, grid, point, 0, Collecting(nothing, 0)).values
+        return (1.0,) + covariates_at(self.trend, point) + changes  # noqa: RUF005
+
+    def record(
+        self, grid: Grid, point: Point, type_: int, delta: Vector, sign: float, out: Floats
+    ) -> None:
+        for j in range(len(delta)):
+            out[j] += sign * delta[j]
+
+
+class _ManyStatistics(Target):
+    """The effect is the log conditional intensity alone, so its cost follows the neighbours.
+
+    `layout` holds theta, and the number of types.
+    """
+
+    def effect(self, grid: Grid, point: Point, type_: int) -> Vector:
+        theta, first = self.layout
+        values = (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
+        total = theta[np.uint64(type_)]
+        for j in range(1, len(values)):
+            total += theta[first + j - 1] * values[j]
+        sink = Weighting(theta, total, first + len(values) - 1)
+        return (change(self.interaction, grid, point, type_, sink).total,)
+
+    def record(
+        self, grid: Grid, point: Point, type_: int, delta: Vector, sign: float, out: Floats
+    ) -> None:
+        first, values = self.layout[1], (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
+        out[np.uint64(type_)] += sign
+        for j in range(1, len(values)):
+            out[first + j - 1] += sign * values[j]
+        change(self.interaction, grid, point, type_, Adding(out, sign, first + len(values) - 1))
+
+
+def make_target(
+    region: Any, trend: Any, interaction: Any, theta: Floats, types: int, first: int, bound: float
+) -> Target:
+    """Return the density in the form that suits it. The interaction's terms begin at `first`."""
+    if types == 1 and len(theta) - first <= _FEW:
+        zeros = (0.0,) * (len(theta) - first)
+        return _FewStatistics(region, trend, interaction, tuple(theta.tolist()), bound, (), zeros)
+    several = (types,) if types > 1 else ()
+    return _ManyStatistics(
+        region, trend, interaction, (1.0,), bound, several, (theta.copy(), types)
+    )
 
 
 @inline
 def is_typed(target: Target) -> bool:
     """Tell whether there are several types. This is known while compiling."""
-    return len(target.no_points) > 1
+    return len(target.types) > 0
 
 
 @inline
-def draw_kind(target: Target, rng: State) -> int:
+def draw_type(target: Target, rng: State) -> int:
     """Return a type, each with the same probability."""
-    return below(rng, len(target.no_points)) if is_typed(target) else 0
-
-
-@inline
-def change(target: Target, grid: Grid, point: Point, kind: int) -> Vector:
-    """Return T(x + point) - T(x), where x is what the grid holds."""
-    return (
-        replaced(target.no_points, kind, 1.0)
-        + added(target.trend, grid, point, kind)
-        + added(target.interaction, grid, point, kind)
-    )
+    return below(rng, (*target.types, 1)[0]) if len(target.types) else 0
 
 
 @inline
 def log_intensity(target: Target, delta: Vector) -> float:
-    """Return the log of the conditional intensity that belongs to a change."""
-    total = target.theta[0] * delta[0]
+    """Return the log of the conditional intensity that belongs to an effect."""
+    total = target.weights[0] * delta[0]
     for j in range(1, len(delta)):
-        total += target.theta[j] * delta[j]
+        total += target.weights[j] * delta[j]
     return total

@@ -68,12 +68,6 @@ class Trend:
         known = any(value is not None for value in self._values.values())
         return MappingProxyType(self._values) if known else None
 
-    def _coefficients(self) -> Mapping[str, float | None]:
-        return self._values
-
-    def _with(self, values: Mapping[str, float]) -> "Trend":
-        return Trend(self._covariates, {k: values.get(k, v) for k, v in self._values.items()})
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trend) and self.__dict__ == other.__dict__
 

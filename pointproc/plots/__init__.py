@@ -1,1 +1,1 @@
-"""Figures. Importing any module here loads matplotlib."""
+"""Drawing arrays with matplotlib. The results that are drawn import this only when asked."""

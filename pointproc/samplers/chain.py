@@ -12,17 +12,21 @@ from mcmc.errors import SamplingError
 from mcmc.xoshiro import State
 from pointproc.geometry.grid import enlarged, has_room
 from pointproc.geometry.window import Floats
-from pointproc.models.system import Kinds, System
+from pointproc.models.interaction import Types
+from pointproc.models.process import Process
+from pointproc.models.target import Target
 from pointproc.samplers import state
-from pointproc.samplers.birth_death import birth_death_move
-from pointproc.samplers.event_chain import event_chain_move
-from pointproc.samplers.gibbs import gibbs_move
-from pointproc.samplers.metropolis import Mixture, metropolis_move
+from pointproc.samplers.moves.birth_death import birth_death_move
+from pointproc.samplers.moves.event_chain import event_chain_move
+from pointproc.samplers.moves.gibbs import gibbs_move
+from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
 MOST_POINTS = 2**27  # slots are numbered in 32 bits
 
-_CARRIED = ("trials", "marks")  # what a move keeps between updates
+# What a move keeps between updates. A chain is valid without them, so a release that changes
+# what one means gives it another name, and those in older checkpoints are ignored.
+_CARRIED = ("trials", "marks")
 
 
 def check_size(points: float, copies: int = 1) -> None:
@@ -43,34 +47,40 @@ def check_growth(points: int) -> None:
         raise SamplingError(f"the number of points keeps growing: {error}") from None
 
 
-def make_move(system: System, method: str, x: state.Configuration, tiled: bool = False) -> Any:
+def make_move(
+    process: Process, target: Target, method: str, x: state.Configuration, tiled: bool = False
+) -> Any:
     """Return the move that a method makes, in the window or in tiles."""
     if method in ("gibbs", "gibbs-sweep"):
-        return gibbs_move(system, x, method == "gibbs-sweep")
+        return gibbs_move(process, target, method == "gibbs-sweep")
     if method == "event-chain":
-        return event_chain_move(system, x)
-    shifts = metropolis_move(system) if method == "metropolis" else None
+        return event_chain_move(process, x)
+    shifts = metropolis_move(process) if method == "metropolis" else None
     if shifts and tiled:  # a near jump could not start from a point that stays put
         shifts = shifts._replace(near_share=0.0)
-    if system.counts is not None:
+    if process.counts is not None:
         return shifts
-    births = birth_death_move(system.window.volume * system.kinds, len(x.slots))
+    births = birth_death_move(process.window.volume * process.type_count, len(x.slots))
     return Mixture(births, shifts) if shifts else births
 
 
 class PatternChain(Chain):
     """A chain whose state is a pattern. A draw holds the statistics, then the accepted moves."""
 
-    system: System
+    process: Process
     method: str
 
-    def points(self) -> tuple[Floats, Kinds]:
+    def points(self) -> tuple[Floats, Types]:
         """Return a copy of the points, measured from the window's low corner, and their types."""
         raise NotImplementedError
 
-    def retarget(self, system: System, method: str) -> None:
+    def retarget(self, process: Process, method: str) -> None:
         """Go on from the present pattern with other parameters."""
         raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        columns = [*(term.name for term in self.process.terms), "accepted moves"]
+        return {"columns": columns, **self.process.describe()}
 
     def snapshot(self) -> NDArray[Any]:
         return np.column_stack(self.points())
@@ -80,27 +90,27 @@ class PointChain(PatternChain):
     """Updates points anywhere in the window, one at a time."""
 
     def __init__(
-        self, system: System, method: str, points: Floats, kinds: Kinds, rng: State
+        self, process: Process, method: str, points: Floats, types: Types, rng: State
     ) -> None:
-        self.system, self.method, self._rng = system.portable(), method, rng
-        self.columns = len(system.terms) + 1
-        self._build(points, kinds)
+        self.process, self.method, self._rng = process.portable(), method, rng
+        self.columns = len(process.terms) + 1
+        self._build(points, types)
 
-    def _build(self, points: Floats, kinds: Kinds) -> None:
-        system, n = self.system, len(points)
-        capacity = n if system.counts is not None else int(max(2 * n, 1.3 * system.expected)) + 64
+    def _build(self, points: Floats, types: Types) -> None:
+        process, n = self.process, len(points)
+        capacity = n if process.counts is not None else int(max(2 * n, 1.3 * process.expected)) + 64
         pool = n if self.method == "event-chain" else 0  # one update can move many points
-        self._x = state.configuration(system, system.target, points, kinds, capacity, pool)
-        self._move = make_move(system, self.method, self._x)
+        self._x = state.configuration(process, process.target, points, types, capacity, pool)
+        self._move = make_move(process, process.target, self.method, self._x)
 
-    def points(self) -> tuple[Floats, Kinds]:
+    def points(self) -> tuple[Floats, Types]:
         return state.points_in(self._x.grid, self._x.slots[: self._x.size[0]])
 
-    def retarget(self, system: System, method: str) -> None:
-        self.system, before, self.method = system.portable(), self.method, method
+    def retarget(self, process: Process, method: str) -> None:
+        self.process, before, self.method = process.portable(), self.method, method
         if method == "event-chain" != before:
             self._reload({**self.save(), "totals": self._x.totals}, carry=False)
-        self._move = make_move(system, method, self._x)
+        self._move = make_move(process, process.target, method, self._x)
 
     def advance(self, out: Floats, thin: int, done: int, stop: int) -> int:
         if not has_room(self._x.grid):
@@ -109,34 +119,35 @@ class PointChain(PatternChain):
             check_growth(len(self._x.slots))
             self.load(self.save())
         return state.advance(
-            self._move, self.system.target, self._x, self._rng, out, thin, done, stop
+            self._move, self.process.target, self._x, self._rng, out, thin, done, stop
         )
 
     def save(self) -> Arrays:
-        points, kinds = self.points()
+        points, types = self.points()
         carried = {
             name: getattr(self._move, name) for name in _CARRIED if hasattr(self._move, name)
         }
         return {
             "points": points,
-            "kinds": kinds,
+            "types": types,
             "totals": self._x.totals,
             "rng": self._rng,
             **carried,
         }
 
     def _reload(self, saved: Arrays, carry: bool) -> None:
-        self._build(np.array(saved["points"]), np.array(saved["kinds"]))
+        self._build(np.array(saved["points"]), np.array(saved["types"]))
         self._x.totals[:], self._rng = saved["totals"], saved["rng"].copy()
-        for name in _CARRIED:
-            if carry and name in saved:
-                getattr(self._move, name)[:] = saved[name]
+        own = {name: getattr(self._move, name) for name in _CARRIED if hasattr(self._move, name)}
+        if carry and all(name in saved and saved[name].shape == own[name].shape for name in own):
+            for name, array in own.items():
+                array[:] = saved[name]
 
     def load(self, saved: Arrays) -> None:
         self._reload(saved, carry=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        plain = {name: getattr(self, name) for name in ("system", "method", "columns", "pace")}
+        plain = {name: getattr(self, name) for name in ("process", "method", "columns", "pace")}
         return {**plain, "saved": self.save()}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:

@@ -25,12 +25,13 @@ from mcmc.xoshiro import State, borrow, branch, exponential
 from pointproc.geometry.grid import Grid, enlarged, has_room, hide, point_at, release
 from pointproc.geometry.window import Floats, locate
 from pointproc.models import crowding
-from pointproc.models.system import Kinds, System
-from pointproc.models.target import Target, change, draw_kind, log_intensity
+from pointproc.models.interaction import Types
+from pointproc.models.process import Process
+from pointproc.models.target import Target, draw_type, effect, log_intensity
 from pointproc.samplers.chain import check_size
 from pointproc.samplers.state import place, points_in
 
-_OFFERS_AT_ONCE = 500_000
+_PROPOSALS_AT_ONCE = 500_000
 _CRITICAL_LOAD = 2.9  # measured; above it the two patterns never meet in a large window
 _OLDEST, _NEXT, _UNDECIDED = range(3)
 
@@ -79,21 +80,21 @@ def _sweep(target: Target, x: Sandwich, rate: float, rng: State, first: bool) ->
             return True
         if not (has_room(x.upper) and has_room(x.lower)):
             return False
-        point, kind = locate(target.region, share, rng), draw_kind(target, rng)
-        threshold = target.ceiling - exponential(rng)
+        point, type_ = locate(target.region, share, rng), draw_type(target, rng)
+        threshold = target.log_bound - exponential(rng)
         # With nothing undecided the patterns have met for good, and one grid will do.
         apart = first or x.marks[_UNDECIDED] > 0
         surely = False
         if not first:
-            if apart and log_intensity(target, change(target, x.lower, point, kind)) < threshold:
+            if apart and log_intensity(target, effect(target, x.lower, point, type_)) < threshold:
                 continue
-            surely = log_intensity(target, change(target, x.upper, point, kind)) >= threshold
+            surely = log_intensity(target, effect(target, x.upper, point, type_)) >= threshold
         if surely or apart:
             if x.marks[_NEXT] - x.marks[_OLDEST] == len(x.share):
                 return False
             at = np.uint64(x.marks[_NEXT] & (len(x.share) - 1))
-            x.upper_slot[at], x.share[at] = place(target, x.upper, point, kind), share
-            x.lower_slot[at] = place(target, x.lower, point, kind) if surely and apart else -1
+            x.upper_slot[at], x.share[at] = place(target, x.upper, point, type_), share
+            x.lower_slot[at] = place(target, x.lower, point, type_) if surely and apart else -1
             x.marks[_UNDECIDED] += not surely
             x.marks[_NEXT] += 1
 
@@ -114,38 +115,40 @@ def _couple(
     return True
 
 
-def load(system: System) -> float:
+def load(process: Process) -> float:
     """Return the activity times the excluded volume, which decides whether coupling is quick."""
-    return system.peak_activity * crowding.excluded_volume(system.model._steps(), system.window)
+    return process.peak_activity * crowding.excluded_volume(process.steps, process.window)
 
 
-def likely_depth(system: System, rate: float) -> float:
+def likely_depth(process: Process, rate: float) -> float:
     """Return about how many sweeps coupling takes, from a fit to measured depths."""
-    slack = 1 - load(system) / _CRITICAL_LOAD
-    return 2 + 0.8 * math.log(1 + rate) * load(system) ** 0.5 / slack if slack > 0 else math.inf
+    slack = 1 - load(process) / _CRITICAL_LOAD
+    return 2 + 0.8 * math.log(1 + rate) * load(process) ** 0.5 / slack if slack > 0 else math.inf
 
 
-def offer_rate(system: System) -> float:
+def proposal_rate(process: Process) -> float:
     """Return the mean number of points in a layer."""
-    return math.exp(min(system.peak_log_activity, 300)) * system.kinds * system.window.volume
+    return (
+        math.exp(min(process.peak_log_activity, 300)) * process.type_count * process.window.volume
+    )
 
 
 class ExactSampler:
     """Draws exact samples of one system, within a budget of offered points for each."""
 
-    def __init__(self, system: System, budget: int | None) -> None:
-        self.system, self.rate = system.portable(), offer_rate(system)
+    def __init__(self, process: Process, budget: int | None) -> None:
+        self.process, self.rate = process.portable(), proposal_rate(process)
         check_size(2 * self.rate)
         self.budget = budget or int(max(2e8, 1000 * self.rate))
-        self.first_depth = math.ceil(min(likely_depth(system, self.rate), 32))
+        self.first_depth = math.ceil(min(likely_depth(process, self.rate), 32))
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[object, ...]:
-        return ExactSampler, (self.system, self.budget)
+        return ExactSampler, (self.process, self.budget)
 
     def _sandwich(self, size: int) -> Sandwich:
-        system = self.system
-        upper, lower = (system.grid(system.window, self.rate) for _ in range(2))
+        process = self.process
+        upper, lower = (process.grid(process.window, self.rate) for _ in range(2))
         slots = np.empty((2, size), np.int32)
         return Sandwich(upper, lower, slots[0], slots[1], np.empty(size), np.zeros(3, np.int64))
 
@@ -155,18 +158,18 @@ class ExactSampler:
         upper, lower = (grid if has_room(grid) else enlarged(grid) for grid in (x.upper, x.lower))
         return x._replace(upper=upper, lower=lower)
 
-    def draw(self, key: State) -> tuple[Floats, Kinds, int]:
+    def draw(self, key: State) -> tuple[Floats, Types, int]:
         """Return points from the window's low corner, their types, and the depth it took."""
         x = self._local.__dict__.pop("sandwich", None) or self._sandwich(
             1 << int(self.rate + 8 * math.sqrt(self.rate) + 16).bit_length()
         )
-        depth, spent, target = self.first_depth, 0.0, self.system.target
-        at_once = max(int(_OFFERS_AT_ONCE / (self.rate + 1)), 1)
+        depth, spent, target = self.first_depth, 0.0, self.process.target
+        at_once = max(int(_PROPOSALS_AT_ONCE / (self.rate + 1)), 1)
         while True:
             spent += depth * (self.rate + 1)
             if spent > self.budget:
                 raise SamplingError(
-                    f"exact simulation of {self.system.model} did not finish within its budget of "
+                    f"exact simulation of {self.process.model} did not finish within its budget of "
                     f"{self.budget:,} offered points: the model is too crowded for it. Use "
                     f'method="birth-death" or "auto", which run a chain until it passes its checks'
                 )
@@ -182,7 +185,7 @@ class ExactSampler:
             if not undecided:
                 break
             depth *= 2
-        points, kinds = points_in(x.upper, x.upper_slot.take(np.arange(oldest, end), mode="wrap"))
+        points, types = points_in(x.upper, x.upper_slot.take(np.arange(oldest, end), mode="wrap"))
         if self.rate < 10**5:  # worth keeping for the next draw, and small enough
             self._local.sandwich = x
-        return points, kinds, depth
+        return points, types, depth

@@ -6,12 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mcmc.burn_in import settle
+from mcmc.burn_in import burn_in_automatically
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
-from pointproc.models.system import System
-from pointproc.samplers import collapse, ensemble, methods
+from pointproc.models import series
+from pointproc.models.process import Process
+from pointproc.samplers import chain_setup, collapse, methods
 from pointproc.samplers.chain import PatternChain
 from pointproc.samplers.exact import ExactSampler
 
@@ -20,73 +21,78 @@ _CROWD = 5 * 10**6  # and above which one does, judged by its halves
 _EXTRA_TIMES = 5
 
 
-class Maker(Protocol):
-    """Makes one pattern, as "points" from the low corner and "kinds", from a stream."""
+class PatternSampler(Protocol):
+    """Makes one pattern, as "points" from the low corner and "types", from a stream."""
 
     def __call__(self, stream: Stream) -> Arrays: ...
 
 
 class _Uniform:
-    def __init__(self, system: System) -> None:
-        self._window, self._n = system.window, round(system.expected)
+    def __init__(self, process: Process) -> None:
+        self._window, self._n = process.window, round(process.expected)
 
     def __call__(self, stream: Stream) -> Arrays:
         points = self._window._uniform(self._n, stream.state())
-        return {"points": points, "kinds": np.zeros(self._n, np.uint8)}
+        return {"points": points, "types": np.zeros(self._n, np.uint8)}
 
 
 class _Exact:
-    def __init__(self, system: System, budget: int | None) -> None:
-        self._sampler = ExactSampler(system, budget)
+    def __init__(self, process: Process, budget: int | None) -> None:
+        self._sampler = ExactSampler(process, budget)
 
     def __call__(self, stream: Stream) -> Arrays:
-        points, kinds, _ = self._sampler.draw(stream.state())
-        return {"points": points, "kinds": kinds}
+        points, types, _ = self._sampler.draw(stream.state())
+        return {"points": points, "types": types}
 
 
 class _FreshChain:
-    def __init__(self, system: System, method: str, updates: int) -> None:
-        self._system, self._method, self._updates = system.portable(), method, updates
+    def __init__(self, process: Process, method: str, updates: int) -> None:
+        self._system, self._method, self._updates = process.portable(), method, updates
         self._pace = 0.0
 
     def __call__(self, stream: Stream) -> Arrays:
-        chain = ensemble.make_chain(self._system, self._method, 0, stream)
+        chain = chain_setup.make_chain(self._system, self._method, 0, stream)
         chain.pace = self._pace
         Runner(stream).advance([chain], 1, self._updates, "")
         self._pace = chain.pace
-        return dict(zip(("points", "kinds"), chain.points(), strict=True))
+        return dict(zip(("points", "types"), chain.points(), strict=True))
 
 
-def exact_maker(system: System, budget: int | None = None) -> Maker:
+def exact_sampler(process: Process, budget: int | None = None) -> PatternSampler:
     """Return a maker of exact patterns."""
-    return _Uniform(system) if methods.is_uniform(system) else _Exact(system, budget)
+    return _Uniform(process) if methods.is_uniform(process) else _Exact(process, budget)
 
 
 class Pilot:
     """Chains that have found out how long a burn-in the system needs."""
 
     def __init__(
-        self, runner: Runner, system: System, method: str, stream: Stream, budget: int | None = None
+        self,
+        runner: Runner,
+        process: Process,
+        method: str,
+        stream: Stream,
+        budget: int | None = None,
     ) -> None:
-        count = 4 if system.expected < _LARGE else 2 if system.expected < _CROWD else 1
-        chains = ensemble.make_chains(system, method, stream.child(0), [None] * count)
-        watch = functools.partial(ensemble.watched, system)
-        budget = budget or ensemble.burn_in_budget(system, method)
-        settled = settle(runner, chains, system.sweep, budget, watch)
-        clump = collapse.clump_problem(runner, system, settled.draws, stream.child(1))
-        self.problem = clump or settled.problem
+        count = 4 if process.expected < _LARGE else 2 if process.expected < _CROWD else 1
+        chains = chain_setup.make_chains(process, method, stream.child(0), [None] * count)
+        monitor = functools.partial(series.monitored, process)
+        budget = budget or chain_setup.burn_in_budget(process, method)
+        burn_in = burn_in_automatically(runner, chains, process.sweep, budget, monitor)
+        clump = collapse.clump_problem(runner, process, burn_in.draws, stream.child(1))
+        self.problem = clump or burn_in.problem or series.forbidden_problem(process, burn_in.draws)
         self.remedy = (
             collapse.REMEDY if clump else "Raise budget, or look at the traces of sample()"
         )
-        self.updates = settled.updates
-        self._extra = math.ceil(min(_EXTRA_TIMES * settled.time, settled.updates)) + 1
+        self.updates = burn_in.updates
+        self._extra = math.ceil(min(_EXTRA_TIMES * burn_in.time, burn_in.updates)) + 1
         self._chain: PatternChain = chains[0]
-        self.maker: Maker = _FreshChain(system, method, settled.updates)
+        self.sampler: PatternSampler = _FreshChain(process, method, burn_in.updates)
 
     def one(self, runner: Runner) -> Arrays:
         """Return one pattern, some way past the states that the checks have looked at."""
         runner.advance([self._chain], 1, self._extra, "sampling")
-        return dict(zip(("points", "kinds"), self._chain.points(), strict=True))
+        return dict(zip(("points", "types"), self._chain.points(), strict=True))
 
     def info(self) -> dict[str, Any]:
         """Return what a pattern records about the pilot."""

@@ -19,8 +19,10 @@ from pointproc.geometry.grid import (
 )
 from pointproc.geometry.vector import Point, row_of
 from pointproc.geometry.window import Floats
-from pointproc.models.system import Kinds, System
-from pointproc.models.target import Target, Vector, change, is_typed
+from pointproc.models.interaction import Types
+from pointproc.models.process import Process
+from pointproc.models.sinks import Vector
+from pointproc.models.target import Target, effect, is_typed, record
 
 
 class Configuration(NamedTuple):
@@ -37,51 +39,49 @@ class Lifted(NamedTuple):
 
     slot: int
     point: Point
-    kind: int
-    delta: Vector  # what it adds to the statistics of the others
+    type_: int
+    delta: Vector  # its effect, given the others
 
 
 @inline
-def kind_at(target: Target, grid: Grid, slot: int) -> int:
+def type_at(target: Target, grid: Grid, slot: int) -> int:
     """Return the type of the point in a slot."""
-    return int(grid.kinds[slot]) + 0 if is_typed(target) else 0
+    return int(grid.types[slot]) + 0 if is_typed(target) else 0
 
 
 @inline
 def lift(target: Target, x: Configuration, index: int) -> Lifted:
     """Hide point number `index`. Follow with `restore`, `relocate` or `delete`."""
     slot = x.slots[np.uint64(index)] + 0
-    point, kind = point_at(x.grid, slot), kind_at(target, x.grid, slot)
+    point, type_ = point_at(x.grid, slot), type_at(target, x.grid, slot)
     hide(x.grid, slot)
-    return Lifted(slot, point, kind, change(target, x.grid, point, kind))
+    return Lifted(slot, point, type_, effect(target, x.grid, point, type_))
 
 
 @inline
-def place(target: Target, grid: Grid, point: Point, kind: int) -> int:
+def place(target: Target, grid: Grid, point: Point, type_: int) -> int:
     """Put a point of some type in a grid that has room, and return its slot."""
     slot = insert(grid, point)
     if is_typed(target):
-        grid.kinds[slot] = kind
+        grid.types[slot] = type_
     return slot
 
 
 @inline
-def append(target: Target, x: Configuration, point: Point, kind: int, delta: Vector) -> None:
+def append(target: Target, x: Configuration, point: Point, type_: int, delta: Vector) -> None:
     """Add a point."""
-    x.slots[np.uint64(x.size[0])] = place(target, x.grid, point, kind)
+    record(target, x.grid, point, type_, delta, 1.0, x.totals)
+    x.slots[np.uint64(x.size[0])] = place(target, x.grid, point, type_)
     x.size[0] += 1
-    for j in range(len(delta)):
-        x.totals[j] += delta[j]
 
 
 @inline
-def delete(x: Configuration, index: int, old: Lifted) -> None:
+def delete(target: Target, x: Configuration, index: int, old: Lifted) -> None:
     """Remove a lifted point."""
+    record(target, x.grid, old.point, old.type_, old.delta, -1.0, x.totals)
     release(x.grid, old.slot, old.point)
     x.size[0] -= 1
     x.slots[np.uint64(index)] = x.slots[np.uint64(x.size[0])]
-    for j in range(len(old.delta)):
-        x.totals[j] -= old.delta[j]
 
 
 @inline
@@ -91,14 +91,14 @@ def relocate(
     index: int,
     old: Lifted,
     point: Point,
-    kind: int,
+    type_: int,
     delta: Vector,
 ) -> None:
     """Replace a lifted point by another."""
+    record(target, x.grid, old.point, old.type_, old.delta, -1.0, x.totals)
+    record(target, x.grid, point, type_, delta, 1.0, x.totals)
     release(x.grid, old.slot, old.point)
-    x.slots[np.uint64(index)] = place(target, x.grid, point, kind)
-    for j in range(len(delta)):
-        x.totals[j] += delta[j] - old.delta[j]
+    x.slots[np.uint64(index)] = place(target, x.grid, point, type_)
 
 
 @inline
@@ -153,49 +153,58 @@ def advance(
 
 @kernel
 def _fill(
-    target: Target, x: Configuration, points: Floats, kinds: Kinds, done: int, stop: int
+    target: Target, x: Configuration, points: Floats, types: Types, done: int, stop: int
 ) -> int:
     """Add rows `done` to `stop` of `points`, or fewer if memory runs out; return how far it got."""
     while done < stop and can_grow(x):
-        point, kind = row_of(points, done, x.grid.scale), int(kinds[done]) + 0
-        append(target, x, point, kind, change(target, x.grid, point, kind))
+        point, type_ = row_of(points, done, x.grid.scale), int(types[done]) + 0
+        append(target, x, point, type_, effect(target, x.grid, point, type_))
         done += 1
     return done
 
 
 @kernel
-def _export(grid: Grid, slots: NDArray[np.int32], points: Floats, kinds: Kinds) -> None:
+def _export(grid: Grid, slots: NDArray[np.int32], points: Floats, types: Types) -> None:
     for row in range(len(slots)):
         point = point_at(grid, slots[row] + 0)
         for axis in range(len(point)):
             points[row, axis] = point[axis]
-        kinds[row] = grid.kinds[slots[row]] if len(grid.kinds) else 0
+        types[row] = grid.types[slots[row]] if len(grid.types) else 0
 
 
-def points_in(grid: Grid, slots: NDArray[np.int32]) -> tuple[Floats, Kinds]:
+def points_in(grid: Grid, slots: NDArray[np.int32]) -> tuple[Floats, Types]:
     """Return copies of the points in some slots, and their types."""
-    points, kinds = np.empty((len(slots), len(grid.scale))), np.empty(len(slots), np.uint8)
-    _export(grid, slots, points, kinds)
-    return points, kinds
+    points, types = np.empty((len(slots), len(grid.scale))), np.empty(len(slots), np.uint8)
+    _export(grid, slots, points, types)
+    return points, types
 
 
-def filled(target: Target, x: Configuration, points: Floats, kinds: Kinds) -> Configuration:
+def filled(target: Target, x: Configuration, points: Floats, types: Types) -> Configuration:
     """Add points to a configuration that has slots for them, enlarging its grid if need be."""
     done = 0
     while done < len(points):
         check_stop()
-        done = _fill(target, x, points, kinds, done, min(done + 2**13, len(points)))
+        done = _fill(target, x, points, types, done, min(done + 2**13, len(points)))
         if not has_room(x.grid):
             x = x._replace(grid=enlarged(x.grid))
     return x
 
 
 def configuration(
-    system: System, target: Target, points: Floats, kinds: Kinds, capacity: int = 0, pool: int = 0
+    process: Process,
+    target: Target,
+    points: Floats,
+    types: Types,
+    capacity: int = 0,
+    pool: int = 0,
+    spare: int = 0,
 ) -> Configuration:
-    """Put points, measured from the low corner, in a new grid and count their statistics."""
-    size = max(len(points), min(system.expected, capacity))
-    grid = system.grid(system.window, size, pool)
+    """Put points, measured from the low corner, in a new grid and count their statistics.
+
+    `spare` is the number of statistics that the target has beyond the process's.
+    """
+    size = max(len(points), min(process.expected, capacity))
+    grid = process.grid(process.window, size, pool)
     slots = np.empty(max(capacity, len(points)) + 1, np.int32)
-    x = Configuration(grid, slots, np.zeros(1, np.int64), np.zeros(len(target.theta) + 1))
-    return filled(target, x, points, kinds)
+    x = Configuration(grid, slots, np.zeros(1, np.int64), np.zeros(len(process.terms) + spare + 1))
+    return filled(target, x, points, types)

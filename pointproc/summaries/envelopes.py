@@ -2,6 +2,7 @@
 
 import functools
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,10 +16,10 @@ from mcmc.errors import ConvergenceWarning, SamplingError, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
-from mcmc.runner import Runner
+from mcmc.runner import Runner, RunOptions
+from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
-from pointproc.models.system import pattern_identity
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.nulls import Curve, Null, Replica
 
@@ -81,9 +82,15 @@ class Envelope:
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the band, mark where the data leave it, and return the figure."""
-        from importlib import import_module
+        from pointproc.plots.summaries import plot_envelope
 
-        return import_module("pointproc.plots.summaries").plot_envelope(self, ax)
+        remark = ", conservative" * self.conservative + ", NOT CONVERGED" * (not self.converged)
+        against = textwrap.fill(f"Against {self.hypothesis}", 50)
+        title = f"{against}\np = {self.p_value:.3g} ± {self.mc_error:.1g}{remark}"
+        curves = self.lower, self.upper, self.mean, self.observed
+        return plot_envelope(
+            ax, self.statistic, self.unit, self.r, curves, self.outside, self.level, title
+        )
 
     def _departures(self) -> str:
         parts = []
@@ -121,7 +128,11 @@ def _test(
     """Return the curves with `first` on top, and the p-value that each would get."""
     replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
     task = functools.partial(nulls.simulated_curve, replica, curve)
-    found = runner.map(task, [stream.child(1, i) for i in range(count)], "envelope", "patterns")
+    streams, about = (
+        [stream.child(1, i) for i in range(count)],
+        null.process.describe() if null.process else {},
+    )
+    found = runner.map(task, streams, "envelope", "patterns", about)
     curves = np.array([first, *(result["curve"] for result in found)])
     defined = np.isfinite(curves).all(axis=0)
     if not defined.any():
@@ -155,7 +166,7 @@ def _adjusted(
     size: float,
 ) -> tuple[Callable[[Floats], Floats], list[str]]:
     """Return Dao and Genton's map from plug-in p-values to adjusted ones, and any problems."""
-    task = functools.partial(_second_stage, replica, null.fit._refitter(), curve, count)
+    task = functools.partial(_second_stage, replica, null.fit._refit, curve, count)
     streams = [runner.stream.child(1, i) for i in range(count)]
     found = np.array([result["p"] for result in runner.map(task, streams, "second stage", "fits")])
     others = np.sort(found[~np.isnan(found[:, 0]), 0])
@@ -163,12 +174,12 @@ def _adjusted(
     problems = [f"{failed} of the {count} second-stage fits failed or did not converge"] * (
         failed > size * count
     )
-    luck = runner.stream.child(3).generator().random()
+    tie_break = runner.stream.child(3).generator().random()
 
     def adjust(p: Floats) -> Floats:
         # Plug-in p-values often tie. Ranking the data last among equals would halve a small test.
         below, through = (np.searchsorted(others, p + side) for side in (-1e-12, 1e-12))
-        return (1 + below + np.floor(luck * (through - below + 1))) / (1 + len(others))
+        return (1 + below + np.floor(tie_break * (through - below + 1))) / (1 + len(others))
 
     return adjust, problems
 
@@ -235,7 +246,7 @@ def envelope(
         raise ValueError(
             "only the test of a fit needs adjusting: pass the result of mle() as model"
         )
-    if null.system is None and types is None:
+    if null.process is None and types is None:
         labels = np.unique(pattern.types if pattern.types is not None else []).tolist()
         if len(labels) != 2:
             raise ValueError(
@@ -253,10 +264,10 @@ def envelope(
             "r": digest(observed.r),
             "simulations": count,
         }
-        where = null.system.identity() if null.system else {}
+        where = null.process.identity() if null.process else {}
         return {**own, **where, "data": pattern_identity(pattern), "adjusted": adjusted}
 
-    with Runner(rng, workers, progress, checkpoint, executor, identity) as runner:
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         stream = runner.stream
         curves, shares, replica, problems = _test(
             runner, pattern, null, curve, observed.values, count, stream.child(0)

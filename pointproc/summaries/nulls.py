@@ -13,11 +13,11 @@ from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
-from pointproc.models.base import Model
-from pointproc.models.poisson import Poisson
-from pointproc.models.system import System, check_model, kinds_of
+from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.model import Model, check_model
+from pointproc.models.process import Process, types_of
 from pointproc.samplers import methods, replicates
-from pointproc.samplers.sampling import checked_system
+from pointproc.samplers.sample import checked_process
 from pointproc.summaries import nearest, second_order
 from pointproc.summaries.summary import Summary
 
@@ -60,15 +60,15 @@ class Curve:
 class Null(NamedTuple):
     """A hypothesis: a system to simulate, or else the relabelling of the data."""
 
-    system: System | None
+    process: Process | None
     words: str
     fit: Any = None  # if its parameters were estimated from the data
 
 
 def _count(pattern: Pattern, model: Model) -> Any:
-    if model._labels is None:
+    if model.labels is None:
         return len(pattern)
-    return np.bincount(kinds_of(pattern, model._labels), minlength=len(model._labels)).tolist()
+    return np.bincount(types_of(pattern, model.labels), minlength=len(model.labels)).tolist()
 
 
 def null_for(pattern: Pattern, model: Any) -> Null:
@@ -81,10 +81,10 @@ def null_for(pattern: Pattern, model: Any) -> Null:
             raise ValueError("random labelling needs a pattern with types")
         return Null(None, "random labelling")
     if model is None:
-        return Null(System(Poisson(), pattern.window, len(pattern)), "uniform, independent points")
+        return Null(Process(Poisson(), pattern.window, len(pattern)), "uniform, independent points")
     fit = model if hasattr(model, "_simulable") else None
     if fit is None:
-        fixed = any(term.value is None for term in check_model(model)._count_terms())
+        fixed = any(term.is_unknown for term in check_model(model).activity_terms())
         words = repr(model)
     else:
         model, fixed = fit.model, fit._simulable()[0].fixed_n
@@ -95,7 +95,9 @@ def null_for(pattern: Pattern, model: Any) -> Null:
             raise ValueError("the fit and the pattern differ in whether their window is periodic")
         words = f"the fitted {type(model).__name__} model"
     return Null(
-        checked_system(model, pattern.window, _count(pattern, model) if fixed else None), words, fit
+        checked_process(model, pattern.window, _count(pattern, model) if fixed else None),
+        words,
+        fit,
     )
 
 
@@ -104,14 +106,14 @@ class Replica:
     """Makes a pattern like the data under a hypothesis."""
 
     data: Pattern
-    system: System | None
-    maker: replicates.Maker | None
+    process: Process | None
+    sampler: replicates.PatternSampler | None
 
     def __call__(self, stream: Stream) -> Pattern:
         pattern = self.data
-        if self.system is not None and self.maker is not None:
-            found = self.maker(stream)
-            pattern = self.system.pattern(found["points"], found["kinds"], {})
+        if self.process is not None and self.sampler is not None:
+            found = self.sampler(stream)
+            pattern = self.process.pattern(found["points"], found["types"], {})
         if pattern is not self.data and (self.data.types is None or pattern.types is not None):
             return pattern
         assert self.data.types is not None
@@ -124,13 +126,13 @@ def replica_for(
     runner: Runner, pattern: Pattern, null: Null, stream: Stream
 ) -> tuple[Replica, list[str]]:
     """Prepare to simulate a hypothesis, and say if its chains failed their checks."""
-    if null.system is None:
+    if null.process is None:
         return Replica(pattern, None, None), []
-    method = methods.choose(null.system, "auto", may_be_exact=True)
+    method = methods.choose(null.process, "auto", may_be_exact=True)
     if method == "exact":
-        return Replica(pattern, null.system.portable(), replicates.exact_maker(null.system)), []
-    pilot = replicates.Pilot(runner, null.system, method, stream)
-    return Replica(pattern, null.system.portable(), pilot.maker), [
+        return Replica(pattern, null.process.portable(), replicates.exact_sampler(null.process)), []
+    pilot = replicates.Pilot(runner, null.process, method, stream)
+    return Replica(pattern, null.process.portable(), pilot.sampler), [
         pilot.problem
     ] if pilot.problem else []
 

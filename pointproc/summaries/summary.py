@@ -39,9 +39,10 @@ class Summary:
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the function beside that of the Poisson process, and return the figure."""
-        from importlib import import_module
+        from pointproc.plots.summaries import plot_summary
 
-        return import_module("pointproc.plots.summaries").plot_summary(self, ax)
+        curves = {f"data, {self.correction}": self.values, "Poisson": self.poisson}
+        return plot_summary(ax, self.name, self.unit, self.r, curves)
 
     def __repr__(self) -> str:
         return (

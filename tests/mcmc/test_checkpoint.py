@@ -2,7 +2,6 @@ import errno
 import itertools
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -10,7 +9,6 @@ import time
 import calls
 import numpy as np
 import pytest
-from reference import DATA
 
 import mcmc
 from mcmc import checkpoint, progress
@@ -145,16 +143,3 @@ def test_a_full_disk_leaves_the_last_good_file(tmp_path, monkeypatch):
 def test_a_bad_path_is_reported_before_the_work(tmp_path):
     with pytest.raises(ValueError, match="no folder"):
         calls.sample(burn_in=10**15, checkpoint=tmp_path / "missing" / "run.npz")
-
-
-@pytest.mark.parametrize("name", ["sample", "mle"])
-def test_version_one_resumes(name, tmp_path):
-    """These were saved part-way. A change to an algorithm's steps must keep them working."""
-    path = shutil.copy(DATA / f"checkpoint-v1-{name}.npz", tmp_path)
-    how = {"draws": 5} if name == "sample" else {"precision": 0.1}
-    for found, expected in zip(
-        getattr(calls, name)(checkpoint=path, **how),
-        getattr(calls, name)(rng=1, **how),
-        strict=True,
-    ):
-        np.testing.assert_allclose(found, expected, rtol=1e-6)

@@ -6,17 +6,13 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from definitions import distances, log_density
 
 import pointproc as pp
 from mcmc.diagnostics import mean_error
-from pointproc.samplers import board, tiled_chain
-
-
-def distances(a, b, window):
-    gaps = np.abs(a[:, None] - b[None])
-    if window.periodic:
-        gaps = np.minimum(gaps, window.lengths - gaps)
-    return np.sqrt((gaps**2).sum(axis=2))
+from pointproc.samplers.sample import checked_process
+from pointproc.samplers.tiles import chain as tiled_chain
+from pointproc.samplers.tiles import rounds
 
 
 def brute_pairs(points, window, R):
@@ -28,33 +24,6 @@ def assert_near(draws, value, error=0.0):
     draws = np.asarray(draws, float)
     allowed = 4 * math.hypot(mean_error(draws), error)
     assert abs(draws.mean() - value) <= allowed, f"{draws.mean()} is not {value} ± {allowed}"
-
-
-def log_density(model, points, types, window):
-    """Return the unnormalised log density, from the definitions, over all pairs."""
-    apart = distances(points, points, window) + np.diag(np.full(len(points), np.inf))
-    total = 0.0
-    if model.trend:
-        total = sum(
-            b * model.trend.covariates[k](*points.T).sum()
-            for k, b in model.trend.coefficients.items()
-        )
-    if isinstance(model, pp.MultiStrauss):
-        kinds = np.array([model.types.index(label) for label in types], int)
-        pairs = np.ix_(kinds, kinds)
-        with np.errstate(divide="ignore"):
-            total += np.log(np.array(model.c)[pairs][apart < np.array(model.R)[pairs]]).sum() / 2
-        return total + np.log(model.beta or np.ones(len(model.types)))[kinds].sum()
-    total += len(points) * math.log(model.beta or 1)
-    core = model.R if isinstance(model, pp.HardCore) else getattr(model, "core", 0)
-    if (apart < core).any():
-        return -math.inf
-    if isinstance(model, pp.HardCore | pp.Poisson):
-        return total
-    neighbours = (apart < model.R).sum(axis=1)
-    if isinstance(model, pp.Geyer):
-        return total + np.minimum(neighbours, model.saturation).sum() * math.log(model.c)
-    return total + neighbours.sum() / 2 * math.log(model.c)
 
 
 def _uniform(window, rng):
@@ -71,7 +40,8 @@ def gnz_residuals(model, patterns, fixed, rng):
     one and accepting with Barker's probability leaves the mean of any statistic unchanged.
     """
     residuals = np.empty((len(patterns), len(patterns[0])))
-    labels = getattr(model, "types", [None])
+    labels = model.labels or [None]
+    reach = (1.5 if isinstance(model, pp.HardCore) else 1) * min(model.practical_range, 1.0)
     for at in np.ndindex(residuals.shape):
         pattern = patterns[at[0]][at[1]]
         x, window = pattern.points, pattern.window
@@ -82,7 +52,6 @@ def gnz_residuals(model, patterns, fixed, rng):
             if fixed:
                 y = np.vstack([x[:i], u, x[i + 1 :]])
                 gain = log_density(model, y, types, window) - here
-                reach = 1.5 * np.max(model.R) if isinstance(model, pp.HardCore) else np.max(model.R)
                 moved = brute_pairs(y, window, reach) - brute_pairs(x, window, reach)
                 terms.append((moved + y[i, 0] - x[i, 0]) / (1 + math.exp(min(-gain, 700))))
             else:
@@ -98,13 +67,13 @@ def in_tiles(points_in_tile=10):
     """Make small patterns run as large ones do."""
     with (
         mock.patch.object(tiled_chain, "SMALLEST", 0),
-        mock.patch.object(board, "POINTS_IN_TILE", points_in_tile),
+        mock.patch.object(rounds, "POINTS_IN_TILE", points_in_tile),
     ):
         yield
 
 
 class Draws(NamedTuple):
-    t: np.ndarray
+    t: np.ndarray | None
     n: np.ndarray
     patterns: list | None
 
@@ -122,12 +91,13 @@ class Sampler(NamedTuple):
         if self.method == "exact":
             patterns = pp.simulate(model, window, size=draws, method="exact", rng=seed)
             radius = getattr(model, "R", 0.0)
-            counts = [[pp.close_pairs(p, radius) if np.ndim(radius) == 0 else 0 for p in patterns]]
+            radius = radius if isinstance(radius, float) else 0.0
+            counts = [[pp.close_pairs(p, radius) for p in patterns]]
             return Draws(np.array(counts), np.array([list(map(len, patterns))]), [patterns])
         with in_tiles() if self.tiled else contextlib.nullcontext():
             if self.tiled:
-                system = pp.samplers.sampling.checked_system(model, window, n)
-                assert tiled_chain.suits(system, self.method), "the case is too small for tiles"
+                process = checked_process(model, window, n)
+                assert tiled_chain.suits(process, self.method), "the case is too small for tiles"
                 draws //= 4
             run = pp.sample(
                 model,
@@ -140,7 +110,8 @@ class Sampler(NamedTuple):
                 rng=seed,
                 workers=1,
             )
-        return Draws(run["t"], run["n"], run.patterns if keep else None)
+        t = run["t"] if "t" in run.names else None
+        return Draws(t, run["n"], run.patterns if keep else None)
 
 
 FIXED = [

@@ -103,7 +103,7 @@ def test_a_failed_task_is_reported(capsys):
     def spoil():
         import mcmc.chains
 
-        del mcmc.chains.Leg
+        del mcmc.chains.Segment
 
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as local, distributed.Client(local) as client:

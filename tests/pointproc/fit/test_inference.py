@@ -9,6 +9,7 @@ from reference import PLOT, SQUARE, TORUS, VALUES, chance_of_close
 from scipy import integrate, stats
 
 import pointproc as pp
+from pointproc.fit.quadrature import surface
 
 PINES = VALUES["pines"]
 STRAUSS = pp.Strauss(R=0.7)
@@ -38,7 +39,7 @@ def test_the_periodic_correction_is_a_torus(pines):
     ids=str,
 )
 def test_pseudolikelihood_errors_allow_for_dependence(truth, model, monkeypatch):
-    monkeypatch.setattr(pp.fit.quadrature, "node_count", lambda *_: 2**15)
+    monkeypatch.setattr(surface, "_node_count", lambda *_: 2**15)
     patterns = pp.simulate(truth, pp.Box((0, 25), (0, 25)), size=300, rng=1)
     fits = [pp.fit.pseudolikelihood(pattern, model) for pattern in patterns]
     for name in fits[0].estimate:

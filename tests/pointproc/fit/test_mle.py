@@ -8,6 +8,7 @@ from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES, chance_of_close, ea
 from scipy import optimize, stats
 
 import pointproc as pp
+from pointproc.fit.pseudo import estimator as pseudo
 
 PINES = VALUES["pines"]
 STRAUSS = pp.Strauss(R=0.7)
@@ -172,7 +173,7 @@ def test_known_parameters_are_recovered(case, how):
         fit = pp.fit.pseudolikelihood(pattern, family(**known), "none")
     else:
         fit = pp.fit.mle(pattern, family(**known), how == "fixed n", precision=0.1, rng=2)
-    values = {term.parameter: term.value for term in truth._terms()}
+    values = {term.parameter: term.value for term in truth.terms()}
     assert fit.converged
     for name, estimate in fit.estimate.items():
         low, high = fit.interval(name, 0.9999)
@@ -185,9 +186,7 @@ def test_a_trend_keeps_a_gradient_from_looking_like_attraction():
     pattern = pp.simulate(pp.Poisson(beta=0.05, trend=pp.Trend({"x": east}, [0.17])), WIDE, rng=1)
     with pytest.warns(pp.ModelWarning):
         assert pp.fit.pseudolikelihood(pattern, STRAUSS).interval("c")[0] > 1
-    fit = pp.fit.pseudo.solve(
-        pattern, pp.Strauss(R=0.7, trend=pp.Trend({"x": east})), "border", "exclude"
-    )
+    fit = pseudo.solve(pattern, pp.Strauss(R=0.7, trend=pp.Trend({"x": east})), "border", "exclude")
     assert abs(fit.estimate["c"] - 1) < 4 * fit.se["c"]
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import pointproc as pp
-from pointproc.fit import radii
+from pointproc.fit.results import radii
 
 SQUARE = pp.Box((0, 1), (0, 1))
 
 
-def fitted(points, kinds, fixed_n=None):
+def fitted(points, types, fixed_n=None):
     """Fit by pseudolikelihood, or by likelihood if `fixed_n` is given, and collect the cautions."""
-    pattern = pp.Pattern(points, SQUARE, np.arange(len(points)) % kinds)
-    model = pp.MultiStrauss(types=range(kinds), R=0.05)
+    pattern = pp.Pattern(points, SQUARE, np.arange(len(points)) % types)
+    model = pp.MultiStrauss(types=range(types), R=0.05)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if fixed_n is None:
@@ -25,20 +25,20 @@ def fitted(points, kinds, fixed_n=None):
     return fit, [str(one.message) for one in caught if one.category is pp.ModelWarning]
 
 
-@pytest.mark.parametrize(("kinds", "fixed_n"), [(7, None), (2, True), (2, False)])
-def test_chance_is_not_called_attraction(kinds, fixed_n):
+@pytest.mark.parametrize(("types", "fixed_n"), [(7, None), (2, True), (2, False)])
+def test_chance_is_not_called_attraction(types, fixed_n):
     rng = np.random.default_rng(1)
-    fits = [fitted(rng.random((20 * kinds, 2)), kinds, fixed_n) for _ in range(12)]
+    fits = [fitted(rng.random((20 * types, 2)), types, fixed_n) for _ in range(12)]
     assert sum(len(said) for _, said in fits) <= 2  # 0.3 are expected
     remarks = [sum("chance explains among" in note for note in fit.notes) for fit, _ in fits]
     assert max(remarks) == 1
 
 
-@pytest.mark.parametrize(("kinds", "fixed_n"), [(7, None), (2, True), (2, False)])
-def test_attraction_gives_one_warning_that_names_the_types(kinds, fixed_n):
-    points = np.random.default_rng(1).random((20 * kinds, 2)) * 0.98
-    points[1::kinds] = points[::kinds] + 0.01
-    (said,) = fitted(points, kinds, fixed_n)[1]
+@pytest.mark.parametrize(("types", "fixed_n"), [(7, None), (2, True), (2, False)])
+def test_attraction_gives_one_warning_that_names_the_types(types, fixed_n):
+    points = np.random.default_rng(1).random((20 * types, 2)) * 0.98
+    points[1::types] = points[::types] + 0.01
+    (said,) = fitted(points, types, fixed_n)[1]
     assert re.search("c_0_1.*Geyer", said)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from harness import brute_pairs, distances
+from definitions import distances
+from harness import brute_pairs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import SQUARE, TORUS, VALUES
@@ -8,7 +9,7 @@ from scipy.spatial import cKDTree
 
 import pointproc as pp
 from pointproc.geometry.pairs import all_pairs
-from pointproc.models.system import System
+from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
 
 
@@ -38,9 +39,9 @@ def test_counts_equal_brute_force_in_any_unit(case, unit, shift):
     assert pp.close_pairs(pattern, R * unit) == expected
     if R or not window.periodic:
         assert pp.close_pairs(pattern, R * unit, "include") == brute_pairs(points, window, R + 1e-9)
-    system = System(pp.Strauss(R=R * unit, c=0.5), moved, len(points))
+    process = Process(pp.Strauss(R=R * unit, c=0.5), moved, len(points))
     grid = configuration(
-        system, system.target, moved._to_local(pattern.points), np.zeros(len(points), np.uint8)
+        process, process.target, moved._to_local(pattern.points), np.zeros(len(points), np.uint8)
     )
     assert grid.totals[1] == expected
 

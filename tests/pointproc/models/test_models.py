@@ -2,11 +2,13 @@ import dataclasses
 
 import numpy as np
 import pytest
-from harness import assert_near, log_density
+from definitions import log_density
+from examples import EXAMPLES
+from harness import assert_near
 from reference import CLEARING, PLOT, TORUS, east
 
 import pointproc as pp
-from pointproc.models.system import System
+from pointproc.models.process import Process, types_of
 from pointproc.samplers.state import configuration
 
 MODELS = [
@@ -20,6 +22,19 @@ MODELS = [
         c=[[0.2, 0.3, 0.4], [0.3, 0.5, 0.6], [0.4, 0.6, 0.7]],
         beta=[1, 2, 3],
     ),
+    pp.Hybrid(
+        parts={
+            "own": pp.MultiStrauss(types=[1, 2, 3], R=1, c=0.5),
+            "all": EXAMPLES["area"].replaced(beta=None),
+        },
+        beta=[1, 2, 3],
+    ),
+    pp.PiecewiseStrauss(R=np.linspace(0.1, 2, 12), c=np.linspace(0.1, 1.2, 12), beta=2),
+    pp.DiggleGratton(core=0, R=0.9, kappa=1.5, beta=2),
+    pp.Fiksel(core=0, R=1, kappa=-2, a=-0.3, beta=2),
+    pp.SoftCore(sigma=0.05, kappa=0.7, beta=2),
+    pp.LennardJones(sigma=0.02, epsilon=2, R=1, beta=2),
+    *(EXAMPLES[name] for name in ("area", "triplets", "pairwise")),
 ]
 
 
@@ -28,12 +43,14 @@ MODELS = [
 def test_summed_changes_give_the_defined_density(model, window):
     rng = np.random.default_rng(1)
     points = np.vstack([rng.random((60, 2)) * (9.6, 10), rng.random((40, 2))])
-    pattern, system = (
+    pattern, process = (
         pp.Pattern(points, window, rng.integers(1, 4, 100)),
-        System(model, window, None),
+        Process(model, window, None),
     )
-    totals = configuration(system, system.target, points, system.kinds_of(pattern)).totals
-    assert totals[:-1] @ system.theta == pytest.approx(
+    totals = configuration(
+        process, process.target, points, types_of(pattern, process.labels)
+    ).totals
+    assert totals[:-1] @ process.theta == pytest.approx(
         log_density(model, points, pattern.types, window)
     )
 
@@ -75,6 +92,15 @@ def test_covariates_may_be_missing_only_outside_the_window():
         (lambda: pp.MultiStrauss(types=["a", "a"], R=1), "different"),
         (lambda: pp.MultiStrauss(types=["a", "b"], R=[[1, 2], [3, 1]]), "symmetric"),
         (lambda: pp.MultiStrauss(types=["a", "b"], R=[1, 2]), "matrix"),
+        (lambda: pp.MultiStrauss(types=range(65), R=1), "2 to 64"),
+        (lambda: pp.PiecewiseStrauss(R=[2, 1]), "each above the last"),
+        (lambda: pp.PiecewiseStrauss(R=[1, 2], c=[1, 1, 1]), "each of the 2 bands"),
+        (lambda: pp.DiggleGratton(core=0.1, R=1, kappa=-1), "kappa must not be negative"),
+        (lambda: pp.Fiksel(core=1, R=1, kappa=1), "smaller than R"),
+        (lambda: pp.SoftCore(kappa=1), "below 1"),
+        (lambda: pp.LennardJones(epsilon=1), "give sigma too"),
+        (lambda: pp.LennardJones(sigma=1, epsilon=-1), "epsilon"),
+        (lambda: pp.Hybrid(parts=[pp.Strauss(R=1, beta=2)]), "to the Hybrid"),
         (lambda: pp.Trend({"x": east}, [1, 2]), "2 coefficients"),
         (lambda: pp.Strauss(R=1, trend=pp.Trend({"c": east})), "used twice"),
         (

@@ -9,11 +9,11 @@ from reference import PLOT, TORUS
 
 import pointproc as pp
 from mcmc.rng import Stream
-from mcmc.runner import Runner
-from pointproc.samplers import board
-from pointproc.samplers.ensemble import make_chain
-from pointproc.samplers.sampling import checked_system
-from pointproc.samplers.tiled_chain import TiledChain
+from mcmc.runner import Runner, RunOptions
+from pointproc.samplers.chain_setup import make_chain
+from pointproc.samplers.sample import checked_process
+from pointproc.samplers.tiles import rounds
+from pointproc.samplers.tiles.chain import TiledChain
 
 CASES = [
     (pp.Strauss(R=0.7, c=0.15), PLOT, 71, "gibbs"),
@@ -27,8 +27,8 @@ CASES = [
 
 @pytest.mark.parametrize(("model", "window", "n", "method"), CASES, ids=str)
 def test_chunks_and_restarts_change_nothing(model, window, n, method):
-    system = checked_system(model, window, n)
-    whole, broken = (make_chain(system, method, 0, Stream(1)) for _ in range(2))
+    process = checked_process(model, window, n)
+    whole, broken = (make_chain(process, method, 0, Stream(1)) for _ in range(2))
     expected = Runner(0).advance([whole], 300, 10, "").draws[0]
     found, done = np.empty_like(expected), 0
     while done < 3000:
@@ -43,11 +43,11 @@ def test_chunks_and_restarts_change_nothing(model, window, n, method):
     "window", [pp.Box((0, 240), (0, 230), periodic=True), pp.Box(*[(0, 38)] * 3)], ids=str
 )
 def test_tiles_keep_count_and_ignore_the_number_of_workers(window, n):
-    system, found = checked_system(pp.Strauss(R=0.7, c=0.15, beta=2), window, n), []
+    process, found = checked_process(pp.Strauss(R=0.7, c=0.15, beta=2), window, n), []
     for workers in (1, 3):
-        chain = make_chain(system, "gibbs-sweep" if n else "birth-death", 1, Stream(1))
+        chain = make_chain(process, "gibbs-sweep" if n else "birth-death", 1, Stream(1))
         assert isinstance(chain, TiledChain)
-        found.append(Runner(0, workers).advance([chain], 3, 50_000, "").draws)
+        found.append(Runner(0, RunOptions(workers)).advance([chain], 3, 50_000, "").draws)
     assert np.array_equal(*found)
     pattern = pp.Pattern(chain.points()[0], window)
     assert found[0][0, -1, :2].tolist() == [len(pattern), pp.close_pairs(pattern, 0.7)]
@@ -63,11 +63,11 @@ def test_a_sweep_moves_every_point_once():
 def test_tiles_find_room_for_a_crowd_in_one_corner(method, monkeypatch):
     """A steep trend fills one pair's grid and rows. Short chunks must change nothing either."""
     trend = pp.Trend({"spot": lambda x, y: np.exp(-(x * x + y * y) / 4)}, [6])
-    system, found = checked_system(pp.Strauss(R=0.05, c=0.9, beta=2, trend=trend), PLOT, None), []
+    process, found = checked_process(pp.Strauss(R=0.05, c=0.9, beta=2, trend=trend), PLOT, None), []
     for chunk in (2**15, 50):
-        monkeypatch.setattr(board, "_UPDATES_AT_ONCE", chunk)
+        monkeypatch.setattr(rounds, "_UPDATES_AT_ONCE", chunk)
         with in_tiles():
-            chain = make_chain(system, method, 0, Stream(1))
+            chain = make_chain(process, method, 0, Stream(1))
             found.append(Runner(0).advance([chain], 2, 400_000, "").draws)
     points = chain.points()[0]
     assert np.array_equal(*found)
@@ -76,21 +76,21 @@ def test_tiles_find_room_for_a_crowd_in_one_corner(method, monkeypatch):
 
 
 def test_a_round_that_runs_out_of_rows_is_repeated_exactly():
-    system = checked_system(pp.Geyer(R=0.3, saturation=2, c=3, beta=20), PLOT, None)
+    process = checked_process(pp.Geyer(R=0.3, saturation=2, c=3, beta=20), PLOT, None)
     with in_tiles(200):
-        tight, roomy = (make_chain(system, "birth-death", 0, Stream(1)) for _ in range(2))
-        with pytest.raises(board.OutOfRoom):
-            tight._round(2 * system.sweep, room=1)
-        Runner(0).advance([tight], 1, 2 * system.sweep, "")
-        roomy._round(2 * system.sweep, room=64)
+        tight, roomy = (make_chain(process, "birth-death", 0, Stream(1)) for _ in range(2))
+        with pytest.raises(rounds.OutOfRoom):
+            tight._round(2 * process.sweep, room=1)
+        Runner(0).advance([tight], 1, 2 * process.sweep, "")
+        roomy._round(2 * process.sweep, room=64)
     assert np.array_equal(tight.points()[0], roomy.points()[0])
 
 
 def test_tiles_count_a_saturated_statistic_once():
     model = pp.Geyer(R=0.3, saturation=1, c=2, beta=1)
-    system = checked_system(model, TORUS, None)
+    process = checked_process(model, TORUS, None)
     with in_tiles():
-        chain = make_chain(system, "birth-death", 1, Stream(1))
+        chain = make_chain(process, "birth-death", 1, Stream(1))
         draws = Runner(0).advance([chain], 1, 2000, "").draws
     pattern = pp.Pattern(chain.points()[0], TORUS)
     with_neighbour = round(pp.g_function(pattern, [0.3]).values[0] * len(pattern))

@@ -8,7 +8,7 @@ from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES
 import pointproc as pp
 from mcmc.rng import Stream
 from pointproc.samplers.exact import ExactSampler
-from pointproc.samplers.sampling import checked_system
+from pointproc.samplers.sample import checked_process
 
 PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
 
@@ -45,7 +45,7 @@ def test_single_patterns_from_chains_have_the_right_law():
 
 
 def test_an_exact_draw_does_not_depend_on_the_first_depth_or_on_memory():
-    sampler = ExactSampler(checked_system(PINES, PLOT, None), None)
+    sampler = ExactSampler(checked_process(PINES, PLOT, None), None)
     for seed in range(20):
         found = []
         for sampler.first_depth in (1, 7, 600):

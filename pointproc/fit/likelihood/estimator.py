@@ -1,0 +1,194 @@
+"""`mle`: Monte Carlo maximum likelihood."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from mcmc import checks
+from mcmc.files import PathLike
+from mcmc.rng import Seed, Stream
+from mcmc.run import provenance
+from mcmc.runner import Runner, RunOptions
+from pointproc.fit.likelihood import interval_draws
+from pointproc.fit.likelihood.solver import Solver
+from pointproc.fit.monte_carlo.chains import LARGE, FitChains
+from pointproc.fit.numerics.intervals import Interval, RatioInterval
+from pointproc.fit.numerics.newton import inverse
+from pointproc.fit.observation import Observation
+from pointproc.fit.quadrature.surface import Quadrature, starting_values
+from pointproc.fit.results.estimate import Estimates
+from pointproc.fit.results.fit import Fit
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats
+from pointproc.models.links import FORBIDDEN
+from pointproc.models.model import Model
+
+_FLOOR = 1_200_000  # updates: a small fit may as well be precise, as this takes no time
+_FINEST = 1e-4
+
+
+def _start(observation: Observation) -> Floats:
+    """Return the pseudolikelihood estimate, kept away from values that are hard to simulate."""
+    process = observation.process
+    solution = Quadrature(observation, 0.0, rough=True).solve()
+    theta, first = solution.theta.copy(), process.first_interaction
+    if not solution.best.reached:
+        theta[observation.unknown] = starting_values(process, observation.unknown)
+        theta[: process.type_count] = np.log(
+            observation.observed[: process.type_count] / process.window.volume
+        )
+    for j in observation.unknown[observation.unknown >= first]:
+        low, high = process.normalisable[:, j]
+        if process.terms[j].is_factor:  # attraction is approached from below, where chains mix
+            low, high = max(low, -12.0), min(high, 0.5)
+        if theta[j] > high and not observation.fixed_n:
+            theta[observation.unknown[observation.unknown < process.type_count]] += (
+                (theta[j] - high) * observation.observed[j] / len(observation.points)
+            )
+        theta[j] = np.clip(theta[j], low, high)
+    theta[observation.zeros(observation.observed)] = FORBIDDEN
+    known = np.setdiff1d(np.arange(len(theta)), observation.unknown)
+    theta[known] = process.theta[known]
+    return theta
+
+
+def _again(model: Model, fixed_n: bool, runner: Runner, pattern: Pattern, stream: Stream) -> Fit:
+    """Repeat a fit on other data, roughly, as the two-stage envelope test must."""
+    observation = Observation(pattern, model, fixed_n, "exclude")
+    return solve(runner, observation, stream, 0.1, intervals=False)
+
+
+def _independent(observation: Observation, settings: dict[str, Any]) -> Fit:
+    """Fit a model with no interaction, whose likelihood is its pseudolikelihood."""
+    solution = Quadrature(observation, 0.0).solve()
+    free, covariance = solution.free, inverse(solution.best.local.information)
+    intervals: dict[int, Interval] = {
+        j: RatioInterval(
+            solution.surface,
+            solution.best,
+            observation.bounds(free),
+            k,
+            math.sqrt(covariance[k, k]),
+            observation.process.terms[j].link,
+        )
+        for k, j in enumerate(free)
+    }
+    theta = solution.theta.copy()
+    theta[: observation.process.type_count * observation.fixed_n] = 0.0
+    estimates = Estimates(theta, free, covariance, np.zeros(len(free)), intervals)
+    return Fit(
+        observation,
+        estimates,
+        settings,
+        [] if solution.best.reached else ["the likelihood has no finite maximum"],
+        functools.partial(_again, observation.given, observation.fixed_n),
+    )
+
+
+def checked_precision(precision: float | None, n: int) -> tuple[float, float]:
+    """Return the precision to reach, and the least number of updates to make."""
+    if precision is None:
+        return (0.02 if n <= LARGE else 0.1), _FLOOR
+    return min(checks.real("precision", precision, _FINEST), 0.125), 0.0
+
+
+def solve(
+    runner: Runner,
+    observation: Observation,
+    stream: Stream,
+    precision: float | None,
+    intervals: bool = True,
+) -> Fit:
+    """Fit without warning of anything. Without `intervals`, they come from the central draws."""
+    goal, floor = checked_precision(precision, len(observation.points))
+    settings = {"method": "maximum likelihood", "precision": goal, **provenance(runner.stream)}
+    if not observation.process.range and not observation.core:
+        return _independent(observation, settings)
+    zeros = observation.zeros(observation.observed)
+    free = np.setdiff1d(observation.unknown, zeros)
+    theta = _start(observation) if len(observation.unknown) else observation.process.theta
+    chains = FitChains(runner, observation, stream.child(0))
+    estimates = Estimates(theta, free, np.empty((0, 0)), np.empty(0), {})
+    problems: list[str] = []
+    trace = None
+    if len(free):
+        maximum = Solver(observation, chains, free).solve(theta, goal, floor)
+        trace, theta, problems = (chains.process, maximum.draws), maximum.theta, maximum.problems
+        settings.update(sampler=chains.method, burn_in=chains.burn_in.updates, thin=maximum.thin)
+        found, more = interval_draws.intervals_for(
+            observation, chains, maximum, free, goal, floor, simulate=intervals and not problems
+        )
+        problems += more
+        covariance = inverse(maximum.best.local.information)
+        estimates = Estimates(theta, free, covariance, maximum.errors, found)
+    for j in zeros:
+        bound, draws, more = interval_draws.zero_interval(
+            observation, chains, theta, j, goal, floor / len(zeros)
+        )
+        estimates.intervals[j], trace = bound, trace or (chains.process, draws)
+        problems += more
+    settings.update(updates=chains.updates, chains=chains.count)
+    refit = functools.partial(_again, observation.given, observation.fixed_n)
+    return Fit(observation, estimates, settings, problems, refit, trace, stream.child(1))
+
+
+def mle(
+    pattern: Pattern,
+    model: Model,
+    fixed_n: bool = True,
+    ties: str = "exclude",
+    precision: float | None = None,
+    rng: Seed = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> Fit:
+    """Estimate a model's parameters by Monte Carlo maximum likelihood.
+
+    The estimate solves E T(X) = T(x) for the model's statistics T, which for the Strauss
+    process is E_c t(X, R) = t(x, R). The expectation is simulated, and draws made at one value
+    are reweighted to nearby ones (Geyer and Thompson 1992).
+
+    Parameters
+    ----------
+    pattern : Pattern
+    model : Model
+        The parameters that it leaves out are estimated.
+    fixed_n : bool
+        Condition on the number of points of each type, which removes beta from the model. If
+        beta is all that is left out, the number is taken as random.
+    ties : {"exclude", "include"}
+        Whether a pair at exactly R is close.
+    precision : float, optional
+        Run until each Monte Carlo error is at most this many standard errors. By default 1/50
+        up to 10,000 points and 1/10 above, and better where that costs next to nothing.
+    rng : int, SeedSequence or Generator, optional
+    workers, progress, checkpoint, executor : optional
+        Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
+        Dask client. None of them changes the result.
+
+    Returns
+    -------
+    Fit
+        If a check fails, ``fit.converged`` is False and there is a `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> fit = pp.fit.mle(pp.datasets.swedish_pines(), pp.Strauss(R=0.7), rng=1)
+    >>> round(fit.estimate["c"], 1), round(fit.se["c"], 2)
+    (0.2, 0.08)
+    """
+    observation = Observation(pattern, model, fixed_n, ties)
+    checked_precision(precision, len(pattern))
+
+    def identity() -> dict[str, Any]:
+        return {"call": "mle", "precision": precision, **observation.identity()}
+
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
+        fit = solve(runner, observation, runner.stream, precision)
+    return fit._announced()

@@ -1,0 +1,128 @@
+"""The further simulations that confidence intervals need."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.diagnostics import mean_error
+from pointproc.fit.likelihood.solver import MonteCarloMaximum
+from pointproc.fit.monte_carlo.chains import FitChains, excess
+from pointproc.fit.numerics.intervals import (
+    NONE,
+    Interval,
+    NormalInterval,
+    RatioInterval,
+    ZeroInterval,
+    quantile,
+)
+from pointproc.fit.numerics.newton import Quadratic, inverse, profile_end
+from pointproc.fit.numerics.reweighting import Reweighted
+from pointproc.fit.observation import Observation
+from pointproc.geometry.window import Floats, ball_volume
+from pointproc.samplers import collapse
+
+_RARE = 3.0  # pairs expected where none is seen with probability 0.05
+
+
+def _normal(
+    observation: Observation, maximum: MonteCarloMaximum, free: NDArray[np.int64], k: int
+) -> NormalInterval:
+    covariance = inverse(maximum.best.local.information)
+    se = math.sqrt(covariance[k, k])
+    influence = (maximum.reweighted.excess + maximum.best.local.score) @ covariance[k]
+    se_error = mean_error(
+        maximum.reweighted.weights(maximum.best.theta)[0] * (influence**2 - se**2)
+    ) / (2 * se)
+    link = observation.process.terms[free[k]].link
+    return NormalInterval(
+        float(maximum.best.theta[k]),
+        se,
+        link,
+        float(maximum.errors[k]),
+        se_error,
+        tuple(observation.bounds(free)[:, k]),
+    )
+
+
+def intervals_for(
+    observation: Observation,
+    chains: FitChains,
+    maximum: MonteCarloMaximum,
+    free: NDArray[np.int64],
+    precision: float,
+    floor: float,
+    *,
+    simulate: bool,
+) -> tuple[dict[int, Interval], list[str]]:
+    """Return an interval for each free term, and what went wrong in simulating them."""
+    best, bounds = maximum.best, observation.bounds(free)
+    normal = {j: _normal(observation, maximum, free, k) for k, j in enumerate(free)}
+    counts = [observation.observed[j] for j in free if observation.process.terms[j].is_factor]
+    drop = quantile(0.95) ** 2 / 2
+    clear = (np.abs(bounds - best.theta) > [6 * normal[j].se for j in free]).all()
+    # The two kinds of interval differ by about 1 / sqrt(count) standard errors.
+    if (
+        clear and min(counts, default=len(observation.points)) * precision**2 >= 1
+    ) or not best.reached:
+        return dict(normal), []
+    quadratic, problems = Quadratic(best.theta, best.local), []
+    intervals: dict[int, Interval] = {}
+    for k, j in enumerate(free):
+        near_ends: list[Reweighted | None] = [None, None]
+        for side in (-1, 1) if simulate else ():
+            end = profile_end(
+                quadratic, best.theta, bounds, k, side, best.local.value - drop, normal[j].se
+            )
+            if end is None or abs(end.theta[k] - best.theta[k]) < normal[j].se / 2:
+                continue
+            theta = observation.moved(maximum.theta, free, 0.9 * (end.theta - best.theta))
+            if collapse.may_collapse(observation.process.at(theta)):
+                continue  # chains could collapse there, so the central draws must do
+            if problem_there := chains.move_near(theta).problem:
+                problems.append(
+                    f"at an end of the interval for {observation.name(j)}, {problem_there}"
+                )
+            draws = chains.worth(0.5 / precision**2, floor / 2 / len(free))
+            near_ends[side > 0] = Reweighted(
+                chains.process.theta[free], excess(observation, draws, free)
+            )
+        link = observation.process.terms[j].link
+        pair = near_ends[0], near_ends[1]
+        intervals[j] = RatioInterval(maximum.reweighted, best, bounds, k, normal[j].se, link, pair)
+    return intervals, problems
+
+
+def zero_interval(
+    observation: Observation,
+    chains: FitChains,
+    theta: Floats,
+    j: int,
+    precision: float,
+    floor: float,
+) -> tuple[ZeroInterval, Floats, list[str]]:
+    """Bound a factor whose statistic is 0, holding the others at their estimates."""
+    process, theta = observation.process, theta.copy()
+    share = ball_volume(process.search_radius, process.window.dimension) / process.window.volume
+    theta[j] = min(math.log(_RARE / max(share * len(observation.points) ** 2 / 2, 1e-300)), 0.0)
+    for _ in range(20):
+        counts = chains.move_near(theta, effort=0.1).draws[:, :, j]
+        theta, none = chains.process.theta.copy(), counts < NONE
+        rarity = (
+            -math.log(none.mean())
+            if none.any()
+            else max(float(counts.mean()), 2 * _RARE * (not process.terms[j].counts))
+        )
+        if 0.7 * _RARE < rarity < 1.3 * _RARE or (theta[j] == 0 and rarity < _RARE):
+            break
+        theta[j] = min(theta[j] + 0.8 * math.log(_RARE / min(max(rarity, 0.1), 100)), 0.0)
+    theta = chains.process.theta
+    chains.move_to(theta)
+    draws = chains.worth(2 / precision**2, floor)
+    terms = np.array([j])
+    reweighted = Reweighted(theta[terms], excess(observation, draws, terms))
+    return (
+        ZeroInterval(reweighted, float(observation.bounds(terms)[1, 0])),
+        draws,
+        chains.problems(draws),
+    )

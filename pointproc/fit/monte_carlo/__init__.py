@@ -1,0 +1,1 @@
+"""Simulating a model beside its data."""

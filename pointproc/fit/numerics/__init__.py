@@ -1,0 +1,1 @@
+"""Maxima, profiles and intervals of log likelihoods, exact or simulated."""

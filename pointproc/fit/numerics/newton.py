@@ -1,0 +1,131 @@
+"""Concave log likelihoods of a few natural parameters: their maxima and their profiles."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.geometry.window import Floats
+
+
+class Derivatives(NamedTuple):
+    """A log likelihood at one point."""
+
+    value: float
+    score: Floats
+    information: Floats
+
+
+#: Gives None where it cannot be trusted.
+Surface = Callable[[Floats], Derivatives | None]
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The second-order expansion of a log likelihood around a point."""
+
+    centre: Floats
+    local: Derivatives
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        step, (value, score, information) = theta - self.centre, self.local
+        slope = score - information @ step
+        return Derivatives(value + float(step @ (score + slope)) / 2, slope, information)
+
+
+def inverse(information: Floats) -> Floats:
+    """Invert a covariance matrix of any scales. If it is singular, the result is huge."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
+    outer = np.outer(scale, scale)
+    return np.linalg.inv(information / outer + 1e-14 * np.eye(len(scale))) / outer
+
+
+def inside(theta: Floats, bounds: Floats) -> NDArray[np.bool_]:
+    """Tell which parameters lie strictly between their (lower, upper) bounds."""
+    return (bounds[0] < theta) & (theta < bounds[1])
+
+
+def _newton_step(
+    theta: Floats, local: Derivatives, bounds: Floats, held: NDArray[np.bool_]
+) -> Floats:
+    """Return the step to the quadratic's maximum, holding those that would leave their bound."""
+    outward = (theta >= bounds[1]).astype(int) - (theta <= bounds[0])
+    while True:
+        step, free = np.zeros(len(theta)), ~held
+        step[free] = inverse(local.information[np.ix_(free, free)]) @ local.score[free]
+        leaving = outward * step > 0
+        if not leaving.any():
+            return step
+        pressed = leaving & (outward * local.score > 0)
+        held = held | (pressed if pressed.any() else leaving)
+
+
+class Maximum(NamedTuple):
+    """Where a climb ended."""
+
+    theta: Floats
+    local: Derivatives
+    reached: bool  # False if the climb was stopped by the edge of the trusted region
+
+
+def maximise(
+    surface: Surface, theta: Floats, bounds: Floats, hold: int | None = None
+) -> Maximum | None:
+    """Climb by Newton's method, within `bounds`. Return None if the start is not trusted."""
+    local, held = surface(theta), np.arange(len(theta)) == hold
+    if local is None:
+        return None
+    refusals = 0
+    for _ in range(200):
+        step = _newton_step(theta, local, bounds, held)
+        if step @ local.score < 1e-12:
+            return Maximum(theta, local, True)
+        moving, ahead = step != 0, np.where(step > 0, bounds[1], bounds[0])
+        length = float(np.min((ahead - theta)[moving] / step[moving], initial=1.0))
+        for _ in range(60):
+            candidate = theta + length * step
+            candidate = np.where(
+                (ahead - candidate) * np.where(step > 0, 1, -1) < 1e-14, ahead, candidate
+            )
+            found = surface(candidate)
+            if found is not None and found.value >= local.value - 1e-10 * (1 + abs(local.value)):
+                break
+            refusals += found is None
+            length /= 2
+        if found is None or refusals > 64:
+            break
+        theta, local = candidate, found
+    return Maximum(theta, local, False)
+
+
+def profile_end(
+    surface: Surface, start: Floats, bounds: Floats, j: int, side: int, height: float, stride: float
+) -> Maximum | None:
+    """Find where the profile of parameter j falls to `height`, below (-1) or above (1) its peak.
+
+    `stride` is about one standard error. The result is not `reached` if the bound on j came
+    first, and is None if the surface cannot be trusted that far.
+    """
+    theta, last = start.copy(), None
+    for _ in range(200):
+        found = maximise(surface, theta, bounds, hold=j)
+        if found is None or not found.reached:
+            if last is None or abs(theta[j] - last[j]) < 1e-3 * stride:
+                return None
+            theta = (theta + last) / 2
+            continue
+        excess, slope = found.local.value - height, found.local.score[j]
+        if abs(excess) < 1e-7:
+            return found
+        if excess > 0 and side * theta[j] >= side * bounds[int(side > 0), j]:
+            return found._replace(reached=False)
+        move = -excess / slope if slope * side < 0 else side * stride
+        end = np.clip(theta[j] + math.copysign(min(abs(move), stride), move), *bounds[:, j])
+        covariance = inverse(found.local.information)  # the others follow along their regression
+        last = found.theta
+        theta = np.clip(last + (end - last[j]) * covariance[j] / covariance[j, j], *bounds)
+        theta[j] = end
+    return None

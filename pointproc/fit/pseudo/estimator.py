@@ -1,0 +1,121 @@
+"""`pseudolikelihood`: the quick estimate that needs no simulation."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from mcmc import checks
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from mcmc.version import versions
+from pointproc.fit.numerics.intervals import Interval, NormalInterval, RareInterval
+from pointproc.fit.observation import Observation
+from pointproc.fit.pseudo import sandwich
+from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature
+from pointproc.fit.results.estimate import Estimates
+from pointproc.fit.results.fit import Fit
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.models.model import Model
+
+CORRECTIONS = ("border", "periodic", "none")
+
+
+def corrected(pattern: Pattern, correction: str) -> Pattern:
+    """Return the pattern in the window that a correction implies."""
+    window = check_pattern(pattern).window
+    if checks.one_of("correction", correction, CORRECTIONS) != "periodic":
+        return pattern
+    if not isinstance(window, Box):
+        raise ValueError('the periodic correction needs a box: use correction="border"')
+    torus = Box(*window.bounds, periodic=True, unit=window.unit)
+    return Pattern._trusted(pattern.points, torus, pattern.types, pattern.info)
+
+
+def _rare(quadrature: Quadrature, solution: PseudoMaximum, j: int) -> RareInterval:
+    theta, added = solution.theta.copy(), quadrature.rows[:, j]
+    theta[j] = 0.0
+    least = added[added > 0].min(initial=math.inf)
+    rows = added > 0 if quadrature.smooth else added == least
+    masses = quadrature.volumes[rows] * np.exp(quadrature.rows[rows] @ theta)
+    ends = quadrature.observation.process.terms[j].counts or 2  # a pair is met from both its ends
+    return RareInterval(masses / ends, added[rows])
+
+
+def _again(model: Model, correction: str, runner: Runner, pattern: Pattern, stream: Stream) -> Fit:
+    """Repeat a fit on other data, as the two-stage envelope test must."""
+    return solve(pattern, model, correction, "exclude")
+
+
+def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, settings: dict[str, Any]) -> Fit:
+    """Add standard errors to a solution."""
+    observation, free = quadrature.observation, solution.free
+    problems, covariance = [], np.full((len(free), len(free)), np.nan)
+    if solution.best.reached:
+        covariance = sandwich.covariance(quadrature, solution)
+    else:
+        problems.append("the pseudolikelihood has no finite maximum")
+    unusable = ~(np.diag(covariance) > 0)
+    covariance[unusable], covariance[:, unusable] = np.nan, np.nan
+    intervals: dict[int, Interval] = {j: _rare(quadrature, solution, j) for j in solution.zeros}
+    for j, variance in zip(free, np.diag(covariance), strict=True):
+        link, bounds = observation.process.terms[j].link, tuple(observation.process.valid[:, j])
+        intervals[j] = NormalInterval(solution.theta[j], math.sqrt(variance), link, bounds=bounds)
+    estimates = Estimates(solution.theta, free, covariance, np.zeros(len(free)), intervals)
+    settings = {
+        "method": "pseudolikelihood",
+        **settings,
+        "points_used": len(quadrature.inner),
+        "border": quadrature.border,
+        "nodes": quadrature.nodes,
+        "seed": None,
+        "generator": None,
+        "versions": versions(),
+    }
+    refit = functools.partial(_again, observation.given, settings["correction"])
+    return Fit(observation, estimates, settings, problems, refit)
+
+
+def solve(pattern: Pattern, model: Model, correction: str, ties: str) -> Fit:
+    """Fit without warning of anything."""
+    observation = Observation(corrected(pattern, correction), model, False, ties)
+    quadrature = Quadrature(
+        observation, observation.process.practical_range * (correction == "border")
+    )
+    return _with_errors(quadrature, quadrature.solve(), {"correction": correction})
+
+
+def pseudolikelihood(
+    pattern: Pattern, model: Model, correction: str = "border", ties: str = "exclude"
+) -> Fit:
+    """Estimate beta and the other parameters by maximum pseudolikelihood (Besag 1977).
+
+    The log pseudolikelihood is the sum of log lambda(x_i | x) over the points, less the integral
+    of lambda(u | x) over the window, where lambda is the conditional intensity. Standard errors
+    allow for dependence (Coeurjolly and Rubak 2013). It is quick, but less precise than `mle`.
+
+    Parameters
+    ----------
+    pattern : Pattern
+    model : Model
+        The parameters that it leaves out are estimated.
+    correction : {"border", "periodic", "none"}
+        "border" uses only what lies at least one range of interaction inside the window, and
+        suits a plot within a larger stand. "periodic" joins the sides of a box.
+    ties : {"exclude", "include"}
+        Whether a pair at exactly R is close.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> fit = pp.fit.pseudolikelihood(pp.datasets.swedish_pines(), pp.Strauss(R=0.69))
+    >>> round(fit.estimate["beta"], 2), round(fit.estimate["c"], 2)
+    (3.15, 0.13)
+    """
+    return solve(pattern, model, correction, ties)._announced()

@@ -1,0 +1,104 @@
+"""What a point at each of many locations would add to the data's statistics."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.jit import kernel
+from mcmc.workers import check_stop
+from pointproc.fit.observation import Observation
+from pointproc.geometry.grid import hide, point_at, restore
+from pointproc.geometry.vector import row_of
+from pointproc.geometry.window import Floats
+from pointproc.models.interaction import Types
+from pointproc.models.target import Target, effect, record
+from pointproc.samplers.state import Configuration
+
+_TABLE = 2**12  # rows; a power of two
+
+
+@kernel
+def _changes(
+    target: Target,
+    x: Configuration,
+    points: Floats,
+    types: Types,
+    without: NDArray[np.int64],
+    out: Floats,
+) -> None:
+    """Fill a row of `out` for each point, with up to two of the data's points left out."""
+    grid, hidden = x.grid, without.shape[1]
+    first = second = grid.scale
+    for row in range(len(points)):
+        if hidden:
+            a, b = x.slots[without[row, 0]] + 0, x.slots[without[row, hidden - 1]] + 0
+            first, second = point_at(grid, a), point_at(grid, b)
+            hide(grid, a)
+            hide(grid, b)
+        point, type_ = row_of(points, row, grid.scale), int(types[row]) + 0
+        record(target, grid, point, type_, effect(target, grid, point, type_), 1.0, out[row])
+        if hidden:
+            restore(grid, a, first)
+            restore(grid, b, second)
+
+
+@kernel
+def _tally(rows: Floats, table: Floats, counts: Floats, done: int) -> int:
+    """Count rows in an empty hash table until it is half full; return how far that got."""
+    used = 0
+    while done < len(rows) and 2 * used < _TABLE:
+        place = 0
+        for j in range(rows.shape[1]):
+            place = (place * 61 + int(rows[done, j] * 17)) & (_TABLE - 1)
+        while counts[place]:
+            same = True
+            for j in range(rows.shape[1]):
+                same &= table[place, j] == rows[done, j]
+            if same:
+                break
+            place = (place + 1) & (_TABLE - 1)
+        if not counts[place]:
+            used += 1
+            for j in range(rows.shape[1]):
+                table[place, j] = rows[done, j]
+        counts[place] += 1
+        done += 1
+    return done
+
+
+def tallied(rows: Floats) -> tuple[Floats, Floats]:
+    """Return rows with most repeats merged, and how many each stands for."""
+    parts, done = [(rows[:0], np.empty(0))], 0
+    while done < len(rows):
+        table, counts = np.empty((_TABLE, rows.shape[1])), np.zeros(_TABLE)
+        done = _tally(rows, table, counts, done)
+        parts.append((table[counts > 0], counts[counts > 0]))
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+class Changes:
+    """The data in a grid, ready for such questions."""
+
+    def __init__(self, observation: Observation) -> None:
+        self._observation, self._target, self._x = (
+            observation,
+            observation.target(),
+            observation.data(),
+        )
+
+    def at(self, points: Floats, types: Types, *without: NDArray[np.integer]) -> Floats:
+        """Return the changes at locations; `without` is up to two arrays of rows to omit."""
+        out = np.zeros((len(points), len(self._observation.process.terms)))
+        left_out = np.empty((len(points), len(without)), np.int64)
+        for column, rows in enumerate(without):
+            left_out[:, column] = rows
+        for start in range(0, len(points), 2**13):
+            check_stop()
+            part = slice(start, start + 2**13)
+            _changes(self._target, self._x, points[part], types[part], left_out[part], out[part])
+        return out
+
+    def own(self, rows: NDArray[np.integer], *partners: NDArray[np.integer]) -> Floats:
+        """Return what some of the data's points add to the rest, perhaps without a partner each."""
+        return self.at(
+            self._observation.points[rows], self._observation.types[rows], rows, *partners
+        )

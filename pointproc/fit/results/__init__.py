@@ -1,0 +1,1 @@
+"""What every estimator returns, in numbers, words and pictures."""

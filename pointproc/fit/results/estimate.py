@@ -1,0 +1,190 @@
+"""The numbers of a fit, carried from the natural scale to that of the model's parameters."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc import checks
+from mcmc.rng import Stream
+from mcmc.runner import Runner, RunOptions
+from pointproc.fit.monte_carlo.chains import FitChains
+from pointproc.fit.numerics.intervals import DerivedInterval, Ends, Interval
+from pointproc.fit.numerics.newton import inside, inverse
+from pointproc.fit.observation import Observation
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats
+from pointproc.models.process import Process
+
+_NORMAL_DRAWS = 4000  # from which the interval of a function of several parameters is read
+
+
+class Estimates(NamedTuple):
+    """An estimate on the natural scale."""
+
+    theta: Floats  # of all terms
+    free: NDArray[np.int64]  # the terms that the next two describe
+    covariance: Floats  # as if no parameter had a bound
+    errors: Floats
+    intervals: dict[int, Interval]  # by term
+
+
+class Estimate:
+    """What a report or a figure needs of a fit. `Fit` documents the attributes."""
+
+    estimate: dict[str, float]
+    se: dict[str, float]
+    mc_error: dict[str, float]
+    covariance: Floats
+    _intervals: dict[str, Interval]
+    notes: tuple[str, ...] = ()
+    _cautions: Sequence[str] = ()
+    _chosen_radius: float | None = None  # if a profile chose it
+
+    def __init__(
+        self,
+        observation: Observation,
+        estimates: Estimates,
+        settings: Mapping[str, Any],
+        problems: Sequence[str],
+        refit: Callable[[Runner, Pattern, Stream], Any],
+        trace: tuple[Process, Floats] | None = None,
+        stream: Stream | None = None,
+    ) -> None:
+        self._observation, self._estimates, self._theta = observation, estimates, estimates.theta
+        self._refit, self._trace, self._stream = refit, trace, stream or Stream(0)
+        self.pattern, self.fixed_n = observation.pattern, observation.fixed_n
+        self.n, self.t = len(observation.points), observation.t
+        self.tied_pairs = observation.tied_pairs
+        self.settings = {**settings, "fixed_n": observation.fixed_n, "ties": observation.ties}
+        self.method: str = settings["method"]
+        self.problems, self.converged = tuple(problems), not problems
+        self._known_ends: dict[tuple[str, float], Ends] = {}
+        self._transform()
+        if observation.core is not None:
+            name, core = observation.core
+            self.estimate[name], self.se[name], self.mc_error[name] = core.smallest, core.se, 0.0
+            self._intervals[name] = core
+            self.covariance = np.pad(self.covariance, (0, 1))
+            self.covariance[-1, -1] = core.se**2
+
+    def _named(self, theta: Floats) -> dict[str, float]:
+        """Return the estimated parameters that some natural ones stand for."""
+        terms, unknown = self._observation.process.terms, self._observation.unknown
+        return {str(terms[j].parameter): float(terms[j].link.value(theta[j])) for j in unknown}
+
+    def _natural_errors(self) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Return the covariance and Monte Carlo errors of all terms, and which are on an edge."""
+        theta, free, unbounded, errors, _ = self._estimates
+        observation, size = self._observation, len(theta)
+        simulated = self.method != "pseudolikelihood"
+        bounds = observation.bounds(free) if simulated else observation.process.valid[:, free]
+        within, on_edge = inside(theta[free], bounds), np.ones(size, bool)
+        on_edge[free] = ~within
+        # On the edge of its range a parameter has no standard error, and is held there.
+        held = (
+            inverse(inverse(unbounded)[np.ix_(within, within)])
+            if simulated and not within.all()
+            else unbounded[np.ix_(within, within)]
+        )
+        covariance, all_errors = np.full((size, size), np.nan), np.zeros(size)
+        covariance[np.ix_(free[within], free[within])], all_errors[free] = held, errors
+        return covariance, all_errors, on_edge
+
+    def _transform(self) -> None:
+        process, shown, theta = self._observation.process, self._observation.unknown, self._theta
+        covariance, errors, on_edge = self._natural_errors()
+        slope = np.array([float(process.terms[j].link.slope(theta[j])) for j in shown])
+        values = self._named(theta)
+        self.model = process.given.with_parameters(values)
+        self.covariance = covariance[np.ix_(shown, shown)] * np.outer(slope, slope)
+        self.estimate = values
+        self.mc_error = dict(zip(values, (errors[shown] * slope).tolist(), strict=True))
+        self._intervals = {self._observation.name(j): self._estimates.intervals[j] for j in shown}
+        self.at_boundary = tuple(self._observation.name(j) for j in shown if on_edge[j])
+        if process.given.reported(values).keys() != values.keys():
+            self._derive(process.given.reported)
+        se = np.sqrt(np.abs(np.diag(self.covariance)))
+        self.se = dict(zip(self.estimate, se.tolist(), strict=True))
+
+    def _derive(self, reported: Callable[[Mapping[str, float]], dict[str, float]]) -> None:
+        """Replace some estimates by the functions of them that the model reports."""
+        theta, free, unbounded, errors, _ = self._estimates
+        own, shown = self.estimate, reported(self.estimate)
+        derived, replaced = [k for k in shown if k not in own], [k for k in own if k not in shown]
+        jacobian = np.array([[float(row == column) for column in own] for row in shown])
+        for column, name in enumerate(own):
+            if name in replaced:
+                step = 1e-6 * (abs(own[name]) or 1)
+                moved = reported({**own, name: own[name] + step})
+                jacobian[:, column] = [(moved[key] - shown[key]) / step for key in shown]
+        unknown = np.abs(jacobian) @ np.isnan(np.diag(self.covariance)) > 0
+        self.covariance = jacobian @ np.nan_to_num(self.covariance) @ jacobian.T
+        self.covariance[unknown], self.covariance[:, unknown] = np.nan, np.nan
+        share = float(np.max(errors / np.sqrt(np.diag(unbounded)), initial=0.0))
+        se = dict(zip(shown, np.nan_to_num(np.sqrt(np.abs(np.diag(self.covariance)))), strict=True))
+        self.estimate = shown
+        self.mc_error = {key: self.mc_error.get(key, float(share * se[key])) for key in shown}
+        on_edge = derived * any(name in self.at_boundary for name in replaced)
+        self.at_boundary = (*(name for name in self.at_boundary if name in shown), *on_edge)
+        draws = np.tile(theta, (_NORMAL_DRAWS, 1))
+        draws[:, free] += _normal_points(np.nan_to_num(unbounded))
+        draws = np.clip(draws, *self._observation.process.valid)
+        samples = [reported(self._named(row)) for row in draws]
+        self._intervals = {key: self._intervals[key] for key in shown if key in own}
+        for key in derived:
+            values = np.array([sample[key] for sample in samples])
+            usable = np.isfinite(unbounded).all()
+            self._intervals[key] = DerivedInterval(
+                values if usable else values * math.nan, share / 2
+            )
+
+    def _ends(self, name: str, level: float) -> Ends:
+        if name not in self._intervals:
+            raise ValueError(f"this fit estimated {', '.join(self.estimate)}, not {name!r}")
+        key = name, checks.level(level)
+        if key not in self._known_ends:
+            self._known_ends[key] = self._intervals[name](level)
+        return self._known_ends[key]
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return a confidence interval: by likelihood ratio for `mle`, and normal otherwise."""
+        ends = self._ends(name, level)
+        return float(ends.low), float(ends.high)
+
+    def interval_mc_error(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return the Monte Carlo errors of the two ends of `interval`."""
+        ends = self._ends(name, level)
+        return float(ends.low_error), float(ends.high_error)
+
+    def _simulable(self) -> tuple[Observation, Floats]:
+        """Return the fit in a form that has a distribution: with n fixed if it must be."""
+        observation, theta = self._observation, self._theta.copy()
+        fitted = observation.process.at(theta)
+        if not self.fixed_n and fitted.beyond_limits.any() and not np.diag(fitted.cores).all():
+            observation = Observation(self.pattern, observation.given, True, observation.ties)
+            theta[: observation.process.type_count] = 0.0
+        return observation, theta
+
+    @functools.cached_property
+    def _simulations(self) -> tuple[Process, Floats]:
+        """The draws behind the estimate, or new ones from the model if it needed none."""
+        if self._trace is not None:
+            return self._trace
+        observation, theta = self._simulable()
+        with Runner(self._stream, RunOptions()) as runner:
+            chains = FitChains(runner, observation, self._stream.child(1))
+            chains.move_to(theta)
+            return chains.process, chains.worth(400)
+
+
+def _normal_points(covariance: Floats) -> Floats:
+    """Return evenly spread points that follow a normal distribution around 0."""
+    from scipy.stats import norm, qmc
+
+    cube = qmc.Halton(len(covariance), scramble=False).random(_NORMAL_DRAWS + 1)[1:]
+    variances, axes = np.linalg.eigh(covariance)
+    return (norm.ppf(cube) * np.sqrt(np.maximum(variances, 0))) @ axes.T

@@ -1,0 +1,189 @@
+"""A fit in words."""
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+
+from pointproc.fit.results import radii
+from pointproc.fit.results.estimate import Estimate
+from pointproc.geometry.pattern import Pattern
+
+_WIDTH = 88
+
+CHOSEN = (
+    "R was chosen from the same data by its profile, and the standard errors and intervals "
+    "ignore that choice, so they are too narrow"
+)
+
+
+def remarks(fit: Estimate) -> list[str]:
+    """Return what else a reader should know."""
+    observation, found = fit._observation, []
+    factors = {term.parameter for term in observation.process.terms if term.is_factor}
+    others = [name for name in fit.at_boundary if name not in factors]
+    for name in fit.at_boundary:
+        if name in factors and fit.estimate[name] == 0:
+            found.append(
+                f"{name} = 0 is on the edge of its range, as no such pair is close: it has an "
+                f"upper bound and no standard error"
+            )
+    if others:
+        found.append(
+            f"the estimate of {' and '.join(others)} is on the edge of the valid range, and has "
+            f"no standard error. The data show nothing of what that part of the model describes, "
+            f"so another model may suit them better"
+        )
+    if observation.core is not None:
+        found.append(
+            f"{observation.core[0]} is the smallest distance in the data, which can only be too "
+            f"large; the other estimates take it as known"
+        )
+    if (
+        fit.settings.get("border")
+        and observation.process.practical_range < observation.process.range
+    ):
+        found.append(
+            f"the interaction has no end, so the border is {fit.settings['border']:.3g}, beyond "
+            f"which its effect is slight"
+        )
+    return found
+
+
+def length(value: float, pattern: Pattern, ties: str = "exclude") -> str:
+    """Write a radius, with the unit if it is known."""
+    unit = pattern.window.unit
+    return radii.written(value, pattern, ties) + (f" {unit}" if unit else "")
+
+
+def radius(fit: Estimate, value: float) -> str:
+    """Write a radius so that, typed back, it gives the same close pairs in a fit's data."""
+    return radii.written(value, fit.pattern, fit.settings["ties"])
+
+
+def describe_model(fit: Estimate) -> str:
+    """Write the model as it was given, but a chosen R to the digits that matter."""
+    model = fit._observation.given
+    if fit._chosen_radius is None:
+        return repr(model)
+    exact = rf"(?<![\d.]){re.escape(repr(fit._chosen_radius))}(?![\de])"
+    return re.sub(exact, radius(fit, fit._chosen_radius), repr(model))
+
+
+def paragraph(words: str, label: str = "") -> str:
+    """Wrap text to the report's width, after a label."""
+    indent = label.ljust(13) if label else ""
+    return textwrap.fill(
+        words,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=" " * len(indent),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def describe_data(pattern: Pattern) -> str:
+    """Say in a line what a pattern is."""
+    window = pattern.window
+    shape = repr(window)
+    if not shape.startswith("Polygon"):
+        sides = " × ".join(f"[{low:.10g}, {high:.10g}]" for low, high in window.bounds)
+        shape = (
+            sides + (f" {window.unit}" if window.unit else "") + (", periodic" * window.periodic)
+        )
+    return f"{len(pattern):,} points in {shape}"
+
+
+def _digits(value: float, scale: float, more: int = 0) -> str:
+    """Write a number to the second digit of `scale`."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "infinity"
+    if not 0 < scale < math.inf:
+        return f"{value:.3g}"
+    places = 1 - math.floor(math.log10(scale))
+    if -4 <= places <= 7:
+        return f"{value:.{max(places + more, 0)}f}"
+    return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Align the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+def _estimates(fit: Estimate) -> list[str]:
+    simulated = fit.method == "maximum likelihood"
+    rows = [["", "estimate", "s.e.", "95% interval", "Monte Carlo error (of the ends)" * simulated]]
+    for name, value in fit.estimate.items():
+        (low, high), se = fit.interval(name), fit.se[name]
+        scale = se if se > 0 else (high - low) / 4
+        own, below, above = (
+            "unknown" if math.isnan(e) else f"{e:.1g}"
+            for e in (fit.mc_error[name], *fit.interval_mc_error(name))
+        )
+        ends = f"{_digits(low, scale)} to {_digits(high, scale)}"
+        errors = f"{own} ({below}, {above})" * simulated
+        rows.append([name, _digits(value, scale), _digits(se, scale), ends, errors])
+    return table(rows)
+
+
+def _meaning(fit: Estimate) -> str:
+    process, unknown = fit._observation.process, fit._observation.unknown
+    own = [process.terms[j] for j in unknown if j >= process.first_interaction]
+    if len(own) != 1 or not fit.model.meaning or not fit.converged or fit._cautions:
+        return ""
+    term, neutral = own[0], float(own[0].link.value(0.0))
+    low, high = fit.interval(str(term.parameter))
+    within = length(process.search_radius, fit.pattern, fit.settings["ties"])
+    if not (high < neutral or low > neutral):
+        verdict = (
+            f"The interval includes {neutral:g}, so an interaction within {within} is not "
+            f"established."
+        )
+    elif (low > neutral) == (term.change[1] > 0):
+        verdict = f"The points attract each other within {within}."
+    else:
+        verdict = f"The points avoid each other within {within}."
+    return f"{verdict} {fit.model.meaning}"
+
+
+def text(
+    fit: Estimate, source: Sequence[tuple[str, str]] = (), extra: Sequence[tuple[str, str]] = ()
+) -> str:
+    """Return the report, with further labelled lines at its top and near its end."""
+    model, settings = describe_model(fit), fit.settings
+    how = f"{fit.method}, " + (
+        "given the number of points" if fit.fixed_n else "random number of points"
+    )
+    if "correction" in settings:
+        how = f"{fit.method}, edge correction {settings['correction']}"
+    opening = [*source, ("Data", describe_data(fit.pattern)), ("Model", f"{model}, by {how}")]
+    lines = [paragraph(words, label) for label, words in opening]
+    if any(term.in_t for term in fit._observation.process.terms):
+        pairs = f"t = {fit.t:,} pairs closer than R"
+        # A chosen R is a distance in the data, but no pair lies at its rounded form.
+        if fit.tied_pairs and model == repr(fit._observation.given):
+            counted = "counted" if settings["ties"] == "include" else "not counted"
+            plural = "s" * (fit.tied_pairs > 1)
+            pairs += f"; {fit.tied_pairs:,} tied pair{plural} at exactly R, {counted}"
+        lines.append(paragraph(pairs, "Close pairs"))
+    lines += ["", *_estimates(fit), ""]
+    if meaning := _meaning(fit):
+        lines += [paragraph(meaning), ""]
+    lines += [paragraph(words, label) for label, words in extra]
+    lines += [paragraph(f"{note}.", "Note") for note in fit.notes]
+    if fit.problems:
+        lines.append(
+            paragraph(f"NOT CONVERGED: {'; '.join(fit.problems)}. Do not rely on these figures.")
+        )
+    elif settings.get("updates"):
+        lines.append(
+            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed "
+            f"{settings['seed']}."
+        )
+    return "\n".join(lines).rstrip()

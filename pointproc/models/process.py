@@ -1,0 +1,311 @@
+"""`Process`: a model in a window, with the number of points fixed or not."""
+
+import copy
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc import checks
+from mcmc.checkpoint import digest
+from pointproc.geometry import ties as tie_rule
+from pointproc.geometry.grid import Grid, empty_grid
+from pointproc.geometry.identity import window_identity
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats, Window, ball_volume
+from pointproc.models import covariates, crowding
+from pointproc.models.interaction import Types
+from pointproc.models.links import FORBIDDEN
+from pointproc.models.model import Model
+from pointproc.models.target import NoTrend, Target, make_target
+from pointproc.models.trend import Trend
+
+_OF_THETA = ("model", "target", "expected", "peak_log_activity", "steps", "cores", "log_bound")
+
+
+def _counts(n: Any, labels: tuple[Any, ...] | None) -> tuple[int, ...] | None:
+    if n is None:
+        return None
+    if labels is None or not np.iterable(n):
+        return (checks.whole("n", n),)
+    if isinstance(n, Mapping):
+        n = [n[label] for label in labels] if set(n) == set(labels) else []
+    if len(n) != len(labels):
+        raise ValueError(f"n must be a total, or one count for each of the types {labels}")
+    return tuple(checks.whole("n", count) for count in n)
+
+
+class Process:
+    """What samplers and estimators work with. All that it knows of a model is the contract.
+
+    Attributes
+    ----------
+    given : Model
+        It defines the statistics, which stay the same whatever `theta` becomes.
+    counts : tuple or None
+        The fixed number of points, in all or of each type; None if it is random.
+    theta : array
+        The natural parameters, one for each of `terms`.
+    valid, normalisable : (2, terms) array
+        The least and greatest natural parameters: of any model, and with a random number of points.
+    """
+
+    def __init__(self, model: Model, window: Window, n: Any, plot: Window | None = None) -> None:
+        model.check_window(window)
+        self.given = self.model = model
+        self.window, self.labels, self.terms = window, model.labels, model.terms()
+        self.type_count = len(self.labels or [None])
+        self.counts = _counts(n, self.labels)
+        self.retype = self.counts is None or len(self.counts) < self.type_count
+        self.trend: Any = NoTrend()
+        if model.trend:
+            self.trend = covariates.lattices(model.trend.covariates, window, plot or window)
+        self.first_interaction = self.type_count + len(model.trend_terms())
+        self.theta = np.array([term.natural for term in self.terms])
+        if not self.retype:
+            self.theta[: self.type_count] = 0.0
+        longest = 1.01 * math.hypot(*window.lengths)
+        self.range = min(max(model.range, model.hard_core), longest)
+        self.search_radius = min(max(model.search_radius, model.hard_core), longest)
+        self.practical_range = min(max(model.practical_range, model.hard_core), longest)
+        self.valid = np.transpose([term.valid_range for term in self.terms])
+        self.normalisable = self.valid.copy()
+        if not np.diag(self.cores).all():  # a hard core limits the neighbours of a point
+            limits = np.transpose([term.normalisable_range for term in self.terms])
+            self.normalisable = np.clip(limits, *self.valid)
+        self._changes = np.transpose([term.change for term in self.terms[self.first_interaction :]])
+
+    def at(self, theta: Floats) -> "Process":
+        """Return the process with other natural parameters."""
+        other = copy.copy(self)
+        other.theta = np.array(theta)
+        for name in _OF_THETA:
+            other.__dict__.pop(name, None)
+        return other
+
+    def parameters(self, theta: Floats) -> dict[str, float]:
+        """Return the parameters that some natural ones stand for, by name."""
+        return {
+            term.parameter: float(term.link.value(value))
+            for term, value in zip(self.terms, theta, strict=True)
+            if term.parameter
+        }
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The model with the present parameters."""
+        return self.given.with_parameters(self.parameters(self.theta))
+
+    def __copy__(self) -> "Process":
+        other = object.__new__(Process)
+        other.__dict__.update(self.__dict__)
+        return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in ("target", "interaction")}
+
+    def portable(self) -> "Process":
+        """Return the process without the trend's functions, whose values it has already."""
+        if self.given.trend is None:
+            return self
+        other, trend = copy.copy(self), self.given.trend
+        other.given = copy.copy(self.given)
+        stand_in = Trend(dict.fromkeys(trend.covariates, abs), trend.coefficients)
+        object.__setattr__(other.given, "trend", stand_in)
+        if other.__dict__.pop("model", None) is self.given:
+            other.model = other.given
+        return other
+
+    def identity(self) -> dict[str, Any]:
+        """Describe the process so that a checkpoint can tell it from any other."""
+        return {
+            "model": repr(self.model),
+            "window": window_identity(self.window),
+            "n": self.counts,
+            "covariates": digest(self.trend.values.astype("<f4")) if self.given.trend else None,
+            "functions": self.given.fingerprint(),
+        }
+
+    def describe(self) -> dict[str, Any]:
+        """Say at what parameters draws are made, for a checkpoint."""
+        known = self.terms[self.type_count * (not self.retype) :]
+        wanted = {term.parameter for term in known}
+        return {
+            "labels": self.labels,
+            "parameters": {k: v for k, v in self.parameters(self.theta).items() if k in wanted},
+            "natural parameters": self.theta.tolist(),
+        }
+
+    @property
+    def limited(self) -> NDArray[np.bool_]:
+        """Which parameters have fewer valid values if the number of points is random."""
+        return (self.normalisable != self.valid).any(axis=0)
+
+    @property
+    def beyond_limits(self) -> NDArray[np.bool_]:
+        """Which are so attractive that a random number of points would have no distribution."""
+        low, high = np.where(
+            self.normalisable == self.valid, [[-np.inf], [np.inf]], self.normalisable
+        )
+        return (self.theta < low) | (self.theta > high)
+
+    def check_complete(self) -> None:
+        """Raise ValueError unless the parameters define a distribution."""
+        betas = [term.value for term in self.terms[: self.type_count]]
+        if self.counts is None and None in betas:
+            raise ValueError(f"give n, for a fixed number of points, or give {self.model} a beta")
+        if self.retype and None in betas and any(betas):
+            raise ValueError(f"{self.model} needs a beta for every type, or for none")
+        unknown = {str(t.parameter): 1.0 for t in self.terms[self.type_count :] if t.is_unknown}
+        if unknown:
+            names = " and ".join(list(self.given.reported(unknown))[:4])
+            raise ValueError(f"{self.model} needs a value for {names} to be simulated")
+        self.check_valid()
+
+    def check_valid(self) -> None:
+        """Raise ValueError if the given parameters cannot be normalised."""
+        for j in np.flatnonzero(self.beyond_limits) if self.counts is None else ():
+            term, above = self.terms[j], self.theta[j] > self.normalisable[1, j]
+            value, limit = term.link.value(
+                np.array([self.theta[j], self.normalisable[int(above), j]])
+            )
+            raise ValueError(
+                f"{term.parameter} = {value:g} is {'above' if above else 'below'} {limit:g}, and "
+                f"then nothing stops points from gathering without end, so the density of a random "
+                f"number of points cannot be normalised. Fix the number with n, add a hard core "
+                f"(StraussHard, or Hybrid with HardCore), or use Geyer"
+            )
+
+    def interaction_for(self, ties: str) -> Any:
+        """Return the hard core and the interaction for kernels, under a tie rule."""
+        largest = float(np.abs(self.window.bounds).max())
+        return self.given.compiled_terms(
+            lambda radius: tie_rule.threshold(radius, largest, ties),
+            lambda radius: tie_rule.threshold(radius, largest, "exclude"),
+        )
+
+    @functools.cached_property
+    def interaction(self) -> Any:
+        """The same for samplers."""
+        return self.interaction_for("exclude")
+
+    def target_with(self, region: Any, trend: Any, interaction: Any, *more: float) -> Target:
+        """Return a density for kernels. `more` are the natural parameters of further statistics."""
+        theta, bound = np.append(self.theta, more), self.peak_log_activity + self.log_bound
+        return make_target(
+            region, trend, interaction, theta, self.type_count, self.first_interaction, bound
+        )
+
+    @functools.cached_property
+    def target(self) -> Target:
+        """The density for samplers."""
+        return self.target_with(self.window._region(), self.trend, self.interaction)
+
+    @property
+    def halo(self) -> float:
+        """The distance from which a point can affect any statistic, with room for ties."""
+        return 1.001 * max(self.range, self.search_radius)
+
+    def grid(self, window: Window, points: float, pool: int = 0) -> Grid:
+        """Return an empty grid for about so many of the model's points."""
+        # Narrow blocks pay in the plain cases, and each further form has to be compiled.
+        plain = self.type_count == 1 and self.given.pairwise and not self.given.trend
+        even = plain and window.dimension == 2 and not self.attracts
+        reach = 1.0002 * self.search_radius  # with room for ties
+        return empty_grid(window, reach, points, self.type_count > 1, even, pool)
+
+    @functools.cached_property
+    def peak_log_activity(self) -> float:
+        """The largest value of log beta plus the trend."""
+        peak = float(self.theta[: self.type_count].max())
+        if self.given.trend:
+            coefficients = self.theta[self.type_count : self.first_interaction]
+            peak += covariates.highest(self.trend, coefficients)
+        return peak
+
+    @functools.cached_property
+    def log_bound(self) -> float:
+        """The most that other points can add to the log conditional intensity."""
+        theta = self.theta[self.first_interaction :]
+        ends = self._changes[:, theta != 0] * theta[theta != 0]
+        return float(ends.max(axis=0).sum())
+
+    @property
+    def attracts(self) -> bool:
+        """Whether some neighbours may raise the density."""
+        return self.log_bound > 0
+
+    @property
+    def interacts(self) -> bool:
+        """Whether points affect each other at all."""
+        return self.range > 0 and bool(self.theta[self.first_interaction :].any())
+
+    @property
+    def own_theta(self) -> Floats:
+        """The natural parameters of the interaction's own statistics."""
+        return self.theta[self.first_interaction + self.given.has_core :]
+
+    @functools.cached_property
+    def steps(self) -> crowding.Steps:
+        """Rising radii, with about the factor for a pair within each."""
+        betas = self.theta[: self.type_count]
+        shares = np.exp(betas - betas.max())
+        core = [(self.given.hard_core, 0.0)] if self.given.has_core else []
+        return core + self.given.pair_factors(self.own_theta, shares / shares.sum())
+
+    @functools.cached_property
+    def cores(self) -> Floats:
+        """The distance within which no pair is seen, for each pair of types."""
+        least = np.maximum(self.given.least_distances(self.own_theta), self.given.hard_core)
+        return np.broadcast_to(least, (self.type_count,) * 2).copy()
+
+    @property
+    def is_hard_core(self) -> bool:
+        """Whether a hard core is all that matters to the density."""
+        plain = self.type_count == 1 and not self.given.trend and not self.own_theta.any()
+        return plain and self.given.hard_core > 0 and self.theta[1] == FORBIDDEN
+
+    @property
+    def peak_activity(self) -> float:
+        """The largest activity per unit volume, summed over the types."""
+        betas = self.theta[: self.type_count]
+        return math.exp(min(self.peak_log_activity, 300)) * float(np.exp(betas - betas.max()).sum())
+
+    @functools.cached_property
+    def expected(self) -> float:
+        """The number of points: exactly if it is fixed, and otherwise roughly."""
+        if self.counts is not None:
+            return sum(self.counts)
+        return self.window.volume * crowding.intensity(self.peak_activity, self.steps, self.window)
+
+    @property
+    def sweep(self) -> int:
+        """Twice the number of points: Ripley's gap between states worth keeping."""
+        return max(2 * round(self.expected), 8)
+
+    @property
+    def packing_fraction(self) -> float:
+        """The volume of balls as wide as the smallest hard core, over that of the window."""
+        ball = ball_volume(float(self.cores.min()) / 2, self.window.dimension)
+        return self.expected * ball / self.window.volume
+
+    def pattern(self, local: Floats, types: Types, info: Mapping[str, Any]) -> Pattern:
+        """Wrap points from a kernel, taking over their memory."""
+        labels = None if self.labels is None else np.array(self.labels)[types]
+        return Pattern._trusted(self.window._from_local(local), self.window, labels, info)
+
+
+def types_of(pattern: Pattern, labels: tuple[Any, ...] | None) -> Types:
+    """Return the position of each point's type among a model's labels, compared as text."""
+    if labels is None:
+        return np.zeros(len(pattern), np.uint8)
+    if pattern.types is None:
+        raise ValueError("the pattern has no types: give types= when making or reading it")
+    present, where = np.unique(pattern.types, return_inverse=True)
+    names = [str(label) for label in labels]
+    if unknown := [label for label in present.tolist() if str(label) not in names]:
+        raise ValueError(f"the pattern has types {unknown[:10]} that are not among {list(labels)}")
+    return np.array([names.index(str(label)) for label in present.tolist()], np.uint8)[where]

@@ -1,0 +1,1 @@
+"""The updates that a chain can make, one in each file."""

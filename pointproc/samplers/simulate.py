@@ -1,0 +1,162 @@
+"""`simulate`: patterns from the right law, with no burn-in to think about."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcmc import checks, memory
+from mcmc.checkpoint import Arrays
+from mcmc.errors import ConvergenceWarning, warn
+from mcmc.files import PathLike
+from mcmc.rng import Seed
+from mcmc.run import provenance
+from mcmc.runner import Runner, RunOptions
+from pointproc.geometry.pattern import Pattern, check_window
+from pointproc.geometry.window import Window
+from pointproc.models.model import Model, check_model
+from pointproc.models.process import Process
+from pointproc.samplers import methods, replicates
+from pointproc.samplers.sample import checked_process
+
+_MARGIN = 4  # ranges of interaction, added on every side by expand=True
+
+
+class _Plan(NamedTuple):
+    process: Process
+    method: str
+    exact: replicates.PatternSampler | None
+    name: str  # of the model
+    about: dict[str, Any]
+
+
+def _margin(model: Model, window: Window, n: Any, expand: bool | float) -> float:
+    if isinstance(expand, bool | np.bool_):
+        margin = _MARGIN * model.practical_range * bool(expand)
+    else:
+        margin = checks.real("expand", expand, 0.0)
+    if expand and n is not None:
+        raise ValueError("expand needs a random number of points: leave out n and give beta")
+    if expand and window.periodic:
+        raise ValueError("a periodic window has no outside to expand into")
+    return margin
+
+
+def _plan(
+    model: Model, window: Window, n: Any, method: str, margin: float, budget: int | None
+) -> _Plan:
+    process = checked_process(model, window._grown(margin) if margin else window, n, window)
+    method = methods.choose(process, method, may_be_exact=True)
+    exact = replicates.exact_sampler(process, budget) if method == "exact" else None
+    return _Plan(process, method, exact, repr(model), process.describe())
+
+
+# Planning takes longer than a small exact sample, and callers often loop over one model.
+_recent_plan = functools.lru_cache(maxsize=4, typed=True)(_plan)
+
+
+def _is_repeatable(model: Model) -> bool:
+    """Tell whether a plan can be reused. A user's function may read data that have changed."""
+    try:
+        hash(model)
+    except TypeError:  # a user's model may hold a list
+        return False
+    return model.trend is None and model.fingerprint() is None
+
+
+def _wrap(process: Process, window: Window, found: Arrays, info: dict[str, Any]) -> Pattern:
+    pattern = process.pattern(found["points"].copy(), found["types"], info)
+    if process.window is window:
+        return pattern
+    inside = slice(None) if process.window == window else window.contains(pattern.points)
+    types = None if pattern.types is None else pattern.types[inside]
+    return Pattern._trusted(pattern.points[inside], window, types, info)
+
+
+def simulate(
+    model: Model,
+    window: Window,
+    n: Any = None,
+    size: int | None = None,
+    method: str = "auto",
+    expand: bool | float = False,
+    rng: Seed = None,
+    *,
+    budget: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+) -> Any:
+    """Draw a pattern from a model, or several independent ones.
+
+    Parameters
+    ----------
+    model : Model
+    window : Box or Polygon
+    n : int, optional
+        Fixes the number of points; without it the model's beta decides. With several types,
+        a total or one count for each.
+    size : int, optional
+        Return a list of this many patterns.
+    method : {"auto", "exact", "gibbs", "gibbs-sweep", "birth-death", "metropolis", "event-chain"}
+        "auto" chooses from the parameters: exact simulation where that is quick, and otherwise
+        a chain that runs until its convergence checks pass.
+    expand : bool or float
+        Simulate on a larger window and clip, so that the pattern looks like a part of an
+        endless process. True adds four ranges of interaction; a number gives the margin.
+    rng : int, SeedSequence or Generator, optional
+    budget : int, optional
+        The most updates to spend on one exact pattern, or on the burn-in of one chain.
+    workers, progress, checkpoint, executor : optional
+        Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
+        Dask client. None of them changes the result.
+
+    Returns
+    -------
+    Pattern or list of Pattern
+        Each records its `method`, and whether it `converged`. If not, there is a
+        `ConvergenceWarning`.
+
+    Raises
+    ------
+    SamplingError
+        If exact simulation, or the packing of hard cores, runs out of its budget.
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> pattern = pp.simulate(pp.HardCore(R=0.05, beta=100), pp.Box((0, 1), (0, 1)), rng=1)
+    >>> pattern.method, pp.close_pairs(pattern, 0.05)
+    ('exact', 0)
+    """
+    window = check_window(window)
+    margin = _margin(check_model(model), window, n, expand)
+    count = None if size is None else checks.whole("size", size)
+    budget = None if budget is None else checks.whole("budget", budget, 1)
+    simple = _is_repeatable(model) and isinstance(n, int | None) and isinstance(method, str)
+    plan = (_recent_plan if simple else _plan)(model, window, n, method, margin, budget)
+    process = plan.process
+    memory.require((count or 1) * (56 * process.expected + 1500), "the patterns", "ask for fewer")
+
+    def identity() -> dict[str, Any]:
+        own = {"call": "simulate", "method": plan.method, "size": count, "budget": budget}
+        return {**own, **process.identity()}
+
+    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
+        info = {"method": plan.method, "converged": True, "model": plan.name}
+        info.update(provenance(runner.stream))
+        sampler, pilot = plan.exact, None
+        if sampler is None:
+            pilot = replicates.Pilot(runner, process, plan.method, runner.stream.child(0), budget)
+            sampler = pilot.sampler
+            info.update(pilot.info())
+        if pilot is not None and count is None:
+            found = [pilot.one(runner)]
+        else:
+            streams = [runner.stream.child(1, i) for i in range(1 if count is None else count)]
+            found = runner.map(sampler, streams, "simulating", "patterns", plan.about)
+    if pilot is not None and pilot.problem:
+        warn(f"not converged: {pilot.problem}. {pilot.remedy}", ConvergenceWarning)
+    patterns = [_wrap(process, window, arrays, info) for arrays in found]
+    return patterns[0] if count is None else patterns

@@ -1,0 +1,1 @@
+"""The patterns from which chains begin."""

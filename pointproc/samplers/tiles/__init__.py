@@ -1,0 +1,1 @@
+"""Updating a large pattern in tiles, side by side."""
