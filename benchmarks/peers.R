@@ -29,14 +29,14 @@ tasks <- list(
     work <- function() for (i in seq_len(calls)) spatial::Strauss(n, 0.15, 0.7)
     best(work, if (n > 2000) 1 else 7) / (calls * 40 * n)
   },
+  # The model is R code for rmhmodel's arguments. The chain starts at its usual number of points.
   birth_death = function() {
     use_spatstat()
-    side <- number(1)
-    steps <- number(2)
-    model <- rmhmodel(cif = "strauss", par = list(beta = 2, gamma = 0.15, r = 0.7),
-                      w = owin(c(0, 9.6 * side), c(0, 10 * side)))
+    window <- owin(c(0, number(1)), c(0, number(2)))
+    steps <- number(4)
+    model <- do.call(rmhmodel, c(eval(str2lang(arguments[6])), list(w = window)))
     control <- rmhcontrol(nrep = steps, p = 0, expand = 1, periodic = FALSE)
-    start <- list(n.start = round(65 * side^2))
+    start <- list(n.start = number(3))
     best(function() rmh(model, start = start, control = control, verbose = FALSE), 5) / steps
   },
   exact = function() {

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 import pointproc as pp
 from benchmarks.timing import Row, best, in_r
 from mcmc.diagnostics import effective_size
+from pointproc.contract import Model
 
 PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
 SQUARE = pp.Box((0, 1), (0, 1))
@@ -24,13 +25,15 @@ def plot_for(n: float) -> pp.Box:
     return pp.Box((0, 9.6 * side), (0, 10 * side))
 
 
-def update_time(window: pp.Box | pp.Polygon, n: int | None, method: str) -> float:
+def update_time(
+    window: pp.Box | pp.Polygon, n: int | None, method: str, model: Model = PINES
+) -> float:
     """Return the time of an update through `sample`, with its start and its checks."""
     thin = max(2 * (n or round(0.67 * window.area)), 2000)
     draws = max(4 * 10**6 // thin, 8 if thin < 10**7 else 3)
     how = {"burn_in": 0, "thin": thin, "chains": 1, "rng": 1, "workers": 1}
     work, updates = (
-        functools.partial(pp.sample, PINES, window, n, method, draws, **how),
+        functools.partial(pp.sample, model, window, n, method, draws, **how),
         draws * thin,
     )
     return best(work, 7 if updates < 1e7 else 3 if updates < 3e7 else 1) / updates
@@ -41,9 +44,16 @@ def their_gibbs(n: int) -> float:
     return in_r("gibbs", n)[0]
 
 
+def rmh_time(model: str, window: pp.Box, n: int, effort: float = 3e8) -> float:
+    """Return the time of a proposal in spatstat's rmh, for a model that has about n points."""
+    steps = max(int(effort / (n + 100)), 20_000)
+    return in_r("birth_death", *window.lengths, n, steps, f"list({model})")[0]
+
+
 def their_birth_death(n: int) -> float:
-    """Return the time of a proposal in spatstat's rmh, in the window for n."""
-    return in_r("birth_death", math.sqrt(n / 71), max(int(3e8 / (n + 100)), 20_000))[0]
+    """Return that for the pines' model, in the window for n."""
+    model = "cif = 'strauss', par = list(beta = 2, gamma = 0.15, r = 0.7)"
+    return rmh_time(model, plot_for(n), round(65 * n / 71))
 
 
 def pair_times(n: int) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import pointproc as pp
-from benchmarks import alternatives, densities, pages, points, scale
+from benchmarks import alternatives, baseline, densities, interactions, pages, points, scale
 from benchmarks.timing import Row, duration
 
 _R_PACKAGES = ("spatstat", "spatial", "mcmc")
@@ -46,6 +46,14 @@ def _sizes() -> str:
     return f"{sizes}\n\n{work}: {found}; the aim is at most {goal.strip('()')}."
 
 
+def _release() -> str:
+    rows = (
+        (work, duration(ours), duration(theirs), f"{ours / theirs:.2f}")
+        for work, ours, theirs in baseline.compared()
+    )
+    return pages.table(("Work", "Now", "First release", "Ratio of times"), rows)
+
+
 def _machine() -> str:
     found = [
         subprocess.check_output(["Rscript", "-e", f"cat(format(packageVersion('{name}')))"])
@@ -58,6 +66,8 @@ def _machine() -> str:
 SECTIONS = {
     "machine": _machine,
     "kernels": lambda: _compared(points.kernels, densities.cauchy, passes=4),
+    "interactions": lambda: _compared(*interactions.GROUPS),
+    "release": _release,
     "exact": lambda: _compared(points.exact),
     "analysis": lambda: _compared(points.analysis),
     "densities": lambda: _compared(densities.general),

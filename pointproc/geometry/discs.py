@@ -1,85 +1,50 @@
 """The share of a disc that other discs of its radius cover, exactly.
 
-By Green's theorem, the uncovered area is a sum over the arcs that bound it. A place on a circle
-is known by t = tan(angle / 2), in which another disc's cover is bounded by a quadratic's roots.
-Lengths are in radii.
+Give each place to its nearest centre. What a disc then loses to a neighbour lies between their
+common Voronoi edge and an arc, and the losses sum to the overlap of all the discs. A new centre
+brings edges of its own, and takes away parts of those between its Voronoi neighbours.
+
+Lengths are in radii. The edge between 0 and (x, y) holds the points (x, y) / 2 + s (-y, x), for s
+in an interval.
 """
 
 import math
-from typing import Any
 
-import numba
-from numba.core import cgutils
-
-from mcmc.jit import inline, intrinsic
-from pointproc.geometry.grid import Grid, count_close
+from mcmc.jit import either, inline
+from pointproc.geometry.grid import Grid
+from pointproc.geometry.lanes import angle
 from pointproc.geometry.neighbours import neighbours
-from pointproc.geometry.vector import Point
-from pointproc.geometry.window import Floats
+from pointproc.geometry.vector import STACK_SIZE, Point, stack_space
 
-_MOST_ARCS = 64  # on one circle; each needs a neighbour of its own that barely touches it
-_BACK = 1e100  # the t of half a turn
 _WHOLE = 2.0**52  # areas are summed as whole multiples of its inverse, so order does not matter
+_SAME = 1e-30  # a squared distance at which two discs are one
 
-
-@intrinsic
-def _stack_space(_: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(numba.float64), 2 * _MOST_ARCS)
-
-    return numba.types.CPointer(numba.float64)(), generate
+Interval = tuple[float, float]
 
 
 @inline
-def lens_share(distance: float) -> float:
-    """Return the share of a disc that one other covers."""
-    half = distance / 2
-    return 2 / math.pi * (math.acos(half) - half * math.sqrt(1 - half * half))
+def _chord(x: float, y: float) -> Interval:
+    half = math.sqrt(max(1 / (x * x + y * y) - 0.25, 0.0))
+    return -half, half
 
 
 @inline
-def _without(arcs: Floats, count: int, low: float, high: float) -> int:
-    """Take an interval out of some arcs, and return how many are left."""
-    for k in range(count - 1, -1, -1):
-        start, end = arcs[2 * k], arcs[2 * k + 1]
-        if high <= start or low >= end:
-            continue
-        if low <= start and high >= end:
-            count -= 1
-            arcs[2 * k], arcs[2 * k + 1] = arcs[2 * count], arcs[2 * count + 1]
-        elif low <= start:
-            arcs[2 * k] = high
-        elif high >= end:
-            arcs[2 * k + 1] = low
-        elif count < _MOST_ARCS:
-            arcs[2 * k + 1], arcs[2 * count], arcs[2 * count + 1] = low, high, end
-            count += 1
-    return count
+def _cut(edge: Interval, x: float, y: float, dx: float, dy: float, side: float) -> Interval:
+    """Keep the part of an edge that is farther (side 1) or nearer (-1) to (x + dx, y + dy)."""
+    slope = side * (x * dy - y * dx) + 0.0
+    end = side * ((x + dx) * dx + (y + dy) * dy) / (2 * slope)  # NaN, and no cut, if dx = dy = 0
+    low, high = edge
+    return either((slope < 0) & (end > low), end, low), either(
+        (slope >= 0) & (end < high), end, high
+    )
 
 
 @inline
-def _outside_disc(arcs: Floats, count: int, x: float, y: float) -> int:
-    """Keep the parts of some arcs of the unit circle that lie outside the disc around (x, y)."""
-    half = (x * x + y * y) / 2
-    if half >= 2:
-        return count
-    q = y + math.copysign(math.sqrt(half * (2 - half)), y)
-    first, second = q / (half + x), (half - x) / q
-    low, high = min(first, second), max(first, second)
-    if half + x >= 0:
-        return _without(arcs, count, low, high)
-    return _without(arcs, _without(arcs, count, -math.inf, low), high, math.inf)
-
-
-@inline
-def _swept(arcs: Floats, count: int, distance: float) -> int:
-    """Return the area swept from the point `distance` along the circle's axis, over some arcs."""
-    total = 0
-    for k in range(count):
-        start, end = arcs[2 * k], arcs[2 * k + 1]
-        rise = end / (1 + end * end) - start / (1 + start * start)
-        total += int(_WHOLE * (math.atan2(end - start, 1 + start * end) - distance * rise))
-    return total
+def _lost(edge: Interval, x: float, y: float) -> int:
+    """Return the area that both discs lose beyond an edge: a sector less a triangle, twice."""
+    low, high = edge
+    area = angle(2 * (high - low), 1 + 4 * low * high) - (x * x + y * y) * (high - low) / 2
+    return int(_WHOLE * either(low < high, area, 0.0))
 
 
 @inline
@@ -88,29 +53,34 @@ def covered_share(grid: Grid, point: Point, r2: float, per_radius: float) -> flo
 
     `r2` is the squared diameter.
     """
-    near = count_close(grid, point, r2)
-    if not near:
-        return 0.0
-    own, arcs = _stack_space(), _stack_space()
-    own[0], own[1], own_count, uncovered = -_BACK, _BACK, 1, 0
+    xs, ys, count, total = stack_space(), stack_space(), 0, 0
     for other in neighbours(grid, point, r2):
-        distance = min(math.sqrt(other.squared_distance) * per_radius, 2.0)
-        if near == 1 or not distance:
-            return lens_share(distance)
         x, y = other.offset[0] * per_radius, other.offset[1] * per_radius
-        own_count = _outside_disc(own, own_count, x, y)
-        # The neighbour's arc within our disc, with its axis pointing at our centre.
-        edge, cos, sin = math.sqrt((2 - distance) / (2 + distance)), -x / distance, -y / distance
-        arcs[0], arcs[1], count = -edge, edge, 1
+        if x * x + y * y < _SAME:
+            return 1.0
+        edge = _chord(x, y)
         for third in neighbours(grid, point, r2):
-            dx = (third.offset[0] - other.offset[0]) * per_radius
-            dy = (third.offset[1] - other.offset[1]) * per_radius
-            if dx or dy:
-                count = _outside_disc(arcs, count, cos * dx + sin * dy, cos * dy - sin * dx)
-            elif third.slot < other.slot:  # of duplicates, one counts
-                count = 0
-            if not count:
-                break
-        uncovered -= _swept(arcs, count, distance)
-    uncovered += _swept(own, own_count, 0.0)
-    return min(max(1 - uncovered / (_WHOLE * math.pi), 0.0), 1.0)
+            dx, dy = third.offset[0] * per_radius - x, third.offset[1] * per_radius - y
+            edge = _cut(edge, x, y, dx, dy, 1.0)
+            if (dx == 0) & (dy == 0) & (third.slot < other.slot):  # of duplicates, one counts
+                edge = 0.0, 0.0
+        total += _lost(edge, x, y)
+        xs[count], ys[count] = x, y
+        count += edge[0] < edge[1]
+        if count == STACK_SIZE:
+            raise ValueError(
+                "over 127 points lie on one small circle, too many for AreaInteraction: thin them"
+            )
+    for first in range(count):
+        for second in range(first):
+            ordered = (xs[first] < xs[second]) | (xs[first] == xs[second]) & (
+                ys[first] < ys[second]
+            )
+            j, k = either(ordered, first, second), either(ordered, second, first)
+            x, y = xs[k] - xs[j], ys[k] - ys[j]
+            edge = _cut(_chord(x, y), x, y, -xs[k], -ys[k], -1.0)
+            for m in range(count):
+                dx, dy = either(m == j, 0.0, xs[m] - xs[k]), either(m == j, 0.0, ys[m] - ys[k])
+                edge = _cut(edge, x, y, dx, dy, 1.0)
+            total -= _lost(edge, x, y)
+    return min(max(total / (_WHOLE * math.pi), 0.0), 1.0)

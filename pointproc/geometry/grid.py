@@ -8,7 +8,7 @@ the window's low corner.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from pointproc.geometry.vector import (
     empty_lanes,
     lowest_bit,
     replaced,
+    store_squares,
 )
 from pointproc.geometry.window import Window
 
@@ -95,6 +96,13 @@ def close_in_block(grid: Grid, block: int, point: Point, r2: float) -> int:
     """Return one bit for each slot of a block whose point has a squared distance below r2."""
     start = _start(grid, block)
     return close_lanes(grid.coordinates, start, _lanes(grid), grid.narrow, point, grid.period, r2)
+
+
+@inline
+def squares_in_block(grid: Grid, block: int, point: Point, out: Any, place: int) -> None:
+    """Write the squared distance of each slot of a block, from ``out[place]`` on."""
+    start = _start(grid, block)
+    store_squares(grid.coordinates, start, grid.narrow, point, grid.period, out, place)
 
 
 @inline

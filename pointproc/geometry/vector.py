@@ -20,6 +20,7 @@ from mcmc.jit import inline, intrinsic
 Point = tuple[float, ...]
 
 LANES = 8
+STACK_SIZE = 128
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -50,9 +51,9 @@ def _around(builder: Any, gap: Any, side: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", other, direct), other, direct)
 
 
-def _close(builder: Any, first: Any, stride: Any, lanes: int, *search: Any) -> Any:
-    """Compare the squared distances of the points at the address `first` with a limit."""
-    (centre, sides, limit), total = search, None
+def _squares(builder: Any, first: Any, stride: Any, lanes: int, centre: Any, sides: Any) -> Any:
+    """Return the squared distances of the points at the address `first`."""
+    total = None
     for axis in range(len(centre.type)):
         values = _load(builder, builder.gep(first, [builder.mul(stride, _I64(axis))]), lanes)
         # In this order x86 loads and subtracts in one instruction.
@@ -61,7 +62,7 @@ def _close(builder: Any, first: Any, stride: Any, lanes: int, *search: Any) -> A
             gap = _around(builder, gap, builder.extract_value(sides, axis))
         square = builder.fmul(gap, gap)
         total = square if total is None else builder.fadd(total, square)
-    return builder.fcmp_ordered("<", total, _splat(builder, limit, total))
+    return total
 
 
 def _lanes(narrow: Any) -> int:
@@ -81,10 +82,41 @@ def close_lanes(
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _address(context, builder, values, args[0], args[1])
-        return _as_bits(builder, _close(builder, first, args[2], _lanes(narrow), *args[4:]))
+        squares = _squares(builder, first, args[2], _lanes(narrow), args[4], args[5])
+        limit = _splat(builder, args[6], squares)
+        return _as_bits(builder, builder.fcmp_ordered("<", squares, limit))
 
     whole = types.int64
     return whole(values, whole, whole, narrow, point, period, types.float64), generate
+
+
+@intrinsic
+def store_squares(
+    _: Any, values: Any, offset: Any, narrow: Any, point: Any, period: Any, out: Any, place: Any
+) -> Any:
+    """Write the squared distances of such points, whose rows adjoin, from ``out[place]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, lanes = _address(context, builder, values, args[0], args[1]), _lanes(narrow)
+        squares = _squares(builder, first, _I64(lanes), lanes, args[3], args[4])
+        address = builder.bitcast(builder.gep(args[5], [args[6]]), squares.type.as_pointer())
+        builder.store(squares, address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64, narrow, point, period, out, types.int64), generate
+
+
+@intrinsic
+def stack_space(_: Any) -> Any:
+    """Return room for `STACK_SIZE` floats, which lasts until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            space = builder.alloca(ir.DoubleType(), STACK_SIZE)
+        space.align = 64
+        return space
+
+    return types.CPointer(types.float64)(), generate
 
 
 @intrinsic

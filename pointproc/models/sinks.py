@@ -19,6 +19,7 @@ Sink = Any
 #: Real changes are rounded to a multiple of this. Their sums are then exact, so they neither
 #: depend on the order of the neighbours nor drift over a long run.
 QUANTUM = 2.0**-26
+ROUNDER = 1.5 * 2**52 * QUANTUM  # adding and subtracting it does that
 
 #: The most that a pair may add to a statistic that has no bound, for sums to stay exact.
 LARGEST = 2.0**20
@@ -32,7 +33,7 @@ def rounded(_: Any, value: Any) -> Any:
         number = context.cast(builder, args[0], value, types.float64)
         if not isinstance(value, types.Float):
             return number
-        shift = number.type(1.5 * 2**52 * QUANTUM)
+        shift = number.type(ROUNDER)
         return builder.fsub(builder.fadd(number, shift), shift)
 
     return types.float64(value), generate

@@ -1,11 +1,12 @@
 """The area-interaction process."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.discs import covered_share, lens_share
+from pointproc.geometry.discs import covered_share
 from pointproc.geometry.grid import Grid
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats, Window
@@ -82,4 +83,5 @@ class AreaInteraction(Model):
         return [len(discs) - shapely.union_all(discs).area / discs[0].area if len(discs) else 0.0]
 
     def pair_changes(self, distance: float, types: tuple[int, int] = (0, 0)) -> Floats:
-        return np.array([lens_share(min(distance / self.R, 2.0))])
+        half = min(distance / self.range, 1.0)
+        return np.array([2 / math.pi * (math.acos(half) - half * math.sqrt(1 - half * half))])

@@ -8,12 +8,13 @@ import numpy as np
 
 from mcmc import checks
 from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours
+from pointproc.geometry.lanes import Lanes
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.links import Linear
 from pointproc.models.model import Model, check_core, optional
+from pointproc.models.pair_sums import pair_sums
 from pointproc.models.sinks import Sink, emit
 from pointproc.models.statistic import Statistic
 
@@ -27,11 +28,12 @@ class LogRatios(NamedTuple):
     core: float
     per_width: float
 
+    def terms(self, square: Lanes) -> list[Lanes]:
+        ratio = (square.sqrt() - self.core) * self.per_width
+        return [ratio.at_least(_LEAST).at_most(1).log2() * math.log(2)]
+
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
-        for other in neighbours(grid, point, self.r2):
-            ratio = (math.sqrt(other.squared_distance) - self.core) * self.per_width
-            sink = emit(sink, 0, math.log(min(max(ratio, _LEAST), 1.0)))
-        return sink
+        return emit(sink, 0, pair_sums(self, grid, point, (-0.0,))[0])
 
 
 class DiggleGratton(Model):

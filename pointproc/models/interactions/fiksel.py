@@ -7,12 +7,13 @@ import numpy as np
 
 from mcmc import checks
 from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours
+from pointproc.geometry.lanes import Lanes
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.links import Linear
 from pointproc.models.model import Model, check_core
+from pointproc.models.pair_sums import pair_sums
 from pointproc.models.sinks import Sink, emit
 from pointproc.models.statistic import Statistic
 
@@ -21,14 +22,15 @@ class Exponentials(NamedTuple):
     """The sum over pairs of exp(-kappa (d - peak))."""
 
     r2: float
-    kappa: float
+    rate: float  # -kappa, for powers of 2
     peak: float
 
+    def terms(self, square: Lanes) -> list[Lanes]:
+        exponent = (square.sqrt() - self.peak) * self.rate
+        return [exponent.at_most(0).at_least(-1000).exp2()]
+
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
-        for other in neighbours(grid, point, self.r2):
-            exponent = self.kappa * (self.peak - math.sqrt(other.squared_distance))
-            sink = emit(sink, 0, math.exp(min(exponent, 0.0)))
-        return sink
+        return emit(sink, 0, pair_sums(self, grid, point, (-0.0,))[0])
 
 
 class Fiksel(Model):
@@ -85,7 +87,7 @@ class Fiksel(Model):
         return self.R
 
     def compiled(self, close: Threshold) -> Exponentials:
-        return Exponentials(close(self.R), self.kappa, self._peak)
+        return Exponentials(close(self.R), -self.kappa / math.log(2), self._peak)
 
     def recount(self, points: Floats, distances: Floats, types: Types) -> list[float]:
         exponents = self.kappa * (self._peak - distances[distances < self.R])

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours
+from pointproc.geometry.lanes import Lanes
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.interactions.inverse_powers import InversePowers
 from pointproc.models.links import Linear, Power
 from pointproc.models.model import optional
-from pointproc.models.sinks import LARGEST, Sink, emit, rounded
+from pointproc.models.pair_sums import pair_sums
+from pointproc.models.sinks import LARGEST, Sink, emit
 from pointproc.models.statistic import Statistic
 
 _LARGEST_SIXTH = math.sqrt(LARGEST)
@@ -28,15 +29,16 @@ class TwelveSix(NamedTuple):
     r2: float
     unit2: float
     weight: float  # of the second
-    second: int  # the statistic that it adds to
+    second: float  # the number of the statistic that it adds to
+
+    def terms(self, square: Lanes) -> list[Lanes]:
+        ratio = square.inverse() * self.unit2
+        sixth = (ratio * ratio * ratio).at_most(_LARGEST_SIXTH)
+        return [sixth * sixth, sixth * self.weight]
 
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
-        twelfths = sixths = 0.0
-        for other in neighbours(grid, point, self.r2):
-            sixth = min((self.unit2 / other.squared_distance) ** 3, _LARGEST_SIXTH)
-            twelfths += rounded(sixth * sixth)
-            sixths += rounded(self.weight * sixth)
-        return emit(emit(sink, 0, -twelfths), self.second, sixths)
+        twelfths, sixths = pair_sums(self, grid, point, (-0.0, -0.0))
+        return emit(emit(sink, 0, -twelfths), int(self.second), sixths)
 
 
 class LennardJones(InversePowers):
@@ -97,7 +99,7 @@ class LennardJones(InversePowers):
         ]
 
     def compiled(self, close: Threshold) -> TwelveSix:
-        return TwelveSix(close(self.range), self.unit**2, self._weight, 0 if self.sigma else 1)
+        return TwelveSix(close(self.range), self.unit**2, self._weight, float(not self.sigma))
 
     def recount(self, points: Floats, distances: Floats, types: Types) -> list[float]:
         sixths = np.minimum(self.ratios(distances) ** 6, _LARGEST_SIXTH)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcmc import checks
 from pointproc.geometry.grid import Grid, count_close
+from pointproc.geometry.neighbours import neighbours
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
@@ -14,17 +15,33 @@ from pointproc.models.model import Model, entry
 from pointproc.models.sinks import Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 
+_FEW_BANDS = 6
 
-class Bands(NamedTuple):
-    """The number of pairs in each band."""
 
-    r2: Floats
+class FewBands(NamedTuple):
+    """The number of pairs in each band, from a count within each radius."""
+
+    r2: tuple[float, ...]
 
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
         inner = 0
         for band in range(len(self.r2)):
             within = count_close(grid, point, self.r2[band])
             sink, inner = emit(sink, band, within - inner), within
+        return sink
+
+
+class ManyBands(NamedTuple):
+    """The same, from the band of each neighbour."""
+
+    r2: Floats
+
+    def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
+        for other in neighbours(grid, point, self.r2[-1]):
+            band = 0
+            for limit in self.r2:
+                band += other.squared_distance >= limit
+            sink = emit(sink, band, 1)
         return sink
 
 
@@ -74,8 +91,9 @@ class PiecewiseStrauss(Model):
     def range(self) -> float:
         return self.R[-1]
 
-    def compiled(self, close: Threshold) -> Bands:
-        return Bands(np.array(list(map(close, self.R))))
+    def compiled(self, close: Threshold) -> FewBands | ManyBands:
+        r2 = tuple(map(close, self.R))
+        return FewBands(r2) if len(r2) <= _FEW_BANDS else ManyBands(np.array(r2))
 
     def recount(self, points: Floats, distances: Floats, types: Types) -> list[float]:
         return np.diff([0, *(np.count_nonzero(distances < r) / 2 for r in self.R)]).tolist()

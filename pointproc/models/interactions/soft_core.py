@@ -7,12 +7,13 @@ import numpy as np
 
 from mcmc import checks
 from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours
+from pointproc.geometry.lanes import Lanes
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.interactions.inverse_powers import InversePowers
 from pointproc.models.links import Power
+from pointproc.models.pair_sums import pair_sums
 from pointproc.models.sinks import LARGEST, Sink, emit
 from pointproc.models.statistic import Statistic
 
@@ -21,14 +22,15 @@ class Powers(NamedTuple):
     """Minus the sum over pairs of (unit / d)^(2 / kappa)."""
 
     r2: float
-    unit2: float
+    per_unit2: float
     exponent: float  # of the squares
 
+    def terms(self, square: Lanes) -> list[Lanes]:
+        power = (square * self.per_unit2).log2() * self.exponent
+        return [-power.at_most(math.log2(LARGEST)).exp2()]
+
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
-        for other in neighbours(grid, point, self.r2):
-            power = (self.unit2 / other.squared_distance) ** self.exponent
-            sink = emit(sink, 0, -min(power, LARGEST))
-        return sink
+        return emit(sink, 0, pair_sums(self, grid, point, (-0.0,))[0])
 
 
 class SoftCore(InversePowers):
@@ -73,7 +75,7 @@ class SoftCore(InversePowers):
         return [Statistic("repulsion", "sigma", self.sigma, link=link, change=(-math.inf, 0))]
 
     def compiled(self, close: Threshold) -> Powers:
-        return Powers(close(self.range), self.unit**2, 1 / self.kappa)
+        return Powers(close(self.range), self.unit**-2, -1 / self.kappa)
 
     def recount(self, points: Floats, distances: Floats, types: Types) -> list[float]:
         ratios = np.minimum(self.ratios(distances), LARGEST ** (1 / self.exponent))
