@@ -133,7 +133,7 @@ def _row(title: str, model: pp.Strauss, window: pp.Box) -> list[str]:
 
 
 def compared() -> str:
-    """Return the table of points offered for one sample."""
+    """Return the table of points proposed for one sample."""
     square, plot = pp.Box((0, 1), (0, 1)), pp.Box((0, 9.6), (0, 10))
     cases = [
         ("beta = 100, c = 0.5, R = 0.05, unit square", pp.Strauss(R=0.05, c=0.5, beta=100), square)

@@ -110,7 +110,7 @@ def cauchy() -> Iterator[Row]:
 
 
 def general() -> Iterator[Row]:
-    """Compare the time for an effective draw. Ours includes adapting; the peers start settled."""
+    """Compare the time for an effective draw. Ours includes adapting; the peers start burnt in."""
     for case in _cases():
         run = functools.partial(
             mcmc.metropolis,

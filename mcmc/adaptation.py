@@ -65,7 +65,7 @@ def _shape(x: Floats, moves: float, old: Proposal) -> tuple[Floats, Floats]:
     return centre, np.ascontiguousarray(factor * np.sign(np.diag(factor))[:, None])
 
 
-def _stretch(new: Floats, old: Floats) -> Floats:
+def _scale_ratios(new: Floats, old: Floats) -> Floats:
     """Return by how much the new shape is wider than the old, along its principal axes."""
     if len(new) == 1:
         return (new / old)[0]
@@ -100,7 +100,7 @@ def adapt(
         steady = False
         if moves > 5 * d + 10:
             centre, factor = _shape(draws[:, draws.shape[1] // 4 :, :d], moves, proposal)
-            drawn = _stretch(factor, proposal.factor)
+            drawn = _scale_ratios(factor, proposal.factor)
             steady = drawn.min() > 0.8 and drawn.max() < 1.25 and 0.7 < correction < 1.4
             jump_rate = jumps / (tried * proposal.jump_share) if proposal.jump_share else 0.0
             # A jump is worth about d steps. Keep trying a few, as they pay once the shape is right.

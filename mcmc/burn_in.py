@@ -26,7 +26,7 @@ class BurnIn(NamedTuple):
 
     updates: int  # made by each chain
     time: float  # the longest integrated autocorrelation time, in updates
-    problem: str | None  # why the chains cannot be said to have settled
+    problem: str | None  # why the chains cannot be said to have burnt in
     draws: Floats  # of the last round
 
 

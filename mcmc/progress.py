@@ -11,7 +11,7 @@ _PATIENCE = 1.0  # seconds of work before a bar appears unasked
 _REDRAW = 0.2  # seconds
 
 
-def _watched() -> bool:
+def _is_interactive() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
@@ -19,7 +19,7 @@ class Progress:
     """A tqdm bar on standard error: always if `show`, and if None on long work at a terminal."""
 
     def __init__(self, show: bool | None) -> None:
-        wanted = _watched() if show is None else checks.flag("progress", show)
+        wanted = _is_interactive() if show is None else checks.flag("progress", show)
         self._due = time.monotonic() + (0.0 if show else _PATIENCE) if wanted else None
         self._leave = bool(show)
         self._lock = threading.Lock()

@@ -116,11 +116,11 @@ def fitted(
 
 
 def _profile_lines(chosen: Profile) -> tuple[str, str]:
-    kind = "pseudolikelihood" if chosen.best.method == "pseudolikelihood" else "likelihood"
+    criterion = "pseudolikelihood" if chosen.best.method == "pseudolikelihood" else "likelihood"
     best = chosen._radius
     written = report.length(best, chosen.best.pattern, chosen.best.settings["ties"])
     words = (
-        f"R = {written} has the highest profile {kind} among {len(chosen.R)} "
+        f"R = {written} has the highest profile {criterion} among {len(chosen.R)} "
         f"radii from {chosen.R.min():.3g} to {chosen.R.max():.3g}."
     )
     if best in (chosen.R.min(), chosen.R.max()):

@@ -59,8 +59,10 @@ def _from_columns(frame: Any, names: list[str], found: columns.Columns) -> Float
 
 
 def _warn_of_rows(frame: Any, names: list[str], found: columns.Columns, points: Floats) -> None:
-    watched = [index for index in cautions.watched(names, found.axes) if index != found.types]
-    labels = {index: Labels.of_series(frame.iloc[:, index].astype(str)) for index in watched}
+    checked = [
+        index for index in cautions.columns_to_check(names, found.axes) if index != found.types
+    ]
+    labels = {index: Labels.of_series(frame.iloc[:, index].astype(str)) for index in checked}
     for message in cautions.about_rows(names, labels, points, None):
         warn(message, DataWarning)
     if len(rows := cautions.placeholders(points)):

@@ -176,10 +176,10 @@ class Pattern:
         return len(self.points)
 
     def __repr__(self) -> str:
-        kinds = "" if self.types is None else f" of {len(np.unique(self.types))} types"
+        types = "" if self.types is None else f" of {len(np.unique(self.types))} types"
         mark = "" if self._info.get("converged", True) else ", NOT CONVERGED"
         how = f" ({self.method}{mark})" if self.method else ""
-        return f"Pattern of {len(self):,} points{kinds} in {self.window}{how}"
+        return f"Pattern of {len(self):,} points{types} in {self.window}{how}"
 
     @property
     def info(self) -> Mapping[str, Any]:

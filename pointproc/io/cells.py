@@ -105,7 +105,7 @@ def doubt_message(cell: str) -> str:
     """Return the refusal of a doubtful number."""
     return (
         f"a number such as {cell!r} could have a decimal mark or a thousands separator: "
-        f'settle it with decimal="," or decimal="." (--decimal)'
+        f'say which with decimal="," or decimal="." (--decimal)'
     )
 
 

@@ -55,7 +55,7 @@ def _warn_of_rows(table: Table, options: Options) -> None:
     picked = {position(table.names, choice) for choice in options.where}
     columns = {
         index: table.labels[index]
-        for index in cautions.watched(table.names, table.columns.axes)
+        for index in cautions.columns_to_check(table.names, table.columns.axes)
         if index in table.labels and index != table.columns.types
     }
     for message in cautions.about_rows(table.names, columns, table.values, picked):
@@ -164,7 +164,7 @@ def read(
     """Read a pattern from a table, xlsx, Parquet, a GIS file or Ripley's .dat format.
 
     The format, encoding, separator, decimal mark and header are told from the contents. Where
-    that is ambiguous, the error names the option that settles it.
+    that is ambiguous, the error names the option that decides it.
 
     Parameters
     ----------

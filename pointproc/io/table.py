@@ -38,7 +38,9 @@ class Options(NamedTuple):
 
     def labels(self, names: Sequence[str], found: Columns) -> list[int]:
         """Return the columns that are needed as text."""
-        others = range(len(names)) if self.all_labels else cautions.watched(names, found.axes)
+        others = (
+            range(len(names)) if self.all_labels else cautions.columns_to_check(names, found.axes)
+        )
         wanted = {
             found.types,
             replicate_column(names, found),

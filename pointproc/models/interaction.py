@@ -114,7 +114,7 @@ class Interaction(abc.ABC):
         return self.reported(values)
 
     def reported(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Return estimates under the names that users know, if those are functions of several."""
+        """Return estimates under the names that users know: positive functions of several."""
         return dict(values)
 
     def check_window(self, window: Window) -> None:  # noqa: B027

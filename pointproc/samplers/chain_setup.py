@@ -1,4 +1,4 @@
-"""Setting up the chains for a system."""
+"""Setting up the chains for a process."""
 
 import math
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ def make_chains(
 
 
 def update_cost(process: Process, method: str) -> float:
-    """Return about how many plain updates one of this system's is worth.
+    """Return about how many plain updates one of this process's is worth.
 
     Budgets count updates and not seconds, so that a seed decides the result on any machine.
     """

@@ -2,8 +2,8 @@
 
 The dominating process (Kendall and Moller 2000) is here a sequence of independent Poisson
 layers. A sweep passes along the window once: it deletes the points of the last layer as it
-meets them, and offers those of the next, keeping each with probability lambda(u | x) / beta.
-That is a systematic-scan Gibbs sampler on infinitesimal slabs, so it keeps the Gibbs law. An
+meets them, and proposes those of the next, keeping each with probability lambda(u | x) / beta.
+That is a systematic-scan Gibbs sampler on infinitesimal slabs, so it keeps the distribution. An
 upper and a lower pattern enclose every possible state. If they agree when time 0 is reached,
 that state is an exact draw; if not, the run starts twice as far back, with the same layers.
 
@@ -134,7 +134,7 @@ def proposal_rate(process: Process) -> float:
 
 
 class ExactSampler:
-    """Draws exact samples of one system, within a budget of offered points for each."""
+    """Draws exact samples of one process, within a budget of proposed points for each."""
 
     def __init__(self, process: Process, budget: int | None) -> None:
         self.process, self.rate = process.portable(), proposal_rate(process)
@@ -170,7 +170,7 @@ class ExactSampler:
             if spent > self.budget:
                 raise SamplingError(
                     f"exact simulation of {self.process.model} did not finish within its budget of "
-                    f"{self.budget:,} offered points: the model is too crowded for it. Use "
+                    f"{self.budget:,} proposed points: the model is too crowded for it. Use "
                     f'method="birth-death" or "auto", which run a chain until it passes its checks'
                 )
             layer = depth

@@ -1,4 +1,4 @@
-"""Which sampler is valid for a system, and which suits it. Only the parameters decide."""
+"""Which sampler is valid for a process, and which suits it. Only the parameters decide."""
 
 import math
 

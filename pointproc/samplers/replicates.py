@@ -1,4 +1,4 @@
-"""Independent patterns from a system: exact ones, or the ends of chains that have settled."""
+"""Independent patterns from a process: exact ones, or the ends of chains that have burnt in."""
 
 import functools
 import math
@@ -59,12 +59,12 @@ class _FreshChain:
 
 
 def exact_sampler(process: Process, budget: int | None = None) -> PatternSampler:
-    """Return a maker of exact patterns."""
+    """Return a source of exact patterns."""
     return _Uniform(process) if methods.is_uniform(process) else _Exact(process, budget)
 
 
 class Pilot:
-    """Chains that have found out how long a burn-in the system needs."""
+    """Chains that have found out how long a burn-in the process needs."""
 
     def __init__(
         self,

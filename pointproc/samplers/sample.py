@@ -39,7 +39,7 @@ class PatternRun(Run):
 
 
 def checked_process(model: Model, window: Window, n: Any, plot: Window | None = None) -> Process:
-    """Return the system for a user's arguments, if it can be simulated."""
+    """Return the process for a user's arguments, if it can be simulated."""
     process = Process(check_model(model).simplified(), check_window(window), n, plot)
     process.check_complete()
     packing.check_fit(process)

@@ -1,4 +1,4 @@
-"""`simulate`: patterns from the right law, with no burn-in to think about."""
+"""`simulate`: patterns from the right distribution, with no burn-in to think about."""
 
 import functools
 from typing import Any, NamedTuple

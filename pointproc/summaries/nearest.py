@@ -26,7 +26,7 @@ def _checked(correction: str) -> str:
 def _distribution(
     pattern: Pattern, distance: Floats, clearance: Floats, r: Floats, correction: str
 ) -> Floats:
-    """Estimate the law of a distance that is censored by the distance to the boundary."""
+    """Estimate the distribution of a distance that is censored by the distance to the boundary."""
     tolerance = slack(pattern, distance)
     upto = r + slack(pattern, r)
     if correction == "none":

@@ -58,7 +58,7 @@ class Curve:
 
 
 class Null(NamedTuple):
-    """A hypothesis: a system to simulate, or else the relabelling of the data."""
+    """A hypothesis: a process to simulate, or else the relabelling of the data."""
 
     process: Process | None
     words: str

@@ -30,7 +30,7 @@ def _is_harmless(name: str, names: Sequence[str], axes: Sequence[int]) -> bool:
     return any(first in words(name) and present.issuperset(rest) for first, *rest in sets)
 
 
-def watched(names: Sequence[str], axes: Sequence[int]) -> list[int]:
+def columns_to_check(names: Sequence[str], axes: Sequence[int]) -> list[int]:
     """Return the columns whose values `about_rows` needs."""
     found = [
         index

@@ -70,7 +70,7 @@ def type_column(
 
 
 def _best(found: list[int], names: Sequence[str]) -> list[int]:
-    """Narrow down the columns that could hold x to the best, if their names settle it."""
+    """Narrow down the columns that could hold x to the best, if their names decide it."""
     better = [index for index in found if mentions("global", names[index])]
     # CellProfiler, for one, repeats an object's location among its measures of shape.
     no_worse = [index for index in found if not mentions("local", names[index])]
@@ -78,7 +78,7 @@ def _best(found: list[int], names: Sequence[str]) -> list[int]:
 
 
 def _candidates(names: Sequence[str], axis: str, taken: set[int]) -> list[int]:
-    """Return the columns that could hold an axis: just one if their names settle it."""
+    """Return the columns that could hold an axis: just one if their names decide it."""
     extra_words = {
         index: match[1]
         for index, name in enumerate(names)

@@ -34,13 +34,15 @@ def test_published_outputs():
     ]
 
 
-@pytest.mark.parametrize(("row", "law"), [(0, stats.uniform), (1, stats.norm), (2, stats.expon)])
-def test_variates_follow_their_laws_into_the_tails(row, law):
+@pytest.mark.parametrize(
+    ("row", "distribution"), [(0, stats.uniform), (1, stats.norm), (2, stats.expon)]
+)
+def test_variates_follow_their_distributions_into_the_tails(row, distribution):
     out = np.empty((3, 4_000_000))
     variates(Stream(1).state(), out)
     tail = np.array([0, 1e-5, 1e-4, 3e-4, 1e-3])
     shares = np.concatenate([tail, np.linspace(0.002, 0.998, 499), 1 - tail[::-1]])
-    counts = np.histogram(law.cdf(out[row]), shares)[0]
+    counts = np.histogram(distribution.cdf(out[row]), shares)[0]
     assert stats.chisquare(counts, np.diff(shares) * out.shape[1]).pvalue > 1e-4
 
 

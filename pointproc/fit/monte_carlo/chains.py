@@ -111,6 +111,13 @@ class FitChains:
         updates = max(min(wanted, budget * max(effective / 2500, 1)), floor / self.cost)
         return self.draw(updates, self.thin_for(updates), "sampling")
 
+    def until_mixed(self, effective: float, floor: float = 0.0) -> Floats:
+        """Like `worth`, but a run that fails its checks, as short ones may by chance, is redone."""
+        draws = self.worth(effective, floor)
+        if not self.burn_in.problem and self.mixing_problems(draws):
+            draws = self.worth(8 * effective, 4 * floor)
+        return draws
+
     def mixing_problems(self, draws: Floats) -> list[str]:
         """Say what is wrong with some draws, taken alone."""
         return diagnostics.problems(self.monitor(draws), least_ess=50)

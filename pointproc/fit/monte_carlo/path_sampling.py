@@ -111,7 +111,7 @@ def log_likelihood_ratio(
             effective = max(
                 effective, 1.2 * weight * (burn_in.draws[:, :, :-1] @ slope).var() / mc_error**2
             )
-        draws = chains.worth(effective, 0.0 if mc_error else weight * updates)
+        draws = chains.until_mixed(effective, 0.0 if mc_error else weight * updates)
         rate = (observation.observed - draws[:, :, :-1]) @ slope
         total += weight * float(rate.mean())
         variance += (weight * mean_error(rate)) ** 2

@@ -1,4 +1,4 @@
-"""Confidence intervals. Each kind keeps what it needs to answer for any level."""
+"""Confidence intervals. Each keeps what it needs to answer for any level."""
 
 import math
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ class Interval(Protocol):
     """Gives the interval at a level."""
 
     @property
-    def kind(self) -> str: ...
+    def method(self) -> str: ...
 
     def __call__(self, level: float) -> Ends: ...
 
@@ -63,7 +63,7 @@ class NormalInterval:
     centre_error: float = 0.0
     se_error: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
-    kind: str = "normal approximation"
+    method: str = "normal approximation"
 
     def __call__(self, level: float) -> Ends:
         z = quantile(level)
@@ -90,7 +90,7 @@ class RatioInterval:
     se: float
     link: Link
     near_ends: tuple[Reweighted | None, Reweighted | None] = (None, None)
-    kind: str = "likelihood ratio"
+    method: str = "likelihood ratio"
 
     def _end(self, side: int, drop: float) -> tuple[float, float]:
         surface, start, height = self.surface, self.best.theta, self.best.local.value - drop
@@ -125,7 +125,7 @@ class ZeroInterval:
 
     reweighted: Reweighted  # of the one statistic
     limit: float  # on the log of the factor
-    kind: str = "one-sided, from the chance of no close pair"
+    method: str = "one-sided, from the chance of no close pair"
 
     def __call__(self, level: float) -> Ends:
         reweighted, none = (
@@ -154,7 +154,7 @@ class RareInterval:
 
     masses: Floats
     powers: Floats
-    kind: str = "one-sided, Poisson approximation"
+    method: str = "one-sided, Poisson approximation"
 
     def __call__(self, level: float) -> Ends:
         from scipy.optimize import brentq
@@ -170,15 +170,25 @@ class RareInterval:
 
 @dataclass(frozen=True)
 class DerivedInterval:
-    """For a function of several natural parameters, from its values over their normal errors."""
+    """For a positive function of several parameters, whose square root is taken as normal.
 
-    values: Floats
-    error: float  # of an end, as a share of its distance from the median
-    kind: str = "normal approximation to the natural parameters"
+    Where the interval of one of those parameters reaches its least value, this one has no end.
+    """
+
+    root: float
+    se: float  # of the root
+    share: float  # the Monte Carlo error, in standard errors
+    bounded: tuple[tuple[Interval, float, bool], ...]  # with the least value, and if this rises
+    method: str = "normal approximation to the square root"
 
     def __call__(self, level: float) -> Ends:
-        low, middle, high = np.quantile(self.values, [(1 - level) / 2, 0.5, (1 + level) / 2])
-        return Ends(low, high, self.error * (middle - low), self.error * (high - middle))
+        z = quantile(level)
+        roots = np.maximum(self.root + np.array([-z, z]) * self.se, 0)
+        ends, errors = roots**2, 2 * roots * self.share * self.se * math.hypot(1, z / 2)
+        for interval, least, rises in self.bounded:
+            if interval(level).low <= least:
+                ends[int(not rises)], errors[int(not rises)] = 0.0 if rises else math.inf, 0.0
+        return Ends(*ends.tolist(), *errors.tolist())
 
 
 @dataclass(frozen=True)
@@ -189,7 +199,7 @@ class CoreInterval:
     spacing: float  # the mean gap between those powers
     gaps: int
     dimension: int
-    kind: str = "one-sided, from the gaps between the smallest distances"
+    method: str = "one-sided, from the gaps between the smallest distances"
 
     @classmethod
     def of(cls, nearest: Floats, dimension: int) -> "CoreInterval":

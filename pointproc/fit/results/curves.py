@@ -7,7 +7,7 @@ import numpy as np
 from pointproc.fit.numerics.intervals import quantile
 from pointproc.fit.results.estimate import Estimate
 from pointproc.geometry.window import Floats
-from pointproc.models.links import FORBIDDEN
+from pointproc.models.links import FORBIDDEN, Power
 
 _DISTANCES = 300
 _MOST_CURVES = 6
@@ -17,8 +17,16 @@ def _log_limits(fit: Estimate, changes: Floats) -> tuple[Floats, Floats]:
     """Return limits for the log factor, from rows of changes in all the terms."""
     observation, (theta, free, covariance, _, intervals) = fit._observation, fit._estimates
     centre, slopes = changes @ theta, changes[:, free]
-    spread = np.sqrt(np.maximum(((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1), 0))
-    low, high = centre - quantile(0.95) * spread, centre + quantile(0.95) * spread
+    pulls = slopes @ np.nan_to_num(covariance)
+    spread = np.sqrt(np.maximum((pulls * slopes).sum(axis=1), 1e-300))
+    down, up = np.full((2, len(centre)), quantile(0.95))
+    for k, j in enumerate(free):
+        link = observation.process.terms[j].link
+        if isinstance(link, Power):  # a normal error would carry it below 0
+            room = (theta[j] - link.natural(intervals[j](0.95).low)) * spread
+            down = np.minimum(down, room / np.maximum(pulls[:, k], 1e-200))
+            up = np.minimum(up, room / np.maximum(-pulls[:, k], 1e-200))
+    low, high = centre - down * spread, centre + up * spread
     # Where one estimate acts alone, its own interval is better: it knows of skew and of bounds.
     acting = changes[:, observation.unknown] != 0
     for j, acts in zip(observation.unknown, acting.T, strict=True):

@@ -19,8 +19,6 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.process import Process
 
-_NORMAL_DRAWS = 4000  # from which the interval of a function of several parameters is read
-
 
 class Estimates(NamedTuple):
     """An estimate on the natural scale."""
@@ -130,17 +128,20 @@ class Estimate:
         self.mc_error = {key: self.mc_error.get(key, float(share * se[key])) for key in shown}
         on_edge = derived * any(name in self.at_boundary for name in replaced)
         self.at_boundary = (*(name for name in self.at_boundary if name in shown), *on_edge)
-        draws = np.tile(theta, (_NORMAL_DRAWS, 1))
-        draws[:, free] += _normal_points(np.nan_to_num(unbounded))
-        draws = np.clip(draws, *self._observation.process.valid)
-        samples = [reported(self._named(row)) for row in draws]
-        self._intervals = {key: self._intervals[key] for key in shown if key in own}
-        for key in derived:
-            values = np.array([sample[key] for sample in samples])
-            usable = np.isfinite(unbounded).all()
-            self._intervals[key] = DerivedInterval(
-                values if usable else values * math.nan, share / 2
-            )
+        terms, parts = self._observation.process.terms, self._intervals
+        columns = [list(own).index(self._observation.name(j)) for j in free]
+        slopes = jacobian[:, columns] * [float(terms[j].link.slope(theta[j])) for j in free]
+        self._intervals = {key: parts[key] for key in shown if key in own}
+        for key, row in zip(shown, slopes, strict=True):
+            if key in derived:
+                root = math.sqrt(shown[key])
+                bounded = tuple(
+                    (parts[self._observation.name(j)], ends[0], bool(slope > 0))
+                    for j, slope in zip(free, row, strict=True)
+                    if slope and (ends := terms[j].bounds)
+                )
+                spread = np.sqrt(row @ unbounded @ row) / (2 * root)
+                self._intervals[key] = DerivedInterval(root, float(spread), share, bounded)
 
     def _ends(self, name: str, level: float) -> Ends:
         if name not in self._intervals:
@@ -179,12 +180,3 @@ class Estimate:
             chains = FitChains(runner, observation, self._stream.child(1))
             chains.move_to(theta)
             return chains.process, chains.worth(400)
-
-
-def _normal_points(covariance: Floats) -> Floats:
-    """Return evenly spread points that follow a normal distribution around 0."""
-    from scipy.stats import norm, qmc
-
-    cube = qmc.Halton(len(covariance), scramble=False).random(_NORMAL_DRAWS + 1)[1:]
-    variances, axes = np.linalg.eigh(covariance)
-    return (norm.ppf(cube) * np.sqrt(np.maximum(variances, 0))) @ axes.T

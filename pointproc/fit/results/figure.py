@@ -45,6 +45,8 @@ def _draw_equation(ax: Axes, fit: Estimate, j: int) -> None:
         start, stop = 0.0, 1.0
     if term.is_factor or isinstance(term.link, Power):
         start = max(start, stop / 50)
+    if isinstance(term.link, Power) and process.at(theta).attracts:
+        start = max(start, 0.7 * estimate)  # with less repulsion, the pattern would condense
     start, stop = np.clip([start, stop], *term.link.value(observation.bounds(np.array([j]))[:, 0]))
     means = []
     with Runner(fit._stream, RunOptions()) as runner:

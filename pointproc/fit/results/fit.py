@@ -115,7 +115,7 @@ class Fit(Estimate):
                 "mc_error": self.mc_error[name],
                 "interval": self.interval(name),
                 "interval_mc_error": self.interval_mc_error(name),
-                "interval_method": self._intervals[name].kind,
+                "interval_method": self._intervals[name].method,
                 "at_boundary": name in self.at_boundary,
             }
             for name in self.estimate

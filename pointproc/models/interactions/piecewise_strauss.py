@@ -46,7 +46,7 @@ class ManyBands(NamedTuple):
 
 
 class PiecewiseStrauss(Model):
-    """A pair interaction that is a step function of the distance (spatstat's ``PairPiece``).
+    """A pair interaction that is a step function of the distance (Takacs 1986).
 
     The density is proportional to beta^n times c_k^t_k for each band k, where t_k counts the
     pairs at least R[k - 1] and less than R[k] apart. A random number of points needs every

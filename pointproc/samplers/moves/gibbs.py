@@ -25,7 +25,7 @@ from pointproc.models.target import Target, draw_type, effect, is_typed, log_int
 from pointproc.samplers.state import Configuration, lift, relocate
 
 # The chance that every trial fails depends on the other points alone, so giving up and
-# putting the point back leaves the law unchanged.
+# putting the point back leaves the distribution unchanged.
 _TRIALS = 1000
 
 # A trial is kept if a uniform number lies below its chance. The first byte of that number
@@ -85,7 +85,7 @@ class Gibbs(NamedTuple):
 
 @inline
 def _next_in_turn(marks: NDArray[np.int64], x: Configuration, rng: State) -> int:
-    """Tiles come sorted by place, which would bias the law, so their first pass shuffles."""
+    """Tiles come sorted by place, which would bias the draws, so their first pass shuffles."""
     index = marks[_TURN]
     if marks[_SORTED]:
         other = index + below(rng, x.size[0] - index)

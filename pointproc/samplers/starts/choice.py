@@ -73,7 +73,7 @@ def clumped(process: Process, stream: Stream) -> Start:
 
 
 def from_pattern(process: Process, pattern: Pattern) -> Start:
-    """Return a user's pattern as a start, if the system gives it a positive density."""
+    """Return a user's pattern as a start, if the process gives it a positive density."""
     window = process.window
     if pattern.window.dimension != window.dimension or not window.contains(pattern.points).all():
         raise ValueError(f"the start has points outside the window {window}")

@@ -2,7 +2,7 @@
 
 In a round, each pair of tiles gets a number of updates that its own updates cannot change: in
 proportion to its points if their number is fixed, and else to its volume. So every step keeps
-the law. Each pair has a stream of its own, so the threads do not matter.
+the distribution. Each pair has a stream of its own, so the threads do not matter.
 """
 
 import contextlib
@@ -27,7 +27,7 @@ _LONGEST_ROUND = 2  # sweeps
 
 
 def suits(process: Process, method: str) -> bool:
-    """Tell whether a system is best run in tiles."""
+    """Tell whether a process is best run in tiles."""
     window = process.window
     if process.expected < SMALLEST or method == "event-chain" or collapse.may_collapse(process):
         return False

@@ -101,7 +101,7 @@ def _load_tile(
 
 @inline
 def _load(tables: RoundTables, workspace: Workspace, pair: int, count: bool) -> bool:
-    """Put a pair on the bench. To count each interaction once, it sees only earlier colours."""
+    """Copy a pair into the workspace. To count each interaction once, it sees earlier colours."""
     x, table = workspace.x, workspace.target.region.table
     clear(x.grid)
     x.size[0] = 0

@@ -216,7 +216,7 @@ class TileRound:
         return Workspace(move, target, x, rng, unused, counters[:4], counters[4:])
 
     def _work(self, count: bool, pairs: range) -> None:
-        """Take some pairs through a bench whose grid suits the most crowded of them."""
+        """Take some pairs through a workspace whose grid suits the most crowded of them."""
         most = self._sizes[pairs.start : pairs.stop].max(initial=1)
         doublings, room = max(round(math.log2(most / self._usual)), 0), 1
         points, idle = self._usual * 2**doublings, self._idle[doublings]

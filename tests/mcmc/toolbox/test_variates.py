@@ -41,10 +41,10 @@ METHODS = {
 
 
 @pytest.mark.parametrize("make", [lambda: 1, tb.WichmannHill], ids=["numpy", "toolbox"])
-@pytest.mark.parametrize(("draw", "law"), METHODS.values(), ids=METHODS)
-def test_distribution(draw, law, make):
+@pytest.mark.parametrize(("draw", "distribution"), METHODS.values(), ids=METHODS)
+def test_distribution(draw, distribution, make):
     x = draw(make())
-    assert stats.kstest(x, law.cdf).pvalue > FOUR_SIGMA
+    assert stats.kstest(x, distribution.cdf).pvalue > FOUR_SIGMA
     assert abs(np.corrcoef(x[::2], x[1::2])[0, 1]) < 4 / np.sqrt(x.size / 2)
     assert np.array_equal(x, draw(make()))
 

@@ -161,3 +161,40 @@ def test_bad_input_gets_one_message_and_status_two(run, words, message):
     errors = [line for line in err.splitlines() if not line.startswith("Compiling")]
     assert (status, out, len(errors)) == (2, "", 1)
     assert message in errors[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "estimated"),
+    [
+        ("--model piecewise-strauss -R 0.3,0.6", "-c 0.3,0.6", ["c_1", "c_2"]),
+        ("--model diggle-gratton --core 0.2 -R 0.9", "--kappa 1.5", ["kappa"]),
+        ("--model fiksel --core 0.35 -R 1 --kappa 2", "-a -1", ["a"]),
+        ("--model soft-core --kappa 0.5", "--sigma 0.4", ["sigma"]),
+        ("--model lennard-jones --sigma 0.4", "--epsilon 0.5", ["epsilon"]),
+        ("--model triplets -R 0.8", "-c 0.3", ["c"]),
+        ("--model area-interaction -R 0.4", "--eta 2", ["eta"]),
+        ("--part hard-core:R=0.25 --part geyer:R=0.8:name=near", ":c=1.2", ["c_near"]),
+    ],
+)
+def test_every_model_is_simulated_and_fitted(run, model, given, estimated):
+    complete = model + given if given[0] == ":" else f"{model} {given}"
+    assert run(f"simulate {complete} --beta 1 --window 0 10 0 10 --seed 1 -o x.csv")[0] == 0
+    status, out, _ = run(f"fit x.csv {model} --method pseudolikelihood --json")
+    assert (status, list(strict(out)["parameters"])) == (0, ["beta", *estimated])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("fit --model fiksel -R 1", "needs --core and --kappa"),
+        ("fit --model triplets --eta 2", "has no --eta"),
+        ("fit --model hybrid", "--part go together"),
+        ("fit --part geyer", "needs its radius"),
+        ("fit --part geyer:radius=2", "not a model with its parameters"),
+        ("simulate --model triplets -R 1 -c 2 --beta 1 -o x.csv", "cannot be normalised"),
+    ],
+)
+def test_a_model_that_cannot_be_made(run, words, message):
+    status, _, err = run(words)
+    assert status == 2
+    assert message in err

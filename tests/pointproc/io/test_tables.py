@@ -141,7 +141,7 @@ def test_columns_by_name(header, x, y):
         ("x,y\n1,2\n-99,3\n", "1 of the 2 points.*drop_outside", None, None),
     ],
 )
-def test_doubt_names_the_option_that_settles_it(text, message, options, points):
+def test_doubt_names_the_option_that_decides_it(text, message, options, points):
     with pytest.raises(ValueError, match=message):
         read(text)
     if options:

@@ -102,7 +102,7 @@ def test_two_points(sampler, periodic, c):
 
 
 @by_name(RANDOM[:3])
-def test_radius_beyond_the_window_gives_the_exact_law_of_n(sampler):
+def test_radius_beyond_the_window_gives_the_exact_distribution_of_n(sampler):
     weights = np.array([3.0**n * 0.6 ** math.comb(n, 2) / math.factorial(n) for n in range(30)])
     found = sampler.draw(pp.Strauss(R=5, c=0.6, beta=3), SQUARE, draws=10_000)
     for n in range(4):

@@ -33,13 +33,13 @@ def test_auto_chooses_and_records_the_method(model, window, n, method):
     assert window.contains(pattern.points).all()
 
 
-def test_replicates_from_chains_have_the_right_law_and_are_independent():
+def test_replicates_from_chains_have_the_right_distribution_and_are_independent():
     t = np.array([pp.close_pairs(p, 0.7) for p in pp.simulate(PINES, PLOT, 71, size=1500, rng=1)])
     assert_near(t[None], *VALUES["mean_t_with_71_points_by_c"]["free"]["0.15"])
     assert abs(np.corrcoef(t[1:], t[:-1])[0, 1]) < 4 / math.sqrt(len(t))
 
 
-def test_single_patterns_from_chains_have_the_right_law():
+def test_single_patterns_from_chains_have_the_right_distribution():
     t = [pp.close_pairs(pp.simulate(PINES, PLOT, 71, rng=seed), 0.7) for seed in range(300)]
     assert_near([t], *VALUES["mean_t_with_71_points_by_c"]["free"]["0.15"])
 

@@ -49,6 +49,13 @@ def test_a_box_given_as_a_polygon_gives_the_same_k(pines, correction):
     assert found[1] == pytest.approx(found[0], rel=2e-4 if correction == "translation" else 1e-9)
 
 
+@pytest.mark.parametrize("window", [PLOT, pp.Polygon(shapely.box(0, 0, 9.6, 10))], ids=str)
+@pytest.mark.parametrize("correction", ["isotropic", "translation"])
+def test_a_pair_across_the_window_has_the_weight_100(window, correction):
+    pattern = pp.Pattern([(0.01, 0.01), (9.59, 9.99)], window)
+    assert pp.k_function(pattern, [13.85], correction).values == pytest.approx([100 * 96])
+
+
 @pytest.mark.parametrize("function", [pp.k_function, pp.pair_correlation, pp.g_function])
 @pytest.mark.parametrize("correction", [None, "border"])
 def test_nothing_depends_on_row_order_grid_unit_or_origin(pines, function, correction):
