@@ -1,7 +1,9 @@
 """The program: its commands, and how trouble becomes a message and an exit status."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import re
@@ -103,6 +105,7 @@ def _failure(error: Exception, arguments: argparse.Namespace) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = parser().parse_args(argv)
+    atexit.register(gc.freeze)  # collecting Numba's objects at exit takes a tenth of a short run
     try:
         with _plain_messages(), _lossless_output():
             converged = arguments.run(arguments)

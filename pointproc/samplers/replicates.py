@@ -47,11 +47,11 @@ class _Exact:
 
 class _FreshChain:
     def __init__(self, process: Process, method: str, updates: int) -> None:
-        self._system, self._method, self._updates = process.portable(), method, updates
+        self._process, self._method, self._updates = process.portable(), method, updates
         self._pace = 0.0
 
     def __call__(self, stream: Stream) -> Arrays:
-        chain = chain_setup.make_chain(self._system, self._method, 0, stream)
+        chain = chain_setup.make_chain(self._process, self._method, 0, stream)
         chain.pace = self._pace
         Runner(stream).advance([chain], 1, self._updates, "")
         self._pace = chain.pace

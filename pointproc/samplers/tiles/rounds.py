@@ -154,7 +154,7 @@ class TileRound:
         workers: int,
         room: int,
     ) -> None:
-        self._system, self._method, self._workers = process, method, workers
+        self._process, self._method, self._workers = process, method, workers
         window, counts = process.window, tile_counts(process)
         width = tuple(side / m for side, m in zip(window.lengths, counts, strict=True))
         shift = tuple((generator.random(len(width)) * width).tolist())
@@ -202,7 +202,7 @@ class TileRound:
         )
 
     def _workspace(self, points: float, room: int) -> Workspace:
-        process, tiling = self._system, self._round.tiling
+        process, tiling = self._process, self._round.tiling
         frame = Frame(
             self._round.frames[0].copy(), self._box.lengths[0] / 2, tiling.width, tiling.period
         )
@@ -247,7 +247,7 @@ class TileRound:
 
     def _total(self) -> Floats:
         total = self._round.changes.sum(axis=0)
-        return np.append(total[: len(self._system.terms)], total[-1])  # a polygon adds a statistic
+        return np.append(total[: len(self._process.terms)], total[-1])  # a polygon adds a statistic
 
     def statistics(self) -> Floats:
         """Return the totals of the pattern."""

@@ -1,0 +1,1 @@
+"""Checking the estimators and tests against patterns with known parameters."""

@@ -1,0 +1,36 @@
+"""What the sections of the calibration study share."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pointproc as pp
+from mcmc.run import with_error
+
+R = 0.7
+
+#: Runs a function of a generator many times at each row of a design.
+Run = Callable[..., Any]
+
+
+def plot_for(n: int) -> pp.Box:
+    """Return a plot in which n points have the density of the pines."""
+    side = math.sqrt(n / 71)
+    return pp.Box((0, 9.6 * side), (0, 10 * side))
+
+
+def covers(result: Any, name: str, truth: float) -> float:
+    """Tell whether a 95% interval holds the truth. NaN stands for no interval."""
+    low, high = result.interval(name)
+    return math.nan if math.isnan(low + high) else float(low <= truth <= high)
+
+
+def cells(summary: Any, percent: bool = False) -> list[str]:
+    """Write each row of a study's summary with its Monte Carlo error."""
+    written = []
+    for value, error, missing in zip(
+        summary["estimate"], summary["mc_error"], summary["missing"], strict=True
+    ):
+        text = f"{100 * value:.1f} ± {100 * error:.1f}" if percent else with_error(value, error)
+        written.append(text + f" ({missing} undefined)" * bool(missing))
+    return written
