@@ -43,13 +43,18 @@ def plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=str))
 
 
-def stored_seed(path: PathLike) -> int | None:
-    """Return the seed in a checkpoint, or None if there is no whole number to be had."""
+def stored_header(path: PathLike) -> dict[str, Any]:
+    """Return a checkpoint's header, which is empty if there is none to be had."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
-            entropy = json.loads(archive["header"].tobytes())["entropy"]
+            return dict(json.loads(archive["header"].tobytes()))
     except Exception:  # resuming will say what is wrong with the file
-        return None
+        return {}
+
+
+def stored_seed(path: PathLike) -> int | None:
+    """Return the seed in a checkpoint, or None if there is no whole number to be had."""
+    entropy = stored_header(path).get("entropy")
     return entropy if isinstance(entropy, int) else None
 
 

@@ -119,9 +119,15 @@ class Run:
         return export.to_arviz(self._draws, {**self.settings, **outcome})
 
     def summary(self) -> Any:
-        """Return ArviZ's table of means, Monte Carlo errors, effective sizes and R-hat."""
+        """Return ArviZ's table of means, Monte Carlo errors, effective sizes and R-hat.
+
+        Its intervals are NaN if the run has not converged.
+        """
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no R-hat
-            return export.import_arviz().summary(self.to_arviz(), round_to="none")
+            table = export.import_arviz().summary(self.to_arviz(), round_to="none")
+        if not self.converged:
+            table[[name for name in table.columns if name.startswith(("hdi", "eti"))]] = np.nan
+        return table
 
     def plot(self, names: Sequence[str] | None = None) -> "Figure":
         """Draw the trace and the histogram of each quantity that varies, and return the figure."""

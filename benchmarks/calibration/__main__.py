@@ -10,10 +10,16 @@ import multiprocessing
 import warnings
 
 from benchmarks import pages
-from benchmarks.calibration import models, strauss
+from benchmarks.calibration import edges, models, search, strauss, two_stage
 from mcmc import toolbox
 
-SECTIONS = {"strauss": strauss.tables, "models": models.tables}
+SECTIONS = {
+    "strauss": strauss.tables,
+    "models": models.tables,
+    "search": search.tables,
+    "edges": edges.tables,
+    "two-stage": two_stage.tables,
+}
 
 
 def main() -> None:

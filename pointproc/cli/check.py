@@ -10,7 +10,7 @@ from typing import Any
 from pointproc.cli import data, fit, models, running
 from pointproc.fit.results import report
 from pointproc.geometry.pattern import Pattern
-from pointproc.summaries.envelopes import envelope
+from pointproc.summaries.envelopes import ADJUSTMENTS, envelope
 from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
 
 
@@ -28,7 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--adjusted",
         action="store_true",
-        help="use the two-stage test, which allows for the fitting",
+        help="use a two-stage test, which allows for the fitting",
+    )
+    group.add_argument(
+        "--adjustment", choices=ADJUSTMENTS, help="which such test (default: balanced)"
     )
     group.add_argument(
         "--random-labelling",
@@ -52,31 +55,29 @@ def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: runnin
                 "--random-labelling keeps the points where they are, so it takes no model"
             )
         return RANDOM_LABELLING
-    if not models.is_described(arguments):
+    if not (models.is_described(arguments) or arguments.search):
         return None
     family, keywords = fit.described(arguments, pattern)
-    if not models.needs_radius(family, keywords):
+    if not (models.needs_radius(family, keywords) or arguments.search):
         model = family(**keywords)
         terms = model.terms()[0 if arguments.random_n else len(model.activity_terms()) :]
         if not (model.missing_cores() or any(term.is_unknown for term in terms)):
             return model
-    return fit.fitted(arguments, pattern, session)[0]
+    found = fit.fitted(arguments, pattern, session)[0]
+    if found._clustered:
+        raise ValueError(f"there is no fit to test, as {found.problems[0]}")
+    return found
 
 
 def run(arguments: argparse.Namespace) -> bool:
     """Test, print the verdict, and tell whether the simulations converged."""
     running.check_outputs(arguments)
     pattern = data.pattern_from(arguments)
-    count = (
-        arguments.simulations
-        if arguments.simulations is not None
-        else 99
-        if arguments.adjusted
-        else 999
-    )
+    adjusted, count = arguments.adjustment or arguments.adjusted, arguments.simulations
+    count = count if count is not None else 99 if adjusted else 999
     with running.session(arguments) as session:
         model = _hypothesis(arguments, pattern, session)
-        if arguments.adjusted and not hasattr(model, "estimate"):
+        if adjusted and not hasattr(model, "estimate"):
             raise ValueError(
                 "--adjusted is for a fitted model: give --model, and leave out a parameter"
             )
@@ -88,7 +89,7 @@ def run(arguments: argparse.Namespace) -> bool:
             session.seed,
             types=arguments.between,
             level=arguments.level,
-            adjusted=arguments.adjusted,
+            adjusted=adjusted,
             **session.keywords(),
         )
     estimates = model.to_dict() if hasattr(model, "estimate") else None

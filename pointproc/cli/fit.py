@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 
 from mcmc.files import replacing
+from mcmc.runner import RunOptions
 from pointproc.cli import data, models, running
-from pointproc.fit import Fit, mle, profile, pseudolikelihood
+from pointproc.cli.messages import in_options, with_geyer
+from pointproc.fit import Fit, mle, pseudolikelihood
 from pointproc.fit.monte_carlo.chains import LARGE
-from pointproc.fit.profiling import METHODS, Profile
-from pointproc.fit.pseudo.estimator import CORRECTIONS
+from pointproc.fit.profiling import METHODS, Profiler, Refit, default_correction
 from pointproc.fit.results import report
+from pointproc.fit.search.heights import Setting
+from pointproc.fit.search.result import Profile
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES
+from pointproc.models.model import Model
 
 _PINES_RADIUS = 0.7
 _LARGEST_PROFILE = 2000  # points; above it R is chosen by pseudolikelihood
@@ -46,8 +50,16 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--correction",
-        choices=CORRECTIONS,
-        help="edge correction of the pseudolikelihood (default: border)",
+        choices=("none", "border", "expand", "periodic"),
+        help="for points outside the window: none (default), expand or border; with the "
+        "pseudolikelihood, border (default), none or periodic",
+    )
+    group.add_argument(
+        "--search",
+        action="append",
+        type=models.searched,
+        metavar="NAME=VALUES",
+        help="choose a parameter by its profile, as in saturation=1,2,4; may be repeated",
     )
     group.add_argument(
         "--precision",
@@ -79,55 +91,51 @@ def described(arguments: argparse.Namespace, pattern: Pattern) -> tuple[Any, dic
 def fitted(
     arguments: argparse.Namespace, pattern: Pattern, session: running.Session
 ) -> tuple[Fit, Profile | None]:
-    """Fit as the options say, choosing R first if need be."""
+    """Fit as the options say, choosing R and any searched parameters first."""
     family, keywords = described(arguments, pattern)
-    simulated = arguments.method == "mle"
-    if simulated and arguments.correction:
-        raise ValueError(
-            "--correction belongs to --method pseudolikelihood; for a torus use --periodic"
-        )
-    correction = arguments.correction or "border"
-    how = {
-        "fixed_n": not (arguments.random_n or arguments.beta),
-        "ties": arguments.ties,
-        "precision": arguments.precision,
-    }
-    chosen = None
-    if models.needs_radius(family, keywords):
-        method = "mle" if simulated and len(pattern) <= _LARGEST_PROFILE else "pseudolikelihood"
-        partial = functools.partial(family, **keywords)
-        chosen = profile(
-            pattern,
-            partial,
-            rng=session.seed,
-            method=method,
-            correction=correction,
-            **how,
-            **session.keywords(),
-        )
-        if method == arguments.method:
-            return chosen.best, chosen
-        keywords["R"] = chosen._radius
-    if not simulated:
-        return pseudolikelihood(pattern, family(**keywords), correction, arguments.ties), None
-    fit = mle(pattern, family(**keywords), rng=session.seed, **how, **session.keywords())
-    fit.notes += chosen.best.notes[-1:] if chosen else ()
-    return fit, chosen
+    method, ties, precision = arguments.method, arguments.ties, arguments.precision
+    correction = arguments.correction or default_correction(method)
+    if correction == ("periodic" if method == "mle" else "expand"):
+        other = "pseudolikelihood; for a torus use --periodic" if method == "mle" else "mle"
+        raise ValueError(f"--correction {correction} belongs to --method {other}")
+    fixed_n = not (arguments.random_n or arguments.beta or correction == "expand")
 
+    def by_likelihood(model: Model) -> Fit:
+        how = {"correction": correction, **session.keywords()}
+        return mle(pattern, model, fixed_n, ties, precision, session.seed, **how)
 
-def _profile_lines(chosen: Profile) -> tuple[str, str]:
-    criterion = "pseudolikelihood" if chosen.best.method == "pseudolikelihood" else "likelihood"
-    best = chosen._radius
-    written = report.length(best, chosen.best.pattern, chosen.best.settings["ties"])
-    words = (
-        f"R = {written} has the highest profile {criterion} among {len(chosen.R)} "
-        f"radii from {chosen.R.min():.3g} to {chosen.R.max():.3g}."
+    searched = dict(arguments.search or ())
+    if not (searched or models.needs_radius(family, keywords)):
+        if method == "mle":
+            return by_likelihood(family(**keywords)), None
+        return pseudolikelihood(pattern, family(**keywords), correction, ties), None
+    setting, then = Setting(pattern, fixed_n, ties, correction), None
+    if method == "mle" and len(pattern) > _LARGEST_PROFILE:
+        method, then = "pseudolikelihood", Refit(by_likelihood, fixed_n)
+        setting = setting._replace(correction="border")
+    partial, options = functools.partial(family, **keywords), RunOptions(**session.keywords())
+    chosen = Profiler(setting, partial, searched, method, precision, options).run(
+        session.seed, then
     )
-    if best in (chosen.R.min(), chosen.R.max()):
-        words += " That is the end of the range, so try others with -R."
-    if not chosen.settled.all():
-        words += f" NOT CONVERGED at {np.sum(~chosen.settled)} of them."
-    return "Radius", words
+    return chosen.best, chosen
+
+
+def _profile_line(chosen: Profile) -> tuple[str, str]:
+    fit, values, spans, ends = chosen.best, [], [], []
+    for name, tried in chosen.parameters.items():
+        best, unit = tried[chosen._index], fit.pattern.window.unit if name == "R" else None
+        values.append(
+            f"{name} = {chosen._written(name, chosen._index)}{f' {unit}' if unit else ''}"
+        )
+        spans.append(f"{name} from {tried.min():.3g} to {tried.max():.3g}")
+        ends += [name] * bool(best in (tried.min(), tried.max()) and np.ptp(tried))
+    words = (
+        f"{' with '.join(values)} has the highest profile {chosen._criterion} among "
+        f"{len(chosen.settled)} candidates, with {' and '.join(spans)}."
+    )
+    if ends and fit.converged and chosen.p_value < report.SIGNIFICANT:
+        words += f" That is the end of the range, so try others with --search {ends[0]}=..."
+    return "Search", words
 
 
 def run(arguments: argparse.Namespace) -> bool:
@@ -137,33 +145,38 @@ def run(arguments: argparse.Namespace) -> bool:
     lines, more = [], data.source_of(pattern)
     with running.session(arguments) as session:
         fit, chosen = fitted(arguments, pattern, session)
-        converged = fit.converged and (chosen is None or chosen.converged)
         if chosen is not None:
-            lines.append(_profile_lines(chosen))
+            lines += [_profile_line(chosen)] * (not fit._clustered)
             more["profile"] = {
                 "R": chosen.R,
+                **chosen.parameters,
                 "log_likelihood": chosen.log_likelihood,
                 "mc_error": chosen.mc_error,
                 "converged": chosen.settled,
+                "p_value": chosen.p_value,
+                "p_value_mc_error": chosen.p_value_mc_error,
             }
         if arguments.method == "mle" and fit.converged and fit.n <= LARGE:
             ratio = fit.log_likelihood_ratio(**session.keywords())
-            aic, converged = fit._aic(ratio), converged and ratio.converged
-            lines.append(
-                (
-                    "Likelihood",
-                    f"log ratio to uniform points {ratio}, AIC {aic} (Monte Carlo errors)",
-                )
-            )
+            aic = fit._aic(ratio)
+            words = f"log ratio to uniform points {ratio}, AIC {aic} (Monte Carlo errors)"
+            lines.append(("Likelihood", words))
             more.update(log_likelihood_ratio=ratio._asdict(), aic=aic._asdict())
+            if not ratio.converged:
+                fit._fail(
+                    "the simulations for the likelihood ratio and the AIC failed their checks"
+                )
+    command = with_geyer(arguments.words, len(pattern)) if fit._clustered else None
     if arguments.json:
-        running.print_json({**fit.to_dict(), **more, "converged": converged, "seed": session.seed})
+        more.update({"suggested_command": command} if command else {})
+        running.print_json({**fit.to_dict(), **more, "seed": session.seed})
     else:
-        running.show(report.text(fit, data.provenance(pattern), lines))
+        text = report.text(fit, data.provenance(pattern), lines, in_options)
+        running.show(f"{text}\nTry: {command}" if command else text)
     if arguments.trace:
         with replacing(arguments.trace) as draft:
             fit.to_arviz().to_netcdf(str(draft))
     if arguments.plot:
         running.pyplot()
         running.save_figure(fit.plot(), arguments.plot)
-    return converged
+    return fit.converged

@@ -1,6 +1,8 @@
 """The library's messages, in the words of the command line."""
 
 import re
+import shlex
+from collections.abc import Sequence
 
 # The library's messages name Python arguments, some with the option in brackets.
 _OPTIONS = (
@@ -15,6 +17,22 @@ _OPTIONS = (
     (r"\bfit the Geyer model|\bFit the Geyer model", r"\g<0> (--model geyer)"),
     (r"Raise budget, or look at the traces of sample\(\)", "Raise --budget"),
 )
+
+
+_OF_ANOTHER_MODEL = ("--model", "--part", "--search", "--checkpoint", "--core", "--c", "-c")
+_LARGEST_GEYER = 700  # points; chains for more may take minutes to mix
+
+
+def with_geyer(words: Sequence[str], n: int) -> str:
+    """Return a command with the Geyer model in place of its own."""
+    kept, rest = [], iter(words)
+    for word in rest:
+        if word in _OF_ANOTHER_MODEL:
+            next(rest, None)
+        elif word.partition("=")[0] not in _OF_ANOTHER_MODEL:
+            kept.append(word)
+    quick = ["--method", "pseudolikelihood"] * (n > _LARGEST_GEYER and "expand" not in kept)
+    return in_options(shlex.join(["pointproc", *kept, "--model", "geyer", *quick]))
 
 
 def in_options(message: object) -> str:

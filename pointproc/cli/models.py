@@ -76,6 +76,16 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def searched(text: str) -> tuple[str, list[float]]:
+    """Read a parameter's name, and the values to try for it."""
+    name, _, values = text.partition("=")
+    if name not in _FIELDS or not values:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a parameter with its values, such as saturation=1,2,4"
+        )
+    return name, _numbers(values)
+
+
 class _Part(NamedTuple):
     model: str
     name: str | None
@@ -228,6 +238,10 @@ def keywords(
     if (name == "hybrid") != bool(parts):
         raise ValueError("--model hybrid and --part go together, as in --part hard-core:R=0.25")
     given = {field: values for field in _FIELDS if (values := getattr(arguments, field))}
+    for field, values in getattr(arguments, "search", None) or ():
+        if field in given:
+            raise ValueError(f"{_FIELDS[field][0][0]} and --search {field}=... exclude each other")
+        given[field] = values[:1]  # for the checks; the search replaces it
     typed = "multi-strauss" in (name, *(part.model for part in parts))
     found = {"trend": _trend(arguments.trend, window), **_keywords(name, given, labels, typed)}
     return MODELS[name], {**found, "parts": _parts(parts, labels)} if parts else found

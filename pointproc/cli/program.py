@@ -105,6 +105,7 @@ def _failure(error: Exception, arguments: argparse.Namespace) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = parser().parse_args(argv)
+    arguments.words = list(sys.argv[1:] if argv is None else argv)
     atexit.register(gc.freeze)  # collecting Numba's objects at exit takes a tenth of a short run
     try:
         with _plain_messages(), _lossless_output():

@@ -13,12 +13,15 @@ from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
-from pointproc.models import series
+from pointproc.models import edges, series
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process, types_of
 from pointproc.models.target import Target
 from pointproc.samplers.state import Configuration, configuration
+
+#: How a likelihood treats the outside of the window.
+CORRECTIONS = ("none", "border", "expand")
 
 
 class Observation:
@@ -28,8 +31,14 @@ class Observation:
     ----------
     process : Process
         With the parameters that are to be estimated at their neutral values.
+    simulated : Process
+        What a likelihood simulates under the edge correction, with `start` as the data in it.
+    outside : Process or None
+        The points outside the window given the data, if they are taken as missing.
+    stationary : bool
+        Whether estimates are kept to the values that a random number of points allows.
     observed : array
-        The data's statistics, one for each term.
+        The data's statistics, one for each term; given the border, if that is held fixed.
     unknown : array of int
         The terms whose parameters are to be estimated.
     t, tied_pairs : int or None
@@ -38,7 +47,15 @@ class Observation:
         A hard-core distance that was estimated.
     """
 
-    def __init__(self, pattern: Pattern, model: Model, fixed_n: bool, ties: str) -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        model: Model,
+        fixed_n: bool,
+        ties: str,
+        correction: str = "none",
+        border: float | None = None,
+    ) -> None:
         self.pattern, self.ties = check_pattern(pattern), checks.one_of("ties", ties, RULES)
         self.given = check_model(model)
         if len(pattern) < 2:
@@ -57,13 +74,13 @@ class Observation:
         if not missing and not cores:
             raise ValueError(f"{model} leaves nothing to estimate: leave out a parameter")
         # If only beta is left out, the count must be random for there to be anything to fit.
-        self.fixed_n = checks.flag("fixed_n", fixed_n) and (
-            bool(cores) or missing[-1] >= len(counts)
-        )
+        more = bool(cores) or missing[-1] >= len(counts)
+        self.fixed_n = checks.flag("fixed_n", fixed_n) and more and correction != "expand"
         self.process = Process(
             model, window, (counts if labels else counts[0]) if self.fixed_n else None
         )
         self.process.check_valid()
+        self.stationary = not self.fixed_n
         self.unknown = np.array([j for j in missing if j >= len(counts) * self.fixed_n], int)
         self.points = window._to_local(pattern.points)
         self.observed = self.data().totals[:-1]
@@ -74,7 +91,31 @@ class Observation:
             self.t = round(float(series.close_pairs(self.process, self.observed)))
             self.tied_pairs = abs(round(float(series.close_pairs(self.process, other))) - self.t)
         self._check_possible()
+        self.simulated, self.start = self.process, (self.points, self.types)
+        self.outside: Process | None = None
+        self.correction, self.border = correction, 0.0
+        if self.process.range and not window.periodic and correction != "none":
+            self._correct(border or self.process.practical_range)
         self._check_estimable()
+
+    def _correct(self, width: float) -> None:
+        process, points = self.process, self.pattern.points
+        if self.correction == "border":
+            self.simulated = edges.given_border(process, points, self.types, width)
+            assert self.simulated.example is not None
+            self.start, self.border = self.simulated.example, width
+        else:
+            self.simulated = edges.expanded(process)
+            self.outside = edges.given_plot(self.simulated, process.window, points, self.types)
+            self.start = self.simulated.window._to_local(points), self.types
+        simulated, interaction = self.simulated, process.interaction_for(self.ties)
+        target = simulated.target_with(simulated.region, simulated.trend, interaction)
+        self.observed = configuration(simulated, target, *self.start).totals[:-1]
+
+    @property
+    def volume(self) -> float:
+        """The volume whose points the likelihood describes."""
+        return self.simulated.volume if self.border else self.process.volume
 
     @functools.cached_property
     def _nearest(self) -> Floats:
@@ -160,7 +201,7 @@ class Observation:
 
     def bounds(self, free: NDArray[np.int64]) -> Floats:
         """Return the least and the greatest valid values of some natural parameters."""
-        return (self.process.valid if self.fixed_n else self.process.normalisable)[:, free]
+        return (self.process.normalisable if self.stationary else self.process.valid)[:, free]
 
     def moved(self, theta: Floats, free: NDArray[np.int64], step: Floats) -> Floats:
         """Return all natural parameters after a step in some, which keeps them valid."""
@@ -177,4 +218,5 @@ class Observation:
             **self.process.identity(),
             "data": pattern_identity(self.pattern),
             "ties": self.ties,
+            "correction": None if self.correction == "none" else self.correction,
         }

@@ -1,170 +1,185 @@
-"""`profile`: the profile likelihood of the interaction radius."""
+"""`profile`: the profile likelihood of the radius, and of other non-linear parameters."""
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcmc import checks
-from mcmc.checkpoint import Arrays, digest
-from mcmc.errors import ConvergenceWarning, warn
+from mcmc.checkpoint import digest, stored_header
 from mcmc.files import PathLike
-from mcmc.rng import Seed, Stream
-from mcmc.run import with_error
+from mcmc.rng import Seed
 from mcmc.runner import Runner, RunOptions
+from pointproc.fit import observation
 from pointproc.fit.likelihood import estimator as likelihood
-from pointproc.fit.monte_carlo import path_sampling
-from pointproc.fit.observation import Observation
+from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.pseudo import estimator as pseudo
-from pointproc.fit.quadrature.surface import Quadrature
 from pointproc.fit.results import report
 from pointproc.fit.results.fit import Fit
+from pointproc.fit.search import candidates, heights
+from pointproc.fit.search.heights import Setting
+from pointproc.fit.search.inference import Search
+from pointproc.fit.search.result import Profile
+from pointproc.fit.search.screening import Screening
 from pointproc.geometry.identity import pattern_identity, window_identity
-from pointproc.geometry.pairs import all_pairs, count_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
-from pointproc.geometry.window import Floats, ball_volume
+from pointproc.geometry.ties import RULES
+from pointproc.geometry.window import Floats
+from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 METHODS = ("mle", "pseudolikelihood")
 
-_CANDIDATES = 24
-_PATH_UPDATES = 600_000
+_LARGEST_UNSCREENED = 2000  # points, for the pseudolikelihood
+_CLEAR_LEAD = 1.0  # in log likelihood
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Profile:
-    """The likelihood of each R, with the other parameters at their best.
+class Refit(NamedTuple):
+    """A likelihood fit that follows a search by pseudolikelihood."""
 
-    Attributes
-    ----------
-    R, log_likelihood, mc_error : array
-        The log likelihood is relative to uniform, independent points, and NaN where there is
-        no finite estimate.
-    settled : array of bool
-        Whether the simulations at each R passed their checks.
-    best : Fit
-        At the R with the highest likelihood.
-    converged : bool
-    """
-
-    R: Floats
-    log_likelihood: Floats
-    mc_error: Floats
-    settled: NDArray[np.bool_]
-    best: Fit
-
-    @property
-    def converged(self) -> bool:
-        """Whether the best fit and the simulations at every R passed their checks."""
-        return self.best.converged and bool(self.settled.all())
-
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw the profile, and return the figure."""
-        from pointproc.plots.fits import plot_profile
-
-        fit, rows = self.best, np.column_stack([self.R, self.log_likelihood, self.mc_error])
-        best = self._radius, report.radius(fit, self._radius)
-        simulated = fit.method != "pseudolikelihood"
-        return plot_profile(ax, rows, self.settled, best, simulated, fit.pattern.window.unit)
-
-    @property
-    def _radius(self) -> float:
-        assert self.best._chosen_radius is not None
-        return self.best._chosen_radius
-
-    def __repr__(self) -> str:
-        rows = [["R", "log likelihood ratio", ""]]
-        for radius, value, error, fine in zip(
-            self.R, self.log_likelihood, self.mc_error, self.settled, strict=True
-        ):
-            mark = "best" if radius == self._radius else ""
-            rows.append(
-                [
-                    report.radius(self.best, radius),
-                    with_error(value, error),
-                    mark if fine else f"NOT CONVERGED {mark}",
-                ]
-            )
-        return "\n".join(report.table(rows))
+    fit: Callable[[Model], Fit]
+    fixed_n: bool
 
 
-def default_radii(pattern: Pattern, above: float = 0.0) -> Floats:
-    """Return radii up to where a point has about six neighbours.
-
-    For repulsion the likelihood rises with R until the next pair becomes close, so its peaks
-    lie at the data's own distances. Each step of an even grid gives its most promising one.
-    """
-    window, n, d = pattern.window, len(pattern), pattern.window.dimension
-    longest = min((6 * window.volume / n / ball_volume(1, d)) ** (1 / d), min(window.lengths) / 3)
-    edges = np.linspace(above, max(longest, 2 * above), _CANDIDATES + 1)
-    if count_pairs(pattern.points, window, edges[-1] ** 2) > 20_000:
-        return edges[1:]
-    distances = np.sort(all_pairs(pattern.points, window, edges[-1] ** 2).distance)
-    closer = np.searchsorted(distances, distances - window._rounding(edges[-1]))
-    expected = n * (n - 1) / 2 * ball_volume(1, d) * distances**d / window.volume
-    with np.errstate(divide="ignore", invalid="ignore"):
-        deviance = expected - closer + np.where(closer, closer * np.log(closer / expected), 0)
-    steps = np.searchsorted(edges, distances * (1 - 1e-6))
-    radii = edges[1:].copy()
-    for step in range(1, _CANDIDATES + 1):
-        if (among := np.flatnonzero(steps == step)).size:
-            radii[step - 1] = distances[among[np.argmax(deviance[among])]]
-    # Write 0.7 for 0.7000000000000002, where that leaves the same pairs tied.
-    short = np.array([float(f"{radius:.6g}") for radius in radii])
-    return np.where(np.abs(short - radii) < window._rounding() / 4, short, radii)
+def default_correction(method: str) -> str:
+    """Return the edge correction that an estimator makes unless it is told otherwise."""
+    return "none" if method == "mle" else "border"
 
 
-def _family(model: Any) -> Callable[..., Model]:
-    if getattr(model, "core_field", None) == "R":
-        raise ValueError("a hard core needs no profile: mle(pattern, HardCore()) estimates its R")
-    if isinstance(model, Model) and hasattr(model, "R"):
-        return model.replaced
-    if not callable(model):
-        raise TypeError(f"model must be a model with a radius, such as Strauss, not {model!r}")
-    return model
+class Profiler:
+    """A search with its arguments checked and its candidates screened. See `profile`."""
 
-
-def _checked_radii(radii: ArrayLike) -> Floats:
-    values = np.array([checks.positive("R", value) for value in np.ravel(np.array(radii, object))])
-    if not values.size:
-        raise ValueError("R must hold at least one radius")
-    return values
-
-
-def _height(
-    pattern: Pattern, fixed_n: bool, ties: str, border: float | None, task: tuple[Model, Stream]
-) -> Arrays:
-    """Return the log likelihood ratio of one model, its error, and whether it converged."""
-    model, stream = task
-    try:
-        observation = Observation(pattern, model, fixed_n, ties)
-        if border is not None:
-            quadrature = Quadrature(observation, border)
-            solution, n = (
-                quadrature.solve(),
-                quadrature.own[:, : observation.process.type_count].sum(axis=0),
-            )
-            null = n @ np.log(n * len(n) / quadrature.volumes.sum()) - n.sum()
-            known = np.setdiff1d(np.arange(len(solution.theta)), solution.free)
-            value = (
-                solution.best.local.value
-                + quadrature.own.sum(axis=0)[known] @ solution.theta[known]
-            )
-            return {"height": np.array([value - null, 0.0, solution.best.reached])}
-    except ValueError:  # no estimate exists at this R
-        return {"height": np.array([np.nan, np.nan, True])}
-    with Runner(stream) as runner:
-        fit = likelihood.solve(runner, observation, stream.child(0), 0.1, intervals=False)
-        ratio, _ = path_sampling.log_likelihood_ratio(
-            runner, observation, fit._theta, stream.child(1), None, _PATH_UPDATES
+    def __init__(
+        self,
+        setting: Setting,
+        model: Any,
+        searched: Mapping[str, ArrayLike | None],
+        method: str,
+        precision: float | None,
+        options: RunOptions,
+    ) -> None:
+        family, n = candidates.family_of(model), len(check_pattern(setting.pattern))
+        self._simulated = checks.one_of("method", method, METHODS) == "mle"
+        if n < 2:
+            raise ValueError(f"a fit needs at least two points, and the pattern has {n}")
+        likelihood.checked_precision(precision, n)
+        self._given, self._precision, self._options = setting, precision, options
+        self._setting = setting = self._checked(setting)
+        grid = {k: candidates.checked_values(k, v) for k, v in searched.items() if v is not None}
+        if "R" not in grid and (not grid or candidates.needs_radius(family)):
+            grid = {"R": [], **grid}
+        # A file from before candidates were screened holds the likelihood of every one.
+        stored = stored_header(options.checkpoint).get("settings") if options.checkpoint else None
+        self._version_one = stored is not None and not stored.get("searched")
+        self._all_matter = self._version_one or grid.get("R") != []
+        self._all_matter |= not self._simulated and n <= _LARGEST_UNSCREENED
+        bordered = setting.correction == "border"
+        self._screening = Screening(
+            setting.pattern, family, grid, setting.ties, bordered, version_one=self._version_one
         )
-    return {"height": np.array([ratio.value, ratio.mc_error, ratio.converged and fit.converged])}
+        self._screening.refine(self._simulated, setting.fixed_n)
+
+    def _checked(self, setting: Setting) -> Setting:
+        pattern, fixed_n, ties, correction = setting
+        if self._simulated and correction != "periodic":
+            checks.one_of("correction", correction, observation.CORRECTIONS)
+        else:
+            pattern = pseudo.corrected(pattern, correction)
+        fixed_n = checks.flag("fixed_n", fixed_n) and self._simulated and correction != "expand"
+        correction = "none" if correction == "periodic" else correction
+        return Setting(pattern, fixed_n, checks.one_of("ties", ties, RULES), correction)
+
+    def _identity(self) -> dict[str, Any]:
+        screening, (data, fixed_n, ties, correction) = self._screening, self._setting
+        first, last = screening.candidates[0].model, screening.candidates[-1].model
+        return {
+            "call": "profile",
+            "model": repr(first),
+            "R": digest(*screening.columns.values()),
+            "searched": None if self._version_one else list(screening.columns),
+            "ties": ties,
+            "data": pattern_identity(data),
+            "window": window_identity(data.window),
+            "fixed_n": fixed_n,
+            "border": None if self._simulated else screening.border,
+            "correction": correction if self._simulated and correction != "none" else None,
+            "precision": self._precision,
+            "functions": last.fingerprint(),
+        }
+
+    def _clustered(self, search: Search, fixed_n: bool) -> Profile | None:
+        """Return the screen's profile, if the points cluster in a way that no candidate can."""
+        screening, (data, _, ties, _) = self._screening, self._setting
+        top = None if self._version_one else screening.most_attracting(fixed_n)
+        if top is None or not search.test.value < report.SIGNIFICANT:
+            return None
+        values, model = screening.candidates[top]
+        problem = report.clustering(
+            model, screening.processes[top].search_radius, data, search.test
+        )
+        best = pseudo.rough_fit(data, model, ties, problem)
+        best._chosen_radius, best._clustered = values.get("R"), True
+        best._intervals.update(dict.fromkeys(values, NoInterval()))
+        ratios, size = screening.heights.ratio + screening.heights.trend, len(screening.candidates)
+        ratios[ratios < FORBIDDEN / 2] = np.nan
+        found = ratios, np.full(size, np.nan), np.ones(size, bool)
+        return Profile(screening.columns, *found, best, top, search, "pseudolikelihood")
+
+    def _fit(self, runner: Runner, index: int) -> Fit:
+        model, (pattern, _, ties, correction) = self._screening.candidates[index].model, self._given
+        if not self._simulated:
+            return pseudo.solve(pattern, model, correction, ties)
+        collapses = bool(self._screening.collapses[index]) and not self._version_one
+        observed = self._setting.observed(model, collapses)
+        return likelihood.solve(runner, observed, runner.stream.child(0), self._precision)
+
+    def run(self, rng: Seed, then: Refit | None = None) -> Profile:
+        """Search. `then` fits the chosen model by likelihood, in place of the search's method."""
+        screening, setting = self._screening, self._setting
+        with Runner(rng, self._options, self._identity) as runner:
+            search = Search(screening, runner.stream.child(2), self._options)
+            fixed_n = then.fixed_n if then else setting.fixed_n
+            bounded = self._simulated or then is not None
+            if bounded and (found := self._clustered(search, fixed_n)):
+                found.best._announced()
+                return found
+            everyone = list(range(len(screening.candidates)))
+            ratios = screening.attainable(fixed_n) if bounded else screening.heights.ratio
+            chosen = (
+                everyone
+                if self._all_matter
+                else heights.contenders(screening, setting, ratios, self._simulated)
+            )
+            rows = heights.measured(
+                runner, screening, setting, chosen, self._simulated, not self._version_one
+            )
+            values, errors, settled = rows[:, 0], rows[:, 1], rows[:, 2] == 1
+            index = self._highest(values, settled, ratios)
+            best = then.fit(screening.candidates[index].model) if then else self._fit(runner, index)
+        best._chosen_radius = screening.candidates[index].values.get("R")
+        if not np.isnan(values[index]):
+            guesses = heights.rough(ratios, screening.heights.trend, index, values[index])
+            settled_enough = settled | (guesses < values[index] + _CLEAR_LEAD)
+            unknown = np.isnan(values) & (~settled | ~np.isin(everyone, chosen))
+            values[unknown] = np.minimum(guesses[unknown], values[index] - 0.05)
+        else:
+            settled_enough = settled.copy()
+        settled_enough[index] = settled[index]
+        if best.converged and not settled_enough.all():
+            failed = screening.candidates[int(np.argmin(settled_enough))].model
+            best._fail(f"the likelihood of {failed}, which may be the highest, has not converged")
+        search.allow_for(best, index)
+        criterion = "likelihood" if self._simulated else "pseudolikelihood"
+        best._announced()
+        return Profile(screening.columns, values, errors, settled, best, index, search, criterion)
+
+    def _highest(self, values: Floats, settled: NDArray[np.bool_], ratios: Floats) -> int:
+        """Return the best candidate. If none has an estimate, fitting this one says why."""
+        if np.isnan(values).all():
+            return -1 if settled.all() else int(np.argmax(np.where(settled, -np.inf, ratios)))
+        # Bounded attraction leaves ties, of which the least attracting speaks for the rest.
+        return int(np.nanargmax(values - 1e-9 * self._screening.heights.ratio))
 
 
 def profile(
@@ -176,83 +191,53 @@ def profile(
     fixed_n: bool = True,
     ties: str = "exclude",
     method: str = "mle",
-    correction: str = "border",
+    correction: str | None = None,
     precision: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
+    **searched: ArrayLike,
 ) -> Profile:
-    """Choose the interaction radius by its profile likelihood.
+    """Choose the interaction radius, or any non-linear parameters, by the profile likelihood.
 
-    At each R the other parameters are fitted, and the log likelihood over that of uniform,
-    independent points is found by path sampling.
+    For each candidate the other parameters are fitted, and the log likelihood over that of
+    uniform, independent points is found by path sampling.
 
     Parameters
     ----------
     pattern : Pattern
     model : class, model or callable
-        A class such as `Strauss`; a model whose R is to be replaced; or a function of ``R=``.
+        A class such as `Strauss`; a model whose searched fields are to be replaced; or a
+        function that takes them as keywords.
     R : sequence of float, optional
-        By default 24 radii, up to where a point has about six neighbours.
+        By default, round radii up to where a point has about six neighbours, and finer ones
+        around the best. Those are screened by pseudolikelihood, and only the few that can win
+        are simulated. A model that has its R keeps it if another parameter is searched.
     rng : int, SeedSequence or Generator, optional
     fixed_n, ties, precision
         As in `mle`. The precision is that of the best fit.
     method : {"mle", "pseudolikelihood"}
-        The pseudolikelihood is for large patterns. Its border is the same at every R.
-    correction : str
-        As in `pseudolikelihood`.
+    correction : str, optional
+        As in `mle` or `pseudolikelihood`, with the same default. All candidates share a border.
     workers, progress, checkpoint, executor : optional
         As in `mle`.
+    **searched : sequences of float
+        Values for other fields, such as ``saturation=[1, 2, 4]``. Every combination is tried.
 
     Returns
     -------
     Profile
+        Its `p_value` and intervals allow for the search, and are simulated when first asked for.
+        If the points cluster in a way that the model cannot describe, it has not converged.
 
     Examples
     --------
     >>> import pointproc as pp
-    >>> pines = pp.datasets.swedish_pines()
-    >>> pp.fit.profile(pines, pp.Strauss, R=[0.4, 0.7, 1.3], rng=1).best.model.R
-    0.7
+    >>> found = pp.fit.profile(pp.datasets.swedish_pines(), pp.Strauss, R=[0.4, 0.7, 1.3], rng=1)
+    >>> found.best.model.R, found.p_value < 0.01
+    (0.7, True)
     """
-    family, simulated = _family(model), checks.one_of("method", method, METHODS) == "mle"
-    if len(check_pattern(pattern)) < 2:
-        raise ValueError(f"a fit needs at least two points, and the pattern has {len(pattern)}")
-    data = pattern if simulated else pseudo.corrected(pattern, correction)
-    likelihood.checked_precision(precision, len(pattern))
-    fixed_n = checks.flag("fixed_n", fixed_n) and simulated
-    core = getattr(family(R=sum(data.window.lengths)), "core", None) or 0.0
-    radii = default_radii(data, core) if R is None else _checked_radii(R)
-    models = [family(R=float(radius)) for radius in radii]
-    border = (
-        None if simulated else max(one.practical_range for one in models) * (correction == "border")
-    )
-
-    def identity() -> dict[str, Any]:
-        own = {"call": "profile", "model": repr(models[0]), "R": digest(radii), "ties": ties}
-        where = {"data": pattern_identity(data), "window": window_identity(data.window)}
-        how = {"fixed_n": fixed_n, "border": border, "precision": precision}
-        return {**own, **where, **how, "functions": models[-1].fingerprint()}
-
-    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
-        tasks = [(one, runner.stream.child(1, i)) for i, one in enumerate(models)]
-        height = functools.partial(_height, data, fixed_n, ties, border)
-        found = runner.map(height, tasks, "profile", "radii", {"R": radii.tolist()})
-        values, errors, fine = np.array([result["height"] for result in found]).T
-        # If no radius has an estimate, fitting the last one raises with the reason.
-        index = -1 if np.isnan(values).all() else int(np.nanargmax(values))
-        chosen = models[index]
-        if simulated:
-            observation = Observation(data, chosen, fixed_n, ties)
-            best = likelihood.solve(
-                runner, observation, runner.stream.child(0), precision
-            )._announced()
-        else:
-            best = pseudo.pseudolikelihood(pattern, chosen, correction, ties)
-    best.notes += (report.CHOSEN,)
-    best._chosen_radius = float(radii[index])
-    if not fine.all():
-        failed = ", ".join(report.radius(best, radius) for radius in radii[fine == 0])
-        warn(f"the profile has not converged at R = {failed}", ConvergenceWarning)
-    return Profile(radii, values, errors, fine == 1, best)
+    setting = Setting(pattern, fixed_n, ties, correction or default_correction(method))
+    options = RunOptions(workers, progress, checkpoint, executor)
+    return Profiler(setting, model, {"R": R, **searched}, method, precision, options).run(rng)

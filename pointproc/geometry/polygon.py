@@ -167,7 +167,7 @@ class Polygon(Window):
         import shapely
 
         with _prepared:
-            return shapely.intersects_xy(_eroded(self, margin), points[:, 0], points[:, 1])
+            return shapely.intersects_xy(eroded(self, margin), points[:, 0], points[:, 1])
 
     @functools.cached_property
     def _prepared_region(self) -> PolygonRegion:
@@ -192,7 +192,8 @@ class Polygon(Window):
 
 
 @functools.lru_cache(maxsize=4)
-def _eroded(window: Polygon, margin: float) -> Any:
+def eroded(window: Polygon, margin: float) -> Any:
+    """Return the shape that lies at least `margin` inside a polygon."""
     import shapely
 
     inner = window.geometry.buffer(-margin, quad_segs=64)

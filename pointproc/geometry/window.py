@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.vector import Point
+from pointproc.geometry.vector import Point, row_of
 
 Floats = NDArray[np.float64]
 
@@ -41,6 +41,26 @@ def _scatter(region: Any, rng: State, out: Floats) -> None:
         point = draw(region, rng)
         for axis in range(len(point)):
             out[row, axis] = point[axis]
+
+
+@kernel
+def _covered(region: Any, points: Floats, like: Point, out: NDArray[np.bool_]) -> None:
+    for row in range(len(points)):
+        out[row] = covers(region, row_of(points, row, like))
+
+
+def scattered(region: Any, n: int, dimension: int, rng: State) -> Floats:
+    """Return independent uniform locations in a region."""
+    out = np.empty((n, dimension))
+    _scatter(region, rng, out)
+    return out
+
+
+def covered(region: Any, points: Floats) -> NDArray[np.bool_]:
+    """Tell which locations a region holds."""
+    out = np.empty(len(points), bool)
+    _covered(region, np.ascontiguousarray(points), (0.0,) * points.shape[1], out)
+    return out
 
 
 def ball_volume(radius: float, dimension: int) -> float:
@@ -124,9 +144,7 @@ class Window(abc.ABC):
 
     def _uniform(self, n: int, rng: State) -> Floats:
         """Return independent uniform locations, measured from the low corner."""
-        out = np.empty((n, self.dimension))
-        _scatter(self._region(), rng, out)
-        return out
+        return scattered(self._region(), n, self.dimension, rng)
 
     def _lattice(self, total: int, start: int = 0, stop: int | None = None) -> Floats:
         """Return some of `total` evenly spread locations, measured from the low corner."""

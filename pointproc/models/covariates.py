@@ -110,7 +110,7 @@ def _completed(name: str, values: Floats, axes: list[Floats], window: Window) ->
     ]
 
 
-def _from_function(name: str, function: Callable[..., Any], window: Window) -> Floats:
+def _from_function(name: str, function: Callable[..., Any], window: Window, plot: Window) -> Floats:
     step = (math.prod(window.lengths) / _NODES) ** (1 / window.dimension)
     axes = [
         np.linspace(low, high, min(max(round((high - low) / step), 1), 2**12) + 1)
@@ -128,7 +128,7 @@ def _from_function(name: str, function: Callable[..., Any], window: Window) -> F
                     f"the covariate {name!r} must take {', '.join('xyz'[: len(mesh)])} and return "
                     f"a number: {error}"
                 ) from error
-    return _completed(name, values, axes, window)
+    return _completed(name, values, axes, plot)
 
 
 def _from_raster(name: str, raster: Raster, window: Window) -> tuple[Floats, Window]:
@@ -152,7 +152,7 @@ def lattices(covariates: Mapping[str, Any], window: Window, plot: Window) -> Lat
         if isinstance(covariate, Raster):
             table, extent = _from_raster(name, covariate, plot)
         else:
-            table, extent = _from_function(name, covariate, window), window
+            table, extent = _from_function(name, covariate, window, plot), window
         tables.append(table)
         extents.append(extent)
     smooth = np.array([not isinstance(covariate, Raster) for covariate in covariates.values()])

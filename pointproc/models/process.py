@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from mcmc import checks
 from mcmc.checkpoint import digest
+from mcmc.xoshiro import State
 from pointproc.geometry import ties as tie_rule
 from pointproc.geometry.grid import Grid, empty_grid
 from pointproc.geometry.identity import window_identity
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats, Window, ball_volume
+from pointproc.geometry.window import Floats, Window, ball_volume, covered, scattered
+from pointproc.geometry.zones import Zone
 from pointproc.models import covariates, crowding
 from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
@@ -51,7 +53,17 @@ class Process:
         The natural parameters, one for each of `terms`.
     valid, normalisable : (2, terms) array
         The least and greatest natural parameters: of any model, and with a random number of points.
+    zone : Zone or None
+        The part of the window in which the points lie, if that is not all of it.
+    held : (points, types) or None
+        Points outside the zone that never move. Statistics count only what the others add to them.
+    example : (points, types) or None
+        A possible pattern in the zone, given those. It sets any fixed number of points.
     """
+
+    zone: Zone | None = None
+    held: tuple[Floats, Types] | None = None
+    example: tuple[Floats, Types] | None = None
 
     def __init__(self, model: Model, window: Window, n: Any, plot: Window | None = None) -> None:
         model.check_window(window)
@@ -85,6 +97,34 @@ class Process:
         for name in _OF_THETA:
             other.__dict__.pop(name, None)
         return other
+
+    def confined(
+        self, zone: Zone, held: tuple[Floats, Types], example: tuple[Floats, Types] | None = None
+    ) -> "Process":
+        """Return the process in a part of the window, given some points in the rest of it."""
+        other = self.at(self.theta)
+        other.zone, other.held, other.example = zone, held, example
+        if self.counts is not None and example is not None:
+            other.counts = tuple(np.bincount(example[1], minlength=self.type_count).tolist())
+        return other
+
+    @property
+    def volume(self) -> float:
+        """The volume in which the points lie."""
+        return (self.zone or self.window).volume
+
+    @property
+    def region(self) -> Any:
+        """The same place for kernels."""
+        return self.zone.region if self.zone else self.window._region()
+
+    def uniform(self, n: int, rng: State) -> Floats:
+        """Return independent uniform locations there, measured from the window's low corner."""
+        return scattered(self.region, n, self.window.dimension, rng)
+
+    def covers(self, points: Floats) -> NDArray[np.bool_]:
+        """Tell which such locations lie there."""
+        return covered(self.region, points)
 
     def parameters(self, theta: Floats) -> dict[str, float]:
         """Return the parameters that some natural ones stand for, by name."""
@@ -202,7 +242,7 @@ class Process:
     @functools.cached_property
     def target(self) -> Target:
         """The density for samplers."""
-        return self.target_with(self.window._region(), self.trend, self.interaction)
+        return self.target_with(self.region, self.trend, self.interaction)
 
     @property
     def halo(self) -> float:
@@ -279,7 +319,7 @@ class Process:
         """The number of points: exactly if it is fixed, and otherwise roughly."""
         if self.counts is not None:
             return sum(self.counts)
-        return self.window.volume * crowding.intensity(self.peak_activity, self.steps, self.window)
+        return self.volume * crowding.intensity(self.peak_activity, self.steps, self.window)
 
     @property
     def sweep(self) -> int:
@@ -290,10 +330,12 @@ class Process:
     def packing_fraction(self) -> float:
         """The volume of balls as wide as the smallest hard core, over that of the window."""
         ball = ball_volume(float(self.cores.min()) / 2, self.window.dimension)
-        return self.expected * ball / self.window.volume
+        return self.expected * ball / self.volume
 
     def pattern(self, local: Floats, types: Types, info: Mapping[str, Any]) -> Pattern:
-        """Wrap points from a kernel, taking over their memory."""
+        """Wrap points from a kernel, taking over their memory. Those that are held join them."""
+        if self.held:
+            local, types = np.vstack([local, self.held[0]]), np.append(types, self.held[1])
         labels = None if self.labels is None else np.array(self.labels)[types]
         return Pattern._trusted(self.window._from_local(local), self.window, labels, info)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
 from mcmc.diagnostics import Floats
 from mcmc.plots import COLOURS, plain
@@ -19,7 +18,7 @@ def draw_equation(
     means: Floats,
     observed: float,
     estimate: float,
-    interval: tuple[float, float],
+    interval: tuple[float, float] | None,
 ) -> None:
     """Draw rows of a parameter, the mean of its statistic there, and the error of that mean."""
     x, y, error = means.T
@@ -27,7 +26,8 @@ def draw_equation(
         x, y, 2 * error, color=COLOURS[0], marker=".", label="simulated mean ± 2 Monte Carlo errors"
     )
     ax.axhline(observed, color=COLOURS[1], ls="--", label=plain(f"observed {statistic}"))
-    ax.axvspan(*interval, color="0.88", zorder=0, label="95% interval")
+    if interval:
+        ax.axvspan(*interval, color="0.88", zorder=0, label="95% interval")
     ax.axvline(estimate, color="0.2", lw=1)
     ax.set(xlabel=plain(parameter), ylabel=plain(f"mean of {statistic}"))
     ax.set_title(plain(f"{parameter} = {estimate:.3g}"), fontsize="medium")
@@ -53,21 +53,27 @@ def draw_interaction(
 
 def plot_profile(
     ax: Axes | None,
-    rows: Floats,
-    converged: NDArray[np.bool_],
+    curves: Mapping[str, Floats],
     best: tuple[float, str],
-    simulated: bool,
+    name: str,
     unit: str | None,
+    criterion: str,
 ) -> Any:
-    """Draw rows of R, the log likelihood and its error. `best` is an R, and how to write it."""
-    ax, order = axes_for(ax), np.argsort(rows[:, 0])
-    radii, values, errors = rows[order].T
-    label = "± 2 Monte Carlo errors" if simulated else None
-    ax.errorbar(radii, values, 2 * errors, color=COLOURS[0], marker=".", label=label)
-    if (failed := ~converged[order]).any():
-        ax.plot(radii[failed], values[failed], "x", ms=8, color="black", label="not converged")
-    ax.axvline(best[0], color=COLOURS[1], ls="--", label=f"best R = {best[1]}")
-    ylabel = f"log {'likelihood' if simulated else 'pseudolikelihood'} over uniform points"
-    ax.set(xlabel=with_unit("R", unit), ylabel=ylabel)
+    """Draw curves with rows of a parameter, the log ratio, its error and whether it converged.
+
+    A row with no error is a rough value. `best` is a value of the parameter, and its label.
+    """
+    ax = axes_for(ax)
+    for k, (label, rows) in enumerate(curves.items()):
+        x, y, error, converged = rows[np.argsort(rows[:, 0])].T
+        colour, known, failed = COLOURS[k % len(COLOURS)], ~np.isnan(error), converged == 0
+        rough = "rough, from the pseudolikelihood" * (criterion == "likelihood" and not known.all())
+        ax.plot(x, y, color=colour, lw=1, label=plain(label or rough) or None)
+        simulated = "simulated, ± 2 Monte Carlo errors" if not k and (error > 0).any() else None
+        ax.errorbar(x[known], y[known], 2 * error[known], fmt=".", color=colour, label=simulated)
+        if failed.any():
+            ax.plot(x[failed], y[failed], "x", ms=8, color="black", label="not converged")
+    ax.axvline(best[0], color="0.3", ls="--", label=best[1])
+    ax.set(xlabel=with_unit(name, unit), ylabel=f"log {criterion} over uniform points")
     ax.legend(frameon=False, fontsize="small")
     return ax.figure

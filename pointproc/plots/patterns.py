@@ -53,10 +53,9 @@ def plot_pattern(
         look = {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]}
         handles += ax.plot(x, y, ls="", ms=size, mew=0, zorder=3, rasterized=crowd, **look)  # type: ignore[arg-type]
     if groups:
-        names = [plain(label) for label in labels]
-        ax.legend(
+        legend = ax.legend(
             handles,
-            names,
+            ["type"] * len(handles),  # some releases of matplotlib drop a label that starts with _
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,
@@ -64,6 +63,8 @@ def plot_pattern(
             handletextpad=0.1,
             borderaxespad=0,
         )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(plain(label))
     ax.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit), aspect="equal")
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(axis="x", nbins=3 if np.abs(np.concatenate(rings)[:, 0]).max() > 9999 else 6)

@@ -56,11 +56,13 @@ def make_move(
     if method == "event-chain":
         return event_chain_move(process, x)
     shifts = metropolis_move(process) if method == "metropolis" else None
-    if shifts and tiled:  # a near jump could not start from a point that stays put
+    if shifts and (
+        tiled or process.held
+    ):  # a near jump could not start from a point that stays put
         shifts = shifts._replace(near_share=0.0)
     if process.counts is not None:
         return shifts
-    births = birth_death_move(process.window.volume * process.type_count, len(x.slots))
+    births = birth_death_move(process.volume * process.type_count, len(x.slots))
     return Mixture(births, shifts) if shifts else births
 
 

@@ -44,7 +44,7 @@ def update_cost(process: Process, method: str) -> float:
     """
     window = process.window
     width = 4 * 1.0002 * process.search_radius
-    searched = math.prod(min(width, side) for side in window.lengths) / window.volume
+    searched = math.prod(min(width, side) for side in window.lengths) / process.volume
     share = 1.0 if collapse.may_collapse(process) else min(searched, 1.0)
     cost = max(share * process.expected / 40, 1.0)
     return cost * (6 if method == "event-chain" or not process.given.pairwise else 1)

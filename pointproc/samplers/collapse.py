@@ -1,7 +1,8 @@
 """Finding out whether attracting points would stay in a clump.
 
-With c > 1 a scattered pattern and one clump can both be stable for longer than any run. Chains
-that start scattered then agree with each other, though they may miss most of the probability.
+A scattered pattern and a dense one can both be stable for longer than any run. Chains that start
+scattered then agree with each other, though they may miss most of the probability. So one more
+chain starts dense: as one clump if nothing bounds the attraction, and else as a patch of a lattice.
 """
 
 import math
@@ -14,8 +15,10 @@ from pointproc.geometry.window import Floats, ball_volume
 from pointproc.models.process import Process
 from pointproc.samplers.chain import PointChain
 from pointproc.samplers.starts import choice as starts
+from pointproc.samplers.starts.dense import attraction, dense_start
 
 _LARGEST_PROBE = 3000  # an update of a clump costs time in proportion to its size
+_LARGEST_DENSE = 10**5
 _SLOW_CLUMP = 20  # points; a larger clump drifts too slowly to explore the window
 _ROWS = 32
 _FROZEN = "the pattern has collapsed into one clump, and each chain's stays where it formed"
@@ -43,8 +46,8 @@ def _log_odds_of_staying(process: Process) -> float:
     """Return the log odds that a point stays in a clump of all the others, at most."""
     window = process.window
     radius = min(process.search_radius, math.hypot(*window.lengths))
-    ball = min(ball_volume(radius, window.dimension), window.volume)
-    return _gain(process) + math.log(max(ball / window.volume, 1e-300))
+    ball = min(ball_volume(radius, window.dimension), process.volume)
+    return _gain(process) + math.log(max(ball / process.volume, 1e-300))
 
 
 def may_collapse(process: Process) -> bool:
@@ -52,12 +55,40 @@ def may_collapse(process: Process) -> bool:
     return bool(_columns(process)) and process.expected > 2 and _log_odds_of_staying(process) > -2
 
 
+def would_collapse(process: Process) -> bool:
+    """Tell whether a clump would hold together so firmly that no chains could mix."""
+    large = process.expected >= _SLOW_CLUMP and not process.cores.any()
+    return large and may_collapse(process) and _log_odds_of_staying(process) > 2
+
+
+def _dense_problem(process: Process, method: str, scattered: Floats, stream: Stream) -> str | None:
+    """Do the same for attraction that a hard core or a saturation keeps finite."""
+    if not process.attracts or not 2 < process.expected <= _LARGEST_DENSE:
+        return None
+    if (start := dense_start(process, stream)) is None:
+        return None
+    usual, n = attraction(process, scattered), len(start[0])
+    level = usual.mean(axis=1).max() + 2 * usual.std(axis=1).max()
+    probe = PointChain(process, method, *start, stream.child(2).state())
+    with Runner(stream) as runner:  # it is short, and no step of a checkpoint
+        for doubling in range(9 if n <= _LARGEST_PROBE else 5):
+            draws = runner.advance([probe], 4, n << doubling, "").draws[0]
+            if attraction(process, draws).min() <= level:
+                return None
+            if draws[-1, : process.type_count].sum() > 2 * n:
+                break
+    return (
+        "the pattern has two states, scattered and dense, and a chain stays in the one where it "
+        "starts"
+    )
+
+
 def clump_problem(
-    runner: Runner, process: Process, scattered: Floats, stream: Stream
+    runner: Runner, process: Process, method: str, scattered: Floats, stream: Stream
 ) -> str | None:
     """Run a chain from a clump, and say so if it does not come down to the scattered draws."""
     if not may_collapse(process) or process.cores.any():
-        return None
+        return _dense_problem(process, method, scattered, stream)
     columns, n = _columns(process), round(process.expected)
     signs = np.sign(process.theta[columns])
     pairs = scattered[:, :, columns] @ signs

@@ -16,7 +16,9 @@ _QUICK_DEPTH = 150  # sweeps; a chain with its checks costs about as much
 
 def is_uniform(process: Process) -> bool:
     """Tell whether a fixed number of points are independent and uniform."""
-    plain = not ((process.interacts and process.expected > 1) or process.given.trend)
+    plain = not (
+        (process.interacts and process.expected > 1) or process.given.trend or process.zone
+    )
     return plain and process.counts is not None and process.type_count == 1
 
 
@@ -41,6 +43,8 @@ def _objection(process: Process, method: str) -> str | None:
         if min(process.window.lengths) < 2 * SEARCH * core or not process.expected:
             return 'it needs some points, and sides of at least 3 R: use "metropolis"'
     if method == "exact" and not is_uniform(process):
+        if process.zone:
+            return 'it cannot hold points fixed: use "auto"'
         if fixed:
             return 'it needs a random number of points: leave out n and give beta, or use "auto"'
         if process.attracts or not process.given.pairwise:
@@ -49,7 +53,7 @@ def _objection(process: Process, method: str) -> str | None:
 
 
 def _chain_for(process: Process) -> str:
-    density = process.expected / process.window.volume
+    density = process.expected / process.volume
     crowded = crowding.insertion_cost(density, process.steps, process.window) > _CROWDED
     if process.counts is None:
         return "metropolis" if crowded else "birth-death"

@@ -79,7 +79,7 @@ class Pilot:
         monitor = functools.partial(series.monitored, process)
         budget = budget or chain_setup.burn_in_budget(process, method)
         burn_in = burn_in_automatically(runner, chains, process.sweep, budget, monitor)
-        clump = collapse.clump_problem(runner, process, burn_in.draws, stream.child(1))
+        clump = collapse.clump_problem(runner, process, method, burn_in.draws, stream.child(1))
         self.problem = clump or burn_in.problem or series.forbidden_problem(process, burn_in.draws)
         self.remedy = (
             collapse.REMEDY if clump else "Raise budget, or look at the traces of sample()"

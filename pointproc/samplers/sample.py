@@ -129,7 +129,9 @@ def sample(
         budget = chain_setup.burn_in_budget(process, method)
         sweep = process.sweep // (2 if method == "gibbs-sweep" else 1)  # n updates move every point
         sampled = burn_and_draw(runner, running, schedule, sweep, budget, monitor, keep=keep)
-        clump = collapse.clump_problem(runner, process, sampled.drawn.draws, stream.child(1))
+        clump = collapse.clump_problem(
+            runner, process, method, sampled.drawn.draws, stream.child(1)
+        )
     settings = {
         "method": method,
         "model": repr(model),

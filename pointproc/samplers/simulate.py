@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc import checks, memory
-from mcmc.checkpoint import Arrays
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed
@@ -64,13 +63,13 @@ def _is_repeatable(model: Model) -> bool:
     return model.trend is None and model.fingerprint() is None
 
 
-def _wrap(process: Process, window: Window, found: Arrays, info: dict[str, Any]) -> Pattern:
-    pattern = process.pattern(found["points"].copy(), found["types"], info)
-    if process.window is window:
+def clipped(pattern: Pattern, window: Window) -> Pattern:
+    """Return the part of a simulated pattern that lies in a window within its own."""
+    if pattern.window is window:
         return pattern
-    inside = slice(None) if process.window == window else window.contains(pattern.points)
+    inside = slice(None) if pattern.window == window else window.contains(pattern.points)
     types = None if pattern.types is None else pattern.types[inside]
-    return Pattern._trusted(pattern.points[inside], window, types, info)
+    return Pattern._trusted(pattern.points[inside], window, types, pattern.info)
 
 
 def simulate(
@@ -158,5 +157,7 @@ def simulate(
             found = runner.map(sampler, streams, "simulating", "patterns", plan.about)
     if pilot is not None and pilot.problem:
         warn(f"not converged: {pilot.problem}. {pilot.remedy}", ConvergenceWarning)
-    patterns = [_wrap(process, window, arrays, info) for arrays in found]
+    patterns = [
+        clipped(process.pattern(x["points"].copy(), x["types"], info), window) for x in found
+    ]
     return patterns[0] if count is None else patterns

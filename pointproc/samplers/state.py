@@ -203,8 +203,12 @@ def configuration(
 
     `spare` is the number of statistics that the target has beyond the process's.
     """
-    size = max(len(points), min(process.expected, capacity))
+    held = len(process.held[0]) if process.held else 0
+    size = held + max(len(points), min(process.expected, capacity))
     grid = process.grid(process.window, size, pool)
-    slots = np.empty(max(capacity, len(points)) + 1, np.int32)
+    slots = np.empty(max(capacity, len(points), held) + 1, np.int32)
     x = Configuration(grid, slots, np.zeros(1, np.int64), np.zeros(len(process.terms) + spare + 1))
+    if process.held:
+        x = filled(target, x, *process.held)
+        x.size[0], x.totals[:] = 0, 0.0
     return filled(target, x, points, types)

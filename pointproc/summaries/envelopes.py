@@ -26,6 +26,9 @@ from pointproc.summaries.nulls import Curve, Null, Replica
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The two-stage tests of a fit, the default first.
+ADJUSTMENTS = ("balanced", "dao-genton")
+
 _PLUG_IN = (
     "The parameters were fitted to the same data, so this test is conservative: it rejects less "
     "often than its level says. The adjusted two-stage test allows for that."
@@ -105,7 +108,8 @@ class Envelope:
 
     def __repr__(self) -> str:
         verdict = "The pattern is not consistent" if self.rejected else "The pattern is consistent"
-        kind = "adjusted global" if self.settings["adjusted"] else "global"
+        names = {"balanced": "balanced two-stage global", "dao-genton": "Dao-Genton global"}
+        kind = names.get(self.settings.get("adjustment", ""), "global")
         sentences = [
             f"{verdict} with {self.hypothesis} at the {100 * (1 - self.level):.3g}% level "
             f"(p = {self.p_value:.3g}, Monte Carlo error {self.mc_error:.1g}; {kind} envelope test "
@@ -142,9 +146,11 @@ def _test(
     return curves, ranks.p_values(curves[:, defined]), replica, problems
 
 
-def _second_stage(replica: Replica, refit: Any, curve: Curve, count: int, stream: Stream) -> Arrays:
+def _second_stage(
+    replica: Replica, refit: Any, curve: Curve, count: int, streams: tuple[Stream, Stream]
+) -> Arrays:
     """Treat a simulated pattern as the data: fit it, test it, and return its p-value."""
-    pattern = replica(stream.child(0))
+    pattern, stream = replica(streams[0]), streams[1]
     with Runner(stream) as runner:
         try:
             fit = refit(runner, pattern, stream.child(1))
@@ -164,10 +170,17 @@ def _adjusted(
     curve: Curve,
     count: int,
     size: float,
+    balanced: bool,
 ) -> tuple[Callable[[Floats], Floats], list[str]]:
-    """Return Dao and Genton's map from plug-in p-values to adjusted ones, and any problems."""
-    task = functools.partial(_second_stage, replica, null.fit._refit, curve, count)
-    streams = [runner.stream.child(1, i) for i in range(count)]
+    """Return the map from plug-in p-values to adjusted ones, and any problems.
+
+    The balanced test draws new patterns for its second stage, and tests each just as it did the
+    data. Dao and Genton's takes those of the first stage, with one simulation fewer.
+    """
+    task = functools.partial(_second_stage, replica, null.fit._refit, curve, count - (not balanced))
+    own = [runner.stream.child(1, i) for i in range(count)]
+    first = [runner.stream.child(0).child(1, i) for i in range(count)]
+    streams = list(zip([one.child(0) for one in own] if balanced else first, own, strict=True))
     found = np.array([result["p"] for result in runner.map(task, streams, "second stage", "fits")])
     others = np.sort(found[~np.isnan(found[:, 0]), 0])
     failed = count - int(found[:, 1].sum())
@@ -195,7 +208,7 @@ def envelope(
     correction: str | None = None,
     types: Any = None,
     level: float = 0.95,
-    adjusted: bool = False,
+    adjusted: bool | str = False,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -218,9 +231,10 @@ def envelope(
     r, correction, types : optional
         Passed to the summary function. Distances at which some curve is undefined take no part.
     level : float
-    adjusted : bool
+    adjusted : bool, "balanced" or "dao-genton"
         Calibrate the test of a fit by fitting and testing each of `simulations` further
-        patterns (Dao and Genton 2014). That makes `simulations` squared patterns; 99 will do.
+        patterns. That makes `simulations` squared patterns; 99 will do. True is the balanced
+        two-stage test (Baddeley et al. 2017); the other is Dao and Genton's (2014).
     workers, progress, checkpoint, executor : optional
         Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
         Dask client. None of them changes the result.
@@ -242,7 +256,10 @@ def envelope(
             f"a test at level {level} needs at least {math.ceil(1 / size - 1 - 1e-9)} simulations"
         )
     null = nulls.null_for(check_pattern(pattern), model)
-    if checks.flag("adjusted", adjusted) and null.fit is None:
+    named = isinstance(adjusted, str)
+    stages = checks.one_of("adjusted", adjusted, ADJUSTMENTS) if named else ADJUSTMENTS[0]
+    adjusted, balanced = named or checks.flag("adjusted", adjusted), stages == ADJUSTMENTS[0]
+    if adjusted and null.fit is None:
         raise ValueError(
             "only the test of a fit needs adjusting: pass the result of mle() as model"
         )
@@ -265,7 +282,8 @@ def envelope(
             "simulations": count,
         }
         where = null.process.identity() if null.process else {}
-        return {**own, **where, "data": pattern_identity(pattern), "adjusted": adjusted}
+        data = pattern_identity(pattern)
+        return {**own, **where, "data": data, "adjusted": adjusted if balanced else stages}
 
     with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         stream = runner.stream
@@ -275,7 +293,7 @@ def envelope(
         defined = curves[:, np.isfinite(curves).all(axis=0)]
         others = shares[0] + ranks.likely_shifts(defined, stream.child(2).generator())
         if adjusted:
-            adjust, more = _adjusted(runner, null, replica, curve, count, size)
+            adjust, more = _adjusted(runner, null, replica, curve, count, size, balanced)
             shares, others, problems = adjust(shares), adjust(others), problems + more
     if null.fit is not None and not null.fit.converged:
         problems.append("the fit that is tested has not converged")
@@ -288,6 +306,7 @@ def envelope(
     settings = {
         "simulations": count,
         "adjusted": adjusted,
+        "adjustment": stages if adjusted else None,
         "correction": observed.correction,
         **provenance(stream),
     }

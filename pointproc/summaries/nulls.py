@@ -13,11 +13,14 @@ from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
+from pointproc.models import edges
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process, types_of
+from pointproc.models.trend import Trend
 from pointproc.samplers import methods, replicates
 from pointproc.samplers.sample import checked_process
+from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nearest, second_order
 from pointproc.summaries.summary import Summary
 
@@ -81,7 +84,7 @@ def null_for(pattern: Pattern, model: Any) -> Null:
             raise ValueError("random labelling needs a pattern with types")
         return Null(None, "random labelling")
     if model is None:
-        return Null(Process(Poisson(), pattern.window, len(pattern)), "uniform, independent points")
+        return Null(independent(pattern, None), "uniform, independent points")
     fit = model if hasattr(model, "_simulable") else None
     if fit is None:
         fixed = any(term.is_unknown for term in check_model(model).activity_terms())
@@ -94,11 +97,19 @@ def null_for(pattern: Pattern, model: Any) -> Null:
         ):
             raise ValueError("the fit and the pattern differ in whether their window is periodic")
         words = f"the fitted {type(model).__name__} model"
-    return Null(
-        checked_process(model, pattern.window, _count(pattern, model) if fixed else None),
-        words,
-        fit,
-    )
+    process = checked_process(model, pattern.window, _count(pattern, model) if fixed else None)
+    if fit is not None and fit._observation.outside:
+        process = edges.expanded(process)
+    elif fit is not None and (width := fit._observation.border):
+        process = edges.given_border(
+            process, pattern.points, types_of(pattern, model.labels), width
+        )
+    return Null(process, words, fit)
+
+
+def independent(pattern: Pattern, trend: Trend | None) -> Process:
+    """Return the process of as many independent points as a pattern has."""
+    return Process(Poisson(trend=trend), pattern.window, len(pattern))
 
 
 @dataclass(frozen=True)
@@ -114,6 +125,7 @@ class Replica:
         if self.process is not None and self.sampler is not None:
             found = self.sampler(stream)
             pattern = self.process.pattern(found["points"], found["types"], {})
+            pattern = clipped(pattern, self.data.window)
         if pattern is not self.data and (self.data.types is None or pattern.types is not None):
             return pattern
         assert self.data.types is not None

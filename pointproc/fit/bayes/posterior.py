@@ -44,27 +44,28 @@ class Posterior(Run):
 
 def _guess(fit: Fit, priors: Priors) -> tuple[list[tuple[Floats, Floats]], Floats]:
     """Return each parameter's rough posterior, and a factor of their joint covariance."""
-    margins, spreads = [], []
+    margins, spreads, (errors, covariance) = [], [], fit._unchecked
     for k, name in enumerate(priors.names):
-        centre, se = fit.estimate[name], fit.se[name]
+        centre, se = fit.estimate[name], errors[name]
+        low, high = fit._estimates.intervals[fit._observation.unknown[k]](0.95)[:2]
         if priors.logged[k] and centre:
             centre, se = math.log(centre), min(se / centre, 3.0)
             if math.isnan(se):  # on the edge of its range
-                se = (centre - math.log(fit.interval(name)[0])) / 2
+                se = (centre - math.log(low)) / 2
         elif priors.logged[k]:
-            centre, se = math.log(min(fit.interval(name)[1], 3.0) / 3) - 2, 1.3
+            centre, se = math.log(min(high, 3.0) / 3) - 2, 1.3
         else:
             link = priors.links[k]
             centre, se = link.natural(centre), se / float(link.slope(link.natural(centre)))
             if math.isnan(se):
-                se = float(np.ptp([link.natural(end) for end in fit.interval(name)])) / 2
+                se = float(np.ptp([link.natural(end) for end in (low, high)])) / 2
         nodes, weights = priors.rough_posterior(k, centre, se)
         margins.append((nodes, weights))
         spreads.append((math.sqrt(weights @ (nodes - weights @ nodes) ** 2) or se / 50, se))
     size = len(margins)
-    scale = np.sqrt(np.diag(fit.covariance))[:size]
+    scale = np.sqrt(np.diag(covariance))[:size]
     kept = np.array([min(spread / se, 1.0) for spread, se in spreads])  # a tight prior decorrelates
-    correlation = np.nan_to_num(fit.covariance[:size, :size] / np.outer(scale, scale)) * np.outer(
+    correlation = np.nan_to_num(covariance[:size, :size] / np.outer(scale, scale)) * np.outer(
         kept, kept
     )
     np.fill_diagonal(correlation, 1 + 1e-9)

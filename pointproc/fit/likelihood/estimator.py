@@ -13,10 +13,10 @@ from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.likelihood import interval_draws
 from pointproc.fit.likelihood.solver import Solver
-from pointproc.fit.monte_carlo.chains import LARGE, FitChains
+from pointproc.fit.monte_carlo.chains import LARGE, chains_for
 from pointproc.fit.numerics.intervals import Interval, RatioInterval
 from pointproc.fit.numerics.newton import inverse
-from pointproc.fit.observation import Observation
+from pointproc.fit.observation import CORRECTIONS, Observation
 from pointproc.fit.quadrature.surface import Quadrature, starting_values
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
@@ -37,7 +37,7 @@ def _start(observation: Observation) -> Floats:
     if not solution.best.reached:
         theta[observation.unknown] = starting_values(process, observation.unknown)
         theta[: process.type_count] = np.log(
-            observation.observed[: process.type_count] / process.window.volume
+            observation.observed[: process.type_count] / observation.volume
         )
     for j in observation.unknown[observation.unknown >= first]:
         low, high = process.normalisable[:, j]
@@ -54,10 +54,16 @@ def _start(observation: Observation) -> Floats:
     return theta
 
 
-def _again(model: Model, fixed_n: bool, runner: Runner, pattern: Pattern, stream: Stream) -> Fit:
+def _again(
+    model: Model, fixed_n: bool, correction: str, runner: Runner, pattern: Pattern, stream: Stream
+) -> Fit:
     """Repeat a fit on other data, roughly, as the two-stage envelope test must."""
-    observation = Observation(pattern, model, fixed_n, "exclude")
+    observation = Observation(pattern, model, fixed_n, "exclude", correction)
     return solve(runner, observation, stream, 0.1, intervals=False)
+
+
+def _refit(observation: Observation) -> functools.partial[Fit]:
+    return functools.partial(_again, observation.given, observation.fixed_n, observation.correction)
 
 
 def _independent(observation: Observation, settings: dict[str, Any]) -> Fit:
@@ -83,7 +89,7 @@ def _independent(observation: Observation, settings: dict[str, Any]) -> Fit:
         estimates,
         settings,
         [] if solution.best.reached else ["the likelihood has no finite maximum"],
-        functools.partial(_again, observation.given, observation.fixed_n),
+        _refit(observation),
     )
 
 
@@ -104,34 +110,52 @@ def solve(
     """Fit without warning of anything. Without `intervals`, they come from the central draws."""
     goal, floor = checked_precision(precision, len(observation.points))
     settings = {"method": "maximum likelihood", "precision": goal, **provenance(runner.stream)}
+    settings.update(correction=observation.correction, border=observation.border)
+    floor *= observation.volume / observation.process.volume
     if not observation.process.range and not observation.core:
         return _independent(observation, settings)
     zeros = observation.zeros(observation.observed)
     free = np.setdiff1d(observation.unknown, zeros)
     theta = _start(observation) if len(observation.unknown) else observation.process.theta
-    chains = FitChains(runner, observation, stream.child(0))
+    chains = chains_for(runner, observation, stream.child(0))
     estimates = Estimates(theta, free, np.empty((0, 0)), np.empty(0), {})
     problems: list[str] = []
+    imprecise: list[str] = []
     trace = None
     if len(free):
         maximum = Solver(observation, chains, free).solve(theta, goal, floor)
-        trace, theta, problems = (chains.process, maximum.draws), maximum.theta, maximum.problems
+        trace = chains.process, chains.comparable(maximum.draws)
+        theta, problems, imprecise = maximum.theta, maximum.problems, maximum.imprecise
         settings.update(sampler=chains.method, burn_in=chains.burn_in.updates, thin=maximum.thin)
         found, more = interval_draws.intervals_for(
-            observation, chains, maximum, free, goal, floor, simulate=intervals and not problems
+            observation,
+            chains,
+            maximum,
+            free,
+            goal,
+            floor,
+            simulate=intervals and not problems + imprecise,
         )
         problems += more
         covariance = inverse(maximum.best.local.information)
         estimates = Estimates(theta, free, covariance, maximum.errors, found)
+        se_errors = maximum.reweighted.se_errors(maximum.best.theta, covariance)
+        estimates = estimates._replace(se_errors=dict(zip(free, se_errors, strict=True)))
+    plot, updates = observation, 0
+    if len(zeros) and observation.outside:  # the chance of no close pair is that within the plot
+        plot = Observation(observation.pattern, observation.given, False, observation.ties)
+        chains, updates = chains_for(runner, plot, stream.child(2)), chains.updates
     for j in zeros:
         bound, draws, more = interval_draws.zero_interval(
-            observation, chains, theta, j, goal, floor / len(zeros)
+            plot, chains, theta, j, goal, floor / len(zeros)
         )
         estimates.intervals[j], trace = bound, trace or (chains.process, draws)
         problems += more
-    settings.update(updates=chains.updates, chains=chains.count)
-    refit = functools.partial(_again, observation.given, observation.fixed_n)
-    return Fit(observation, estimates, settings, problems, refit, trace, stream.child(1))
+    settings.update(updates=updates + chains.updates, chains=chains.count)
+    estimates, refit = estimates._replace(mixed=not problems), _refit(observation)
+    return Fit(
+        observation, estimates, settings, problems + imprecise, refit, trace, stream.child(1)
+    )
 
 
 def mle(
@@ -142,6 +166,7 @@ def mle(
     precision: float | None = None,
     rng: Seed = None,
     *,
+    correction: str = "none",
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -167,6 +192,11 @@ def mle(
         Run until each Monte Carlo error is at most this many standard errors. By default 1/50
         up to 10,000 points and 1/10 above, and better where that costs next to nothing.
     rng : int, SeedSequence or Generator, optional
+    correction : {"none", "border", "expand"}
+        What lies outside the window. "none" assumes that nothing does. For a plot cut from a
+        larger stand, "expand" treats the points outside as missing data (Geyer 1999), and
+        makes the number of points random. "border" holds fixed the points within one range
+        of the edge, and fits the rest: it assumes less, and is less precise.
     workers, progress, checkpoint, executor : optional
         Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
         Dask client. None of them changes the result.
@@ -175,6 +205,7 @@ def mle(
     -------
     Fit
         If a check fails, ``fit.converged`` is False and there is a `ConvergenceWarning`.
+        If the chains have not mixed, standard errors and intervals are NaN.
 
     Examples
     --------
@@ -183,7 +214,8 @@ def mle(
     >>> round(fit.estimate["c"], 1), round(fit.se["c"], 2)
     (0.2, 0.08)
     """
-    observation = Observation(pattern, model, fixed_n, ties)
+    checks.one_of("correction", correction, CORRECTIONS)
+    observation = Observation(pattern, model, fixed_n, ties, correction)
     checked_precision(precision, len(pattern))
 
     def identity() -> dict[str, Any]:

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.diagnostics import mean_error
 from pointproc.fit.likelihood.solver import MonteCarloMaximum
-from pointproc.fit.monte_carlo.chains import FitChains, excess
+from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.numerics.intervals import (
     NONE,
     Interval,
@@ -26,23 +25,21 @@ _RARE = 3.0  # pairs expected where none is seen with probability 0.05
 
 
 def _normal(
-    observation: Observation, maximum: MonteCarloMaximum, free: NDArray[np.int64], k: int
-) -> NormalInterval:
-    covariance = inverse(maximum.best.local.information)
-    se = math.sqrt(covariance[k, k])
-    influence = (maximum.reweighted.excess + maximum.best.local.score) @ covariance[k]
-    se_error = mean_error(
-        maximum.reweighted.weights(maximum.best.theta)[0] * (influence**2 - se**2)
-    ) / (2 * se)
-    link = observation.process.terms[free[k]].link
-    return NormalInterval(
-        float(maximum.best.theta[k]),
-        se,
-        link,
-        float(maximum.errors[k]),
-        se_error,
-        tuple(observation.bounds(free)[:, k]),
-    )
+    observation: Observation, maximum: MonteCarloMaximum, free: NDArray[np.int64]
+) -> dict[int, NormalInterval]:
+    covariance, bounds = inverse(maximum.best.local.information), observation.bounds(free)
+    se_errors = maximum.reweighted.se_errors(maximum.best.theta, covariance)
+    return {
+        j: NormalInterval(
+            float(maximum.best.theta[k]),
+            math.sqrt(covariance[k, k]),
+            observation.process.terms[j].link,
+            float(maximum.errors[k]),
+            float(se_errors[k]),
+            tuple(bounds[:, k]),
+        )
+        for k, j in enumerate(free)
+    }
 
 
 def intervals_for(
@@ -57,7 +54,7 @@ def intervals_for(
 ) -> tuple[dict[int, Interval], list[str]]:
     """Return an interval for each free term, and what went wrong in simulating them."""
     best, bounds = maximum.best, observation.bounds(free)
-    normal = {j: _normal(observation, maximum, free, k) for k, j in enumerate(free)}
+    normal = _normal(observation, maximum, free)
     counts = [observation.observed[j] for j in free if observation.process.terms[j].is_factor]
     drop = quantile(0.95) ** 2 / 2
     clear = (np.abs(bounds - best.theta) > [6 * normal[j].se for j in free]).all()
@@ -84,9 +81,7 @@ def intervals_for(
                     f"at an end of the interval for {observation.name(j)}, {problem_there}"
                 )
             draws = chains.worth(0.5 / precision**2, floor / 2 / len(free))
-            near_ends[side > 0] = Reweighted(
-                chains.process.theta[free], excess(observation, draws, free)
-            )
+            near_ends[side > 0] = chains.likelihood(draws, free)
         link = observation.process.terms[j].link
         pair = near_ends[0], near_ends[1]
         intervals[j] = RatioInterval(maximum.reweighted, best, bounds, k, normal[j].se, link, pair)
@@ -120,7 +115,7 @@ def zero_interval(
     chains.move_to(theta)
     draws = chains.worth(2 / precision**2, floor)
     terms = np.array([j])
-    reweighted = Reweighted(theta[terms], excess(observation, draws, terms))
+    reweighted = chains.likelihood(draws, terms)
     return (
         ZeroInterval(reweighted, float(observation.bounds(terms)[1, 0])),
         draws,

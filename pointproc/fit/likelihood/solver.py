@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.fit.monte_carlo.chains import FitChains, excess
+from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.numerics.newton import Derivatives, Maximum, Quadratic, inside, inverse, maximise
 from pointproc.fit.numerics.reweighting import Reweighted
 from pointproc.fit.observation import Observation
@@ -27,7 +27,8 @@ class MonteCarloMaximum(NamedTuple):
     reweighted: Reweighted
     draws: Floats  # of all statistics, where they were drawn
     thin: int
-    problems: list[str]
+    problems: list[str]  # that make the figures untrustworthy
+    imprecise: list[str]
 
 
 class Solver:
@@ -67,9 +68,7 @@ class Solver:
         for _ in range(_MOST_MOVES):
             draws = self._chains.move_near(theta, effort=0.03).draws
             theta = self._chains.process.theta
-            step, local = self._step(
-                Reweighted(theta[self._free], excess(self._observation, draws, self._free))
-            )
+            step, local = self._step(self._chains.likelihood(draws, self._free))
             distance = math.sqrt(abs(float(step @ local.information @ step)))
             if local.score @ last < 0 and distance > 2:  # overshot
                 limit = min(limit, self._size(last, theta) or limit) / 2
@@ -112,7 +111,7 @@ class Solver:
         draws = chains.draw(min(wanted, 8000 * burn_in.time), thin, "estimating")
         retries = 2
         while True:
-            reweighted = Reweighted(theta[free], excess(self._observation, draws, free))
+            reweighted = chains.likelihood(draws, free)
             best = maximise(reweighted, reweighted.theta, self._bounds)
             assert best is not None
             errors = reweighted.errors(best.theta, best.local, inside(best.theta, self._bounds))
@@ -132,18 +131,18 @@ class Solver:
                 break
             more = chains.draw(min(wanted, budget) - spent, thin, "estimating")
             draws = np.concatenate([draws, more], axis=1)
-        problems = []
+        problems, imprecise = [], []
         if not best.reached:
             problems.append("no parameters were found at which simulations match the data")
         elif shortfall > 1:
-            problems.append(
+            imprecise.append(
                 f"the Monte Carlo error is {shortfall * precision:.2g} standard errors, above the "
                 f"{precision:.2g} asked for"
             )
         estimate = theta.copy()
         estimate[free] = best.theta
         return MonteCarloMaximum(
-            estimate, best, errors, reweighted, draws, thin, problems
+            estimate, best, errors, reweighted, draws, thin, problems, imprecise
         ), distance
 
     def solve(self, theta: Floats, precision: float, floor: float) -> MonteCarloMaximum:

@@ -1,15 +1,18 @@
 """Chains that follow a fit from one parameter value to the next."""
 
+import dataclasses
 import functools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc import diagnostics
 from mcmc.burn_in import BurnIn, burn_in_automatically
 from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from pointproc.fit.numerics.reweighting import Reweighted
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
 from pointproc.models import series
@@ -26,21 +29,30 @@ _MOST_ROWS = 20_000  # from one chain at a time; longer runs are thinned more
 class FitChains:
     """The first chain starts at the data, and the others far from them."""
 
-    def __init__(self, runner: Runner, observation: Observation, stream: Stream) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        observation: Observation,
+        stream: Stream,
+        process: Process | None = None,
+    ) -> None:
+        """By default they simulate what the likelihood does. Another process has no data."""
         self.runner, self._observation, self._stream = runner, observation, stream
         self.count = 4 if len(observation.points) <= LARGE else 2
         check_size(len(observation.points), self.count)
-        self.process, self.method = observation.process, ""
+        self.process, self.method = process or observation.simulated, ""
+        self._data = None if process else observation.start
         self.updates = 0
         self._chains: list[PatternChain] = []
         self._starts = 0
 
     def _start(self, index: int, stream: Stream) -> starts.Start:
-        data = self._observation.points, self._observation.types
+        if self._data and not index:
+            return self._data
         try:
-            return starts.dispersed(self.process, index, stream) if index else data
+            return starts.dispersed(self.process, index, stream)
         except SamplingError:  # packed more tightly than we can
-            return data
+            return self._observation.start
 
     def _needs_restart(self, old: Process) -> bool:
         newly_forbidden = (self.process.theta == FORBIDDEN) & (old.theta != FORBIDDEN)
@@ -60,7 +72,7 @@ class FitChains:
 
     def move_to(self, theta: Floats, effort: float = 1.0) -> BurnIn:
         """Change the parameters and burn in, for at most a share `effort` of the usual budget."""
-        old, self.process = self.process, self._observation.process.at(theta)
+        old, self.process = self.process, self.process.at(theta)
         self.method = methods.choose(self.process, "auto")
         if self._needs_restart(old):
             self._starts += 1
@@ -100,7 +112,9 @@ class FitChains:
 
     def draw(self, updates: float, thin: int, label: str) -> Floats:
         """Return draws from about so many updates, shared among the chains."""
-        rows = max(math.ceil(updates / self.count / thin), 16)
+        return self._advance(max(math.ceil(updates / self.count / thin), 16), thin, label)
+
+    def _advance(self, rows: int, thin: int, label: str) -> Floats:
         self.updates += self.count * rows * thin
         return self.runner.advance(self._chains, rows, thin, label).draws
 
@@ -126,13 +140,66 @@ class FitChains:
         """Say what is wrong with the burn-in and with some draws made since."""
         self._starts += 1
         clump = collapse.clump_problem(
-            self.runner, self.process, draws, self._stream.child(self._starts)
+            self.runner, self.process, self.method, draws, self._stream.child(self._starts)
         )
         stuck = series.forbidden_problem(self.process, draws)
         found = [clump, stuck, self.burn_in.problem, *self.mixing_problems(draws)]
         return [problem for problem in found if problem]
 
+    def comparable(self, draws: Floats) -> Floats:
+        """Return draws whose mean equals the observed statistics at the estimate."""
+        return draws
 
-def excess(observation: Observation, draws: Floats, terms: np.ndarray) -> Floats:
-    """Return simulated minus observed values of some statistics."""
-    return np.ascontiguousarray(draws[:, :, terms] - observation.observed[terms])
+    def likelihood(self, draws: Floats, terms: NDArray[np.int64]) -> Reweighted:
+        """Return the log likelihood of some terms, from draws at the present parameters."""
+        excess = np.ascontiguousarray(draws[:, :, terms] - self._observation.observed[terms])
+        return Reweighted(self.process.theta[terms], excess)
+
+
+class ExpandedChains(FitChains):
+    """Chains in a larger window, and beside them chains of its outside given the data.
+
+    A draw holds the columns of the first, then those of the second.
+    """
+
+    def __init__(self, runner: Runner, observation: Observation, stream: Stream) -> None:
+        super().__init__(runner, observation, stream)
+        self._outside = FitChains(runner, observation, stream.child(0), observation.outside)
+
+    def move_to(self, theta: Floats, effort: float = 1.0) -> BurnIn:
+        own, other = super().move_to(theta, effort), self._outside.move_to(theta, effort)
+        self.updates += self.count * other.updates
+        rows = min(own.draws.shape[1], other.draws.shape[1])
+        draws = np.concatenate([own.draws[:, -rows:], other.draws[:, -rows:]], axis=2)
+        self.burn_in = own._replace(problem=own.problem or other.problem, draws=draws)
+        return self.burn_in
+
+    def _advance(self, rows: int, thin: int, label: str) -> Floats:
+        shorter = math.ceil(thin * self._outside.process.sweep / self.process.sweep)
+        self.updates += self.count * rows * shorter
+        both = super()._advance(rows, thin, label), self._outside._advance(rows, shorter, label)
+        return np.concatenate(both, axis=2)
+
+    def _halves(self, draws: Floats) -> list[Floats]:
+        return np.split(draws, [len(self.process.terms) + 1], axis=2)
+
+    def mixing_problems(self, draws: Floats) -> list[str]:
+        halves = [half for half in self._halves(draws) if half.size]
+        return [problem for half in halves for problem in self._outside.mixing_problems(half)]
+
+    def problems(self, draws: Floats) -> list[str]:
+        whole, outside = self._halves(draws)
+        found = super().problems(whole)
+        return found + [f"outside the window, {text}" for text in self.mixing_problems(outside)]
+
+    def comparable(self, draws: Floats) -> Floats:
+        return np.subtract(*self._halves(draws))
+
+    def likelihood(self, draws: Floats, terms: NDArray[np.int64]) -> Reweighted:
+        missing = np.ascontiguousarray(self._halves(draws)[1][:, :, terms])
+        return dataclasses.replace(super().likelihood(draws, terms), missing=missing)
+
+
+def chains_for(runner: Runner, observation: Observation, stream: Stream) -> FitChains:
+    """Return the chains that an observation's likelihood needs."""
+    return (ExpandedChains if observation.outside else FitChains)(runner, observation, stream)

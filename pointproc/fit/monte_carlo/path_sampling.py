@@ -17,7 +17,7 @@ from mcmc.diagnostics import mean_error
 from mcmc.rng import Stream
 from mcmc.run import with_error
 from mcmc.runner import Runner
-from pointproc.fit.monte_carlo.chains import FitChains
+from pointproc.fit.monte_carlo.chains import chains_for
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN, Power
@@ -48,16 +48,16 @@ def _origin(observation: Observation) -> Floats:
     theta = np.zeros(len(process.terms))
     if not observation.fixed_n:
         theta[: process.type_count] = np.log(
-            observation.observed[: process.type_count] / process.window.volume
+            observation.observed[: process.type_count] / observation.volume
         )
     return theta
 
 
 def null_log_likelihood(observation: Observation) -> float:
     """Return the log likelihood at the start of the path, with respect to Lebesgue measure."""
-    n, process = len(observation.points), observation.process
+    n = len(observation.start[0])
     if observation.fixed_n:
-        return -n * math.log(process.window.volume)
+        return -n * math.log(observation.volume)
     return float(_origin(observation) @ observation.observed) - n
 
 
@@ -102,17 +102,16 @@ def log_likelihood_ratio(
     """Return the ratio at `theta`, to a given error or for so many updates, and any problems."""
     if np.allclose(theta, _origin(observation), rtol=0, atol=1e-9):
         return Simulated(0.0, 0.0, True), []
-    chains = FitChains(runner, observation, stream)
+    chains = chains_for(runner, observation, stream)
     total, variance, problems = 0.0, 0.0, []
     for there, slope, weight in _nodes(observation, theta):
         burn_in = chains.move_to(there)
         effective = 100.0
         if mc_error is not None:
-            effective = max(
-                effective, 1.2 * weight * (burn_in.draws[:, :, :-1] @ slope).var() / mc_error**2
-            )
+            spread = (chains.comparable(burn_in.draws)[:, :, :-1] @ slope).var()
+            effective = max(effective, 1.2 * weight * spread / mc_error**2)
         draws = chains.until_mixed(effective, 0.0 if mc_error else weight * updates)
-        rate = (observation.observed - draws[:, :, :-1]) @ slope
+        rate = (observation.observed - chains.comparable(draws)[:, :, :-1]) @ slope
         total += weight * float(rate.mean())
         variance += (weight * mean_error(rate)) ** 2
         problems += [f"on the path, {text}" for text in chains.problems(draws)]

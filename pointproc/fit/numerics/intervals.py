@@ -54,6 +54,16 @@ def quantile(level: float) -> float:
 
 
 @dataclass(frozen=True)
+class NoInterval:
+    """Stands for one that cannot be had, as from chains that have not mixed."""
+
+    method: str = "none"
+
+    def __call__(self, level: float) -> Ends:
+        return Ends(math.nan, math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True)
 class NormalInterval:
     """The estimate of a natural parameter, give or take some standard errors."""
 

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from mcmc import checks
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from mcmc.version import versions
-from pointproc.fit.numerics.intervals import Interval, NormalInterval, RareInterval
+from pointproc.fit.numerics.intervals import Interval, NoInterval, NormalInterval, RareInterval
 from pointproc.fit.observation import Observation
 from pointproc.fit.pseudo import sandwich
 from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature
@@ -49,7 +48,7 @@ def _again(model: Model, correction: str, runner: Runner, pattern: Pattern, stre
     return solve(pattern, model, correction, "exclude")
 
 
-def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, settings: dict[str, Any]) -> Fit:
+def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: str) -> Fit:
     """Add standard errors to a solution."""
     observation, free = quadrature.observation, solution.free
     problems, covariance = [], np.full((len(free), len(free)), np.nan)
@@ -64,9 +63,13 @@ def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, settings: dict
         link, bounds = observation.process.terms[j].link, tuple(observation.process.valid[:, j])
         intervals[j] = NormalInterval(solution.theta[j], math.sqrt(variance), link, bounds=bounds)
     estimates = Estimates(solution.theta, free, covariance, np.zeros(len(free)), intervals)
+    return _fit(quadrature, estimates, correction, problems)
+
+
+def _fit(quadrature: Quadrature, estimates: Estimates, correction: str, problems: list[str]) -> Fit:
     settings = {
         "method": "pseudolikelihood",
-        **settings,
+        "correction": correction,
         "points_used": len(quadrature.inner),
         "border": quadrature.border,
         "nodes": quadrature.nodes,
@@ -74,8 +77,20 @@ def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, settings: dict
         "generator": None,
         "versions": versions(),
     }
-    refit = functools.partial(_again, observation.given, settings["correction"])
-    return Fit(observation, estimates, settings, problems, refit)
+    refit = functools.partial(_again, quadrature.observation.given, correction)
+    return Fit(quadrature.observation, estimates, settings, problems, refit)
+
+
+def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> Fit:
+    """Return rough estimates with no standard errors, for a model that does not suit the data."""
+    quadrature = Quadrature(Observation(pattern, model, False, ties), 0.0, rough=True)
+    theta, free, *_ = quadrature.solve()
+    none: dict[int, Interval] = dict.fromkeys(quadrature.observation.unknown, NoInterval())
+    unknown = np.full((len(free), len(free)), np.nan)
+    estimates = Estimates(theta, free, unknown, np.zeros(len(free)), none, mixed=False)
+    fit = _fit(quadrature, estimates, "none", [problem])
+    fit.notes = fit._cautions = ()
+    return fit
 
 
 def solve(pattern: Pattern, model: Model, correction: str, ties: str) -> Fit:
@@ -84,7 +99,7 @@ def solve(pattern: Pattern, model: Model, correction: str, ties: str) -> Fit:
     quadrature = Quadrature(
         observation, observation.process.practical_range * (correction == "border")
     )
-    return _with_errors(quadrature, quadrature.solve(), {"correction": correction})
+    return _with_errors(quadrature, quadrature.solve(), correction)
 
 
 def pseudolikelihood(

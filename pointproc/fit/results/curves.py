@@ -15,7 +15,12 @@ _MOST_CURVES = 6
 
 def _log_limits(fit: Estimate, changes: Floats) -> tuple[Floats, Floats]:
     """Return limits for the log factor, from rows of changes in all the terms."""
-    observation, (theta, free, covariance, _, intervals) = fit._observation, fit._estimates
+    observation, (theta, free, covariance, _, intervals, _, mixed) = (
+        fit._observation,
+        fit._estimates,
+    )
+    if not mixed:
+        return np.full(len(changes), np.nan), np.full(len(changes), np.nan)
     centre, slopes = changes @ theta, changes[:, free]
     pulls = slopes @ np.nan_to_num(covariance)
     spread = np.sqrt(np.maximum((pulls * slopes).sum(axis=1), 1e-300))

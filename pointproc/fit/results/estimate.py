@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from mcmc import checks
 from mcmc.rng import Stream
 from mcmc.runner import Runner, RunOptions
-from pointproc.fit.monte_carlo.chains import FitChains
-from pointproc.fit.numerics.intervals import DerivedInterval, Ends, Interval
+from pointproc.fit.monte_carlo.chains import chains_for
+from pointproc.fit.monte_carlo.path_sampling import Simulated
+from pointproc.fit.numerics.intervals import DerivedInterval, Ends, Interval, NoInterval
 from pointproc.fit.numerics.newton import inside, inverse
 from pointproc.fit.observation import Observation
 from pointproc.geometry.pattern import Pattern
@@ -28,6 +29,18 @@ class Estimates(NamedTuple):
     covariance: Floats  # as if no parameter had a bound
     errors: Floats
     intervals: dict[int, Interval]  # by term
+    se_errors: Mapping[int, float] = {}  # the Monte Carlo errors of the standard errors, likewise
+    mixed: bool = True  # whether any simulations can be trusted
+
+
+class Searched(Protocol):
+    """A search that chose some of a model's parameters from the same data."""
+
+    chosen: dict[str, float]
+
+    @property
+    def test(self) -> Simulated:
+        """The p-value for any interaction."""
 
 
 class Estimate:
@@ -36,11 +49,14 @@ class Estimate:
     estimate: dict[str, float]
     se: dict[str, float]
     mc_error: dict[str, float]
+    se_mc_error: dict[str, float]
     covariance: Floats
     _intervals: dict[str, Interval]
     notes: tuple[str, ...] = ()
     _cautions: Sequence[str] = ()
     _chosen_radius: float | None = None  # if a profile chose it
+    _search: Searched | None = None
+    _clustered = False  # whether the points cluster in a way that the model cannot
 
     def __init__(
         self,
@@ -62,12 +78,21 @@ class Estimate:
         self.problems, self.converged = tuple(problems), not problems
         self._known_ends: dict[tuple[str, float], Ends] = {}
         self._transform()
+        self._unchecked = self.se.copy(), self.covariance  # good enough to scale a proposal
+        if not estimates.mixed:
+            self.covariance = np.full_like(self.covariance, np.nan)
+            self._intervals = dict.fromkeys(self.estimate, NoInterval())
+            for errors in (self.se, self.mc_error, self.se_mc_error):
+                errors.update(dict.fromkeys(self.estimate, math.nan))
         if observation.core is not None:
             name, core = observation.core
             self.estimate[name], self.se[name], self.mc_error[name] = core.smallest, core.se, 0.0
-            self._intervals[name] = core
+            self._intervals[name], self.se_mc_error[name] = core, 0.0
             self.covariance = np.pad(self.covariance, (0, 1))
             self.covariance[-1, -1] = core.se**2
+
+    def _fail(self, problem: str) -> None:
+        self.problems, self.converged = (*self.problems, problem), False
 
     def _named(self, theta: Floats) -> dict[str, float]:
         """Return the estimated parameters that some natural ones stand for."""
@@ -76,7 +101,7 @@ class Estimate:
 
     def _natural_errors(self) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Return the covariance and Monte Carlo errors of all terms, and which are on an edge."""
-        theta, free, unbounded, errors, _ = self._estimates
+        theta, free, unbounded, errors, *_ = self._estimates
         observation, size = self._observation, len(theta)
         simulated = self.method != "pseudolikelihood"
         bounds = observation.bounds(free) if simulated else observation.process.valid[:, free]
@@ -107,10 +132,18 @@ class Estimate:
             self._derive(process.given.reported)
         se = np.sqrt(np.abs(np.diag(self.covariance)))
         self.se = dict(zip(self.estimate, se.tolist(), strict=True))
+        _, free, unbounded, _, _, se_errors, _ = self._estimates
+        shares = {
+            self._observation.name(j): se_errors.get(j, 0.0) / math.sqrt(variance)
+            for j, variance in zip(free, np.diag(unbounded), strict=True)
+            if variance > 0
+        }
+        most = max(shares.values(), default=0.0)
+        self.se_mc_error = {name: float(shares.get(name, most) * self.se[name]) for name in self.se}
 
     def _derive(self, reported: Callable[[Mapping[str, float]], dict[str, float]]) -> None:
         """Replace some estimates by the functions of them that the model reports."""
-        theta, free, unbounded, errors, _ = self._estimates
+        theta, free, unbounded, errors, *_ = self._estimates
         own, shown = self.estimate, reported(self.estimate)
         derived, replaced = [k for k in shown if k not in own], [k for k in own if k not in shown]
         jacobian = np.array([[float(row == column) for column in own] for row in shown])
@@ -145,7 +178,7 @@ class Estimate:
 
     def _ends(self, name: str, level: float) -> Ends:
         if name not in self._intervals:
-            raise ValueError(f"this fit estimated {', '.join(self.estimate)}, not {name!r}")
+            raise ValueError(f"this fit estimated {', '.join(self._intervals)}, not {name!r}")
         key = name, checks.level(level)
         if key not in self._known_ends:
             self._known_ends[key] = self._intervals[name](level)
@@ -177,6 +210,6 @@ class Estimate:
             return self._trace
         observation, theta = self._simulable()
         with Runner(self._stream, RunOptions()) as runner:
-            chains = FitChains(runner, observation, self._stream.child(1))
+            chains = chains_for(runner, observation, self._stream.child(1))
             chains.move_to(theta)
-            return chains.process, chains.worth(400)
+            return chains.process, chains.comparable(chains.worth(400))

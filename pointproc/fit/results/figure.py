@@ -13,15 +13,14 @@ from mcmc.diagnostics import mean_error
 from mcmc.errors import ConvergenceWarning
 from mcmc.plots import COLOURS, draw_trace
 from mcmc.runner import Runner, RunOptions
-from pointproc.fit.monte_carlo.chains import LARGE, FitChains
+from pointproc.fit.monte_carlo.chains import LARGE, chains_for
 from pointproc.fit.results.curves import interaction_curves
 from pointproc.fit.results.estimate import Estimate
 from pointproc.models.links import Power
 from pointproc.plots.fits import draw_equation, draw_interaction
 from pointproc.samplers import collapse
-from pointproc.samplers.simulate import simulate
 from pointproc.summaries.envelopes import envelope
-from pointproc.summaries.nulls import null_for
+from pointproc.summaries.nulls import null_for, replica_for
 
 
 def _shown_term(fit: Estimate) -> int:
@@ -50,16 +49,17 @@ def _draw_equation(ax: Axes, fit: Estimate, j: int) -> None:
     start, stop = np.clip([start, stop], *term.link.value(observation.bounds(np.array([j]))[:, 0]))
     means = []
     with Runner(fit._stream, RunOptions()) as runner:
-        chains = FitChains(runner, observation, fit._stream.child(2))
+        chains = chains_for(runner, observation, fit._stream.child(2))
         for value in np.linspace(start, stop, 9 if fit.n <= LARGE else 4):
             theta[j] = term.link.natural(value)
             if value > estimate and collapse.may_collapse(process.at(theta)):
                 break
             chains.move_to(theta, effort=0.05)
-            draws = chains.worth(400 if fit.n <= LARGE else 20)[:, :, j]
+            draws = chains.comparable(chains.worth(400 if fit.n <= LARGE else 20))[:, :, j]
             means.append((value, draws.mean(), mean_error(draws)))
     rows, observed = np.reshape(means, (-1, 3)), observation.observed[j]
-    draw_equation(ax, observation.name(j), term.name, rows, observed, estimate, (low, high))
+    interval = (low, high) if fit._estimates.mixed else None
+    draw_equation(ax, observation.name(j), term.name, rows, observed, estimate, interval)
 
 
 def fit_figure(fit: Estimate, with_envelope: bool) -> Figure:
@@ -72,14 +72,14 @@ def fit_figure(fit: Estimate, with_envelope: bool) -> Figure:
     figure, axes = plt.subplot_mosaic(
         layout, figsize=(12.5, 7.5), height_ratios=(5, 4), layout="constrained"
     )
-    process = null_for(fit.pattern, fit).process
-    assert process is not None
-    counts: Any = process.counts and (process.counts if process.labels else process.counts[0])
+    with Runner(fit._stream, RunOptions()) as runner:
+        stream, null = fit._stream.child(3), null_for(fit.pattern, fit)
+        replica, problems = replica_for(runner, fit.pattern, null, stream.child(0))
+        simulated = replica(stream.child(1))
     radius = getattr(fit.model, "R", None) if fit.t is not None else None
     radius = radius if isinstance(radius, float) else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the titles say so
-        simulated = simulate(fit.model, fit.pattern.window, counts, rng=fit._stream.child(3))
         if with_envelope:
             count = 199 if fit.n <= LARGE else 19
             envelope(fit.pattern, fit, simulations=count, rng=fit._stream.child(4)).plot(
@@ -90,7 +90,7 @@ def fit_figure(fit: Estimate, with_envelope: bool) -> Figure:
         ("simulation", simulated, "Simulated from the fit"),
     ):
         pattern.plot(axes[key], radius)
-        mark = ", NOT CONVERGED" * (pattern is simulated and not simulated.converged)
+        mark = ", NOT CONVERGED" * (pattern is simulated and bool(problems))
         axes[key].set_title(f"{title}: {len(pattern):,} points{mark}", fontsize="medium")
     if interacting:
         label, unit = fit.model.curve_label, fit.pattern.window.unit

@@ -28,6 +28,8 @@ class Fit(Estimate):
     estimate, se, mc_error : dict
         By parameter: the estimate, its standard error, and its Monte Carlo error. An estimate
         on the edge of its range has a NaN standard error; see its `interval`.
+    se_mc_error : dict
+        The Monte Carlo error of each standard error.
     covariance : array
         Of the estimates, in the order of `estimate`.
     at_boundary : tuple of str
@@ -101,10 +103,18 @@ class Fit(Estimate):
     ) -> path_sampling.Simulated:
         """Simulate Akaike's criterion, 2 k - 2 log L, with the arguments of `log_likelihood_ratio`.
 
-        Compare it only between fits to the same pattern with the same `fixed_n`.
+        Compare it only between fits to the same pattern with the same `fixed_n` and `correction`,
+        and for "border" the same range.
         """
         half = None if mc_error is None else checks.positive("mc_error", mc_error) / 2
         return self._aic(self.log_likelihood_ratio(half, rng, **running))
+
+    def _interval_entries(self, name: str) -> dict[str, Any]:
+        return {
+            "interval": self.interval(name),
+            "interval_mc_error": self.interval_mc_error(name),
+            "interval_method": self._intervals[name].method,
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data that is valid JSON; None stands for NaN or infinity."""
@@ -113,12 +123,19 @@ class Fit(Estimate):
                 "estimate": self.estimate[name],
                 "se": self.se[name],
                 "mc_error": self.mc_error[name],
-                "interval": self.interval(name),
-                "interval_mc_error": self.interval_mc_error(name),
-                "interval_method": self._intervals[name].method,
+                "se_mc_error": self.se_mc_error[name],
+                **self._interval_entries(name),
                 "at_boundary": name in self.at_boundary,
             }
             for name in self.estimate
+        }
+        search = self._search and {
+            "p_value": self._search.test.value,
+            "p_value_mc_error": self._search.test.mc_error,
+            "parameters": {
+                name: {"estimate": value, **self._interval_entries(name)}
+                for name, value in self._search.chosen.items()
+            },
         }
         found = {
             "format_version": FORMAT_VERSION,
@@ -130,6 +147,7 @@ class Fit(Estimate):
             "tied_pairs": self.tied_pairs,
             "converged": self.converged,
             "parameters": parameters,
+            **({"search": search} if search else {}),
             "level": 0.95,
             "covariance": self.covariance,
             "problems": self.problems,

@@ -3,18 +3,17 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from pointproc.fit.monte_carlo.path_sampling import Simulated
 from pointproc.fit.results import radii
 from pointproc.fit.results.estimate import Estimate
 from pointproc.geometry.pattern import Pattern
+from pointproc.models.model import Model
 
 _WIDTH = 88
 
-CHOSEN = (
-    "R was chosen from the same data by its profile, and the standard errors and intervals "
-    "ignore that choice, so they are too narrow"
-)
+SIGNIFICANT = 0.05  # a p-value below it is called evidence
 
 
 def remarks(fit: Estimate) -> list[str]:
@@ -59,6 +58,24 @@ def length(value: float, pattern: Pattern, ties: str = "exclude") -> str:
 def radius(fit: Estimate, value: float) -> str:
     """Write a radius so that, typed back, it gives the same close pairs in a fit's data."""
     return radii.written(value, fit.pattern, fit.settings["ties"])
+
+
+def searched_value(fit: Estimate, name: str, value: float) -> str:
+    """Write a value of a searched parameter."""
+    return radius(fit, value) if name == "R" and math.isfinite(value) else f"{value:g}"
+
+
+def _p_value(test: Simulated) -> str:
+    return f"p = {test.value:.2g}, Monte Carlo error {test.mc_error:.1g}, allowing for the search"
+
+
+def clustering(model: Model, within: float, pattern: Pattern, test: Simulated) -> str:
+    """Say that a search found attraction, which a model cannot describe."""
+    return (
+        f"these points cluster within {length(within, pattern)}, or their density is uneven "
+        f"({_p_value(test)}), and {type(model).__name__} does not describe that. Fit the Geyer "
+        f"model"
+    )
 
 
 def describe_model(fit: Estimate) -> str:
@@ -128,8 +145,31 @@ def _estimates(fit: Estimate) -> list[str]:
         )
         ends = f"{_digits(low, scale)} to {_digits(high, scale)}"
         errors = f"{own} ({below}, {above})" * simulated
-        rows.append([name, _digits(value, scale), _digits(se, scale), ends, errors])
+        spread = _digits(se, scale)
+        if fit.se_mc_error[name] > se / 20:
+            spread += f" ± {_digits(fit.se_mc_error[name], scale)}"
+        if math.isnan(low) and math.isnan(high):
+            ends, errors = "-", ""
+        rows.append([name, _digits(value, scale), spread, ends, errors])
+    for name, value in fit._search.chosen.items() if fit._search else ():
+        low, high = fit.interval(name)
+        ends = " to ".join(searched_value(fit, name, end) for end in (low, high))
+        errors = "- ({:.1g}, {:.1g})".format(*fit.interval_mc_error(name)) * simulated
+        known = [ends, errors] if math.isfinite(low) else ["-", ""]
+        rows.append([name, searched_value(fit, name, value), "-", *known])
     return table(rows)
+
+
+def _verdict(fit: Estimate) -> str:
+    if fit._search is None or not fit.converged:
+        return _meaning(fit)
+    test = fit._search.test
+    if test.value < SIGNIFICANT:
+        return f"There is evidence of interaction ({_p_value(test)}). {_meaning(fit)}"
+    return (
+        f"There is no evidence of interaction ({_p_value(test)}): independent points often give "
+        f"as good a fit."
+    )
 
 
 def _meaning(fit: Estimate) -> str:
@@ -140,7 +180,9 @@ def _meaning(fit: Estimate) -> str:
     term, neutral = own[0], float(own[0].link.value(0.0))
     low, high = fit.interval(str(term.parameter))
     within = length(process.search_radius, fit.pattern, fit.settings["ties"])
-    if not (high < neutral or low > neutral):
+    if not (high < neutral or low > neutral) and fit._search:
+        verdict = f"The interval includes {neutral:g}, so its range and its sign are uncertain."
+    elif not (high < neutral or low > neutral):
         verdict = (
             f"The interval includes {neutral:g}, so an interaction within {within} is not "
             f"established."
@@ -152,15 +194,36 @@ def _meaning(fit: Estimate) -> str:
     return f"{verdict} {fit.model.meaning}"
 
 
+def _edges(fit: Estimate) -> str:
+    """Say what was assumed about the outside of the window, and how to change that."""
+    correction, width = fit.settings.get("correction"), fit.settings.get("border")
+    if fit.pattern.window.periodic or not fit._observation.process.range:
+        return ""
+    if correction == "expand":
+        return 'points outside are missing data; if there are none, use correction="none"'
+    if correction == "border" and width:
+        return (
+            f'the outer {width:.3g} is held fixed; if nothing lies outside, use correction="none"'
+        )
+    other = "border" if fit.method == "pseudolikelihood" else "expand"
+    return f'assumes no points outside; for a plot in a stand, use correction="{other}"'
+
+
 def text(
-    fit: Estimate, source: Sequence[tuple[str, str]] = (), extra: Sequence[tuple[str, str]] = ()
+    fit: Estimate,
+    source: Sequence[tuple[str, str]] = (),
+    extra: Sequence[tuple[str, str]] = (),
+    worded: Callable[[str], str] = str,
 ) -> str:
-    """Return the report, with further labelled lines at its top and near its end."""
+    """Return the report, with further labelled lines at its top and near its end.
+
+    `worded` may put the options of the command line in place of arguments.
+    """
     model, settings = describe_model(fit), fit.settings
     how = f"{fit.method}, " + (
         "given the number of points" if fit.fixed_n else "random number of points"
     )
-    if "correction" in settings:
+    if fit.method == "pseudolikelihood":
         how = f"{fit.method}, edge correction {settings['correction']}"
     opening = [*source, ("Data", describe_data(fit.pattern)), ("Model", f"{model}, by {how}")]
     lines = [paragraph(words, label) for label, words in opening]
@@ -172,14 +235,18 @@ def text(
             plural = "s" * (fit.tied_pairs > 1)
             pairs += f"; {fit.tied_pairs:,} tied pair{plural} at exactly R, {counted}"
         lines.append(paragraph(pairs, "Close pairs"))
+    if (edges := _edges(fit)) and not fit._clustered:
+        lines.append(paragraph(worded(edges), "Edges"))
     lines += ["", *_estimates(fit), ""]
-    if meaning := _meaning(fit):
-        lines += [paragraph(meaning), ""]
+    if verdict := _verdict(fit):
+        lines += [paragraph(verdict), ""]
     lines += [paragraph(words, label) for label, words in extra]
-    lines += [paragraph(f"{note}.", "Note") for note in fit.notes]
+    lines += [paragraph(worded(f"{note}."), "Note") for note in fit.notes]
     if fit.problems:
         lines.append(
-            paragraph(f"NOT CONVERGED: {'; '.join(fit.problems)}. Do not rely on these figures.")
+            paragraph(
+                f"NOT CONVERGED: {worded('; '.join(fit.problems))}. Do not rely on these figures."
+            )
         )
     elif settings.get("updates"):
         lines.append(

@@ -116,7 +116,7 @@ class Mixture(NamedTuple):
 def free_path(process: Process) -> float:
     """Return about how far a point can move before it meets the repulsion of another."""
     window, steps = process.window, process.steps
-    d, density = window.dimension, max(process.expected, 1) / window.volume
+    d, density = window.dimension, max(process.expected, 1) / process.volume
     spacing = (1.1547 / density) ** 0.5 if d == 2 else (1.4142 / density) ** (1 / 3)
     diameter = (crowding.excluded_volume(steps, window) / ball_volume(1.0, d)) ** (1 / d)
     return max(spacing - diameter, spacing / 200)
@@ -126,7 +126,7 @@ def metropolis_move(process: Process) -> Metropolis:
     """Choose the moves from the parameters alone, so that the chain never adapts."""
     window, reach = process.window, min(process.search_radius, process.practical_range)
     half = min(window.lengths) / 2
-    cost = crowding.insertion_cost(process.expected / window.volume, process.steps, window)
+    cost = crowding.insertion_cost(process.expected / process.volume, process.steps, window)
     gap = free_path(process)
     longest = min(reach / 2 if process.attracts else 2 * gap, half) or half
     shortest = min(longest / 4, gap / 2) if process.attracts or cost > 3 else longest / 2

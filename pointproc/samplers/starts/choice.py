@@ -21,7 +21,8 @@ Start = tuple[Floats, Types]
 FREEZING = {2: 0.70, 3: 0.494}
 
 
-def _types(process: Process, n: int, stream: Stream) -> Types:
+def types_for(process: Process, n: int, stream: Stream) -> Types:
+    """Return types for a start: the fixed numbers of each, or else random ones."""
     if process.type_count == 1:
         return np.zeros(n, np.uint8)
     if not process.retype:
@@ -40,11 +41,11 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
     n = round(
         process.expected if process.counts is not None else index % 2 * 1.2 * process.expected
     )
-    types = _types(process, n, stream)
+    types = types_for(process, n, stream)
     if not cores.any():
-        return window._uniform(n, stream.state()), types
+        return process.uniform(n, stream.state()), types
     if process.counts is None:
-        points = window._uniform(n, stream.state())
+        points = process.uniform(n, stream.state())
         first, second, distance = all_pairs(
             points, packing.local_box(window), 1.01 * cores.max() ** 2
         )
@@ -53,6 +54,9 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
             False
         )
         return points[keep], types[keep]
+    if process.held:  # which packing knows nothing of
+        assert process.example is not None
+        return process.example
     if index % 2 and n and process.packing_fraction > FREEZING[window.dimension]:
         sites = packing.on_lattice(process, n, stream)
         if sites is not None:
@@ -60,16 +64,21 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
     return packing.packed(process, types, stream), types
 
 
+def deepest(process: Process, stream: Stream) -> Floats:
+    """Return a location that lies far inside the window."""
+    candidates, window = process.uniform(64, stream.state()), process.window
+    return candidates[np.argmax(window.boundary_distance(candidates + window.low))]
+
+
 def clumped(process: Process, stream: Stream) -> Start:
     """Return a fixed number of points, all close to one another."""
     window, n = process.window, round(process.expected)
     radius = min(r for r, _ in process.steps if r > 0)
     side = min(0.99 * radius / math.sqrt(window.dimension), min(window.lengths))
-    candidates = window._uniform(64, stream.state())
-    centre = candidates[np.argmax(window.boundary_distance(candidates + window.low))]
+    centre = deepest(process, stream)
     points = centre + side * (stream.generator().random((n, window.dimension)) - 0.5)
-    points[~window.contains(points + window.low)] = centre
-    return np.clip(points, 0, window.lengths), _types(process, n, stream.child(0))
+    points[~process.covers(points)] = centre
+    return np.clip(points, 0, window.lengths), types_for(process, n, stream.child(0))
 
 
 def from_pattern(process: Process, pattern: Pattern) -> Start:

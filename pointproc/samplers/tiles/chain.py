@@ -31,6 +31,8 @@ def suits(process: Process, method: str) -> bool:
     window = process.window
     if process.expected < SMALLEST or method == "event-chain" or collapse.may_collapse(process):
         return False
+    if process.zone:
+        return False
     return min(tile_counts(process)) > 0 and window.volume > 0.2 * math.prod(window.lengths)
 
 

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ def run(capsys, tmp_path, monkeypatch):
 
     def command(words, *more):
         try:
-            status = main([*words.split(), *more])
+            status = main([*shlex.split(words), *more])
         except SystemExit as stop:
             status = stop.code
         return status, *capsys.readouterr()
@@ -70,8 +71,43 @@ def test_without_a_radius_the_profile_chooses(run, pines):
     pp.write(pines, "pines.csv")
     status, out, _ = run("fit pines.csv --seed 1")
     assert status == 0
-    assert "R = 0.7 m has the highest profile likelihood" in out
-    assert "ignore that choice" in " ".join(out.split())
+    assert "R = 0.69 m has the highest profile likelihood" in out
+    assert "the intervals allow for the search" in " ".join(out.split())
+    assert out.splitlines()[-1].startswith("Converged")
+
+
+def test_clustered_points_get_a_command_that_fits_them(run):
+    rng = np.random.default_rng(1)
+    points = np.repeat(rng.random((25, 2)), 3, axis=0) + rng.normal(0, 0.02, (75, 2))
+    np.savetxt("my seedlings.csv", points % 1, delimiter=",", header="x,y", comments="")
+    status, out, _ = run("fit 'my seedlings.csv' --window 0 1 0 1 --model strauss --seed 1")
+    assert status == 1
+    assert "NOT CONVERGED: these points cluster" in out
+    status, out, _ = run(out.splitlines()[-1].removeprefix("Try: pointproc "))
+    assert status == 0
+    assert "The points attract each other" in " ".join(out.split())
+
+
+def test_any_parameter_can_be_searched(run):
+    found = strict(run("fit --json --model geyer --search saturation=1,3 --precision 0.1")[1])
+    assert found["profile"]["saturation"] == [1, 3]
+    assert found["profile"]["R"] == [0.7, 0.7]
+    assert found["search"]["p_value"] == found["profile"]["p_value"] < 0.05
+
+
+def test_a_large_pattern_is_searched_by_pseudolikelihood_and_fitted_by_likelihood(run):
+    pp.write(pp.simulate(pp.Strauss(R=0.7, c=0.3), pp.Box((0, 55), (0, 55)), 2100, rng=1), "x.csv")
+    found = strict(run("fit x.csv --json --precision 0.1 --seed 1")[1])
+    low, high = found["search"]["parameters"]["R"]["interval"]
+    assert (found["method"], found["converged"]) == ("maximum likelihood", True)
+    assert 0.65 < low <= found["R"] <= high < 0.75
+
+
+@pytest.mark.parametrize("correction", ["border", "expand"])
+def test_the_likelihood_takes_an_edge_correction(run, correction):
+    status, out, _ = run(f"fit --correction {correction} --precision 0.1 --seed 1")
+    assert status == 0
+    assert "use --correction none" in out
 
 
 @pytest.mark.parametrize(

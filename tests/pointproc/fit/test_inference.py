@@ -77,15 +77,6 @@ def test_likelihood_ratio_with_random_n_adds_that_of_the_count(pines):
     assert ratio.value == pytest.approx(14.51 + of_count, abs=0.05 + 4 * ratio.mc_error)
 
 
-def test_profile_of_the_pines(pines):
-    found = pp.fit.profile(pines, pp.Strauss, rng=1)
-    assert found.converged
-    assert pytest.approx(0.7) == found.best.model.R
-    best = np.argmax(found.log_likelihood)
-    assert found.log_likelihood[best] == pytest.approx(14.51, abs=0.05 + 4 * found.mc_error[best])
-    assert "ignore that choice" in found.best.notes[-1]
-
-
 def test_profile_pseudolikelihood_finds_the_radius():
     pattern = pp.simulate(pp.Strauss(R=0.7, c=0.3, beta=1.5), pp.Box((0, 50), (0, 50)), rng=1)
     found = pp.fit.profile(pattern, pp.Strauss, [0.5, 0.6, 0.7, 0.8], method="pseudolikelihood")
@@ -133,5 +124,3 @@ def test_bad_arguments(pines):
         pp.fit.posterior(pines, STRAUSS, stats.uniform(2, 1), fixed_n=False)
     with pytest.raises(ValueError, match="border correction"):
         pp.fit.pseudolikelihood(pines, pp.Strauss(R=4.9))
-    with pytest.raises(ValueError, match="positive"):
-        pp.fit.profile(pines, pp.Strauss, [0.5, -1])

@@ -55,7 +55,8 @@ def test_a_printed_radius_gives_the_same_pairs(ties, side):
     pattern = pp.simulate(
         pp.Strauss(R=0.1 * side, c=0.2), pp.Box((0, side), (0, side)), n=60, rng=1
     )
-    found = pp.fit.profile(pattern, pp.Strauss, ties=ties, method="pseudolikelihood")
+    tried = np.linspace(0.05, 0.15, 8) * side * 1.0012345678
+    found = pp.fit.profile(pattern, pp.Strauss, tried, 1, ties=ties, method="pseudolikelihood")
     column = [line.split()[0] for line in repr(found).splitlines()[1:]]
     for written, radius in zip(column, found.R, strict=True):
         assert pp.close_pairs(pattern, float(written), ties) == pp.close_pairs(

@@ -98,6 +98,8 @@ ELSEWHERE = {
 def test_gnz_identity_in_every_window(name, where):
     window, trend, share = ELSEWHERE[where]
     model = EXAMPLES[name].replaced(trend=trend, beta=share * EXAMPLES[name].beta)
+    if (name, where) == ("fiksel", "3-D"):  # where it has more neighbours, and would condense
+        model = model.replaced(a=0.4)
     if (name, where) == ("area", "3-D"):
         with pytest.raises(ValueError, match="2-D"):
             pp.simulate(model, window)

@@ -39,11 +39,13 @@ def test_every_statistic_sees_a_hard_core(statistic):
     assert pp.envelope(pattern, statistic=statistic, simulations=39, rng=1).rejected
 
 
-def test_the_adjusted_test_is_less_conservative(pines):
+@pytest.mark.parametrize(("stages", "name"), [(True, "balanced"), ("dao-genton", "Dao-Genton")])
+def test_the_adjusted_test_is_less_conservative(pines, stages, name):
     fit = pp.fit.mle(pines, pp.Strauss(R=0.7), precision=0.1, rng=1)
     plain, adjusted = (
-        pp.envelope(pines, fit, simulations=39, adjusted=flag, rng=1) for flag in (False, True)
+        pp.envelope(pines, fit, simulations=39, adjusted=flag, rng=1) for flag in (False, stages)
     )
+    assert name in str(adjusted)
     assert adjusted.converged
     assert not adjusted.conservative
     assert adjusted.p_value <= plain.p_value + 2 * adjusted.mc_error

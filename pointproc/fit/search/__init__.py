@@ -1,0 +1,1 @@
+"""The search for parameters that enter a model non-linearly, such as its radius."""

@@ -1,0 +1,134 @@
+"""The likelihood or the pseudolikelihood of the candidates that deserve it."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmc.checkpoint import Arrays
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.fit.likelihood import estimator as likelihood
+from pointproc.fit.monte_carlo import path_sampling
+from pointproc.fit.observation import Observation
+from pointproc.fit.quadrature.surface import Quadrature
+from pointproc.fit.search.screening import Screening
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats
+from pointproc.models.links import FORBIDDEN
+from pointproc.models.model import Model
+
+_PATH_UPDATES = 600_000
+_WITHIN_REACH = 4.0  # of the highest screened ratio, or a fifth of that if it is more
+_SCALES = 0.25, 1.0  # a pseudolikelihood counts each pair twice, so the scale is about a half
+
+
+class Setting(NamedTuple):
+    """What all candidates share."""
+
+    pattern: Pattern
+    fixed_n: bool
+    ties: str
+    correction: str
+
+    def observed(self, model: Model, collapses: bool, border: float | None = None) -> Observation:
+        """Return the data under a model. If it would collapse, its attraction is bounded."""
+        observation = Observation(
+            self.pattern, model, self.fixed_n, self.ties, self.correction, border
+        )
+        observation.stationary |= collapses
+        return observation
+
+
+class Task(NamedTuple):
+    """One candidate's share of the work."""
+
+    model: Model
+    collapses: bool
+    stream: Stream
+
+
+def _result(value: float, error: float, converged: bool) -> Arrays:
+    return {"height": np.array([value, error, converged])}
+
+
+def _pseudolikelihood(setting: Setting, border: float, task: Task) -> Arrays:
+    try:
+        observation = Observation(setting.pattern, task.model, False, setting.ties)
+        quadrature = Quadrature(observation, border)
+        solution = quadrature.solve()
+    except ValueError:  # this candidate has no estimate
+        return _result(np.nan, np.nan, True)
+    total = quadrature.own.sum(axis=0)
+    n = total[: observation.process.type_count]
+    null = n @ np.log(n * len(n) / quadrature.volumes.sum()) - n.sum()
+    known = np.setdiff1d(np.arange(len(total)), solution.free)
+    value = solution.best.local.value + total[known] @ solution.theta[known]
+    return _result(value - null, 0.0, solution.best.reached)
+
+
+def _likelihood(setting: Setting, border: float, task: Task) -> Arrays:
+    try:
+        observation = setting.observed(task.model, task.collapses, border)
+    except ValueError:
+        return _result(np.nan, np.nan, True)
+    with Runner(task.stream) as runner:
+        fit = likelihood.solve(runner, observation, task.stream.child(0), 0.1, intervals=False)
+        if not fit._estimates.mixed:  # nor would the chains on the path to it
+            return _result(np.nan, np.nan, False)
+        ratio, _ = path_sampling.log_likelihood_ratio(
+            runner, observation, fit._theta, task.stream.child(1), None, _PATH_UPDATES
+        )
+    return _result(*ratio)
+
+
+def contenders(
+    screening: Screening, setting: Setting, ratios: Floats, simulated: bool
+) -> list[int]:
+    """Return the few candidates that the screen puts highest, among those with an estimate."""
+    n = len(setting.pattern)
+    most, found = 6 if n <= 200 or not simulated else 3 if n <= 1000 else 2, []
+    for k in np.argsort(-ratios, kind="stable").tolist():
+        try:
+            setting.observed(screening.candidates[k].model, False, screening.border)
+        except ValueError:
+            continue
+        found.append(k)
+        top = ratios[found[0]]
+        if ratios[k] < top - max(_WITHIN_REACH, top / 5):
+            return sorted(found[:-1])
+        if len(found) == most:
+            break
+    return sorted(found)
+
+
+def measured(
+    runner: Runner,
+    screening: Screening,
+    setting: Setting,
+    chosen: list[int],
+    simulated: bool,
+    bounded: bool,
+) -> Floats:
+    """Return rows of the log ratio, its error and whether it converged, for all candidates.
+
+    Only the `chosen` get figures. With `bounded`, none of them is allowed to collapse.
+    """
+    tasks = [
+        Task(one.model, bounded and bool(screening.collapses[k]), runner.stream.child(1, k))
+        for k, one in enumerate(screening.candidates)
+        if k in chosen
+    ]
+    height = _likelihood if simulated else _pseudolikelihood
+    task = functools.partial(height, setting, screening.border)
+    about = {name: values[chosen].tolist() for name, values in screening.columns.items()}
+    rows = np.tile([np.nan, np.nan, 1.0], (len(screening.candidates), 1))
+    for k, found in zip(chosen, runner.map(task, tasks, "profile", "models", about), strict=True):
+        rows[k] = found["height"]
+    return rows
+
+
+def rough(ratios: Floats, trend: Floats, best: int, value: float) -> Floats:
+    """Put screened ratios on the scale of the likelihood, which has a `value` at the best."""
+    scale = np.clip((value - trend[best]) / max(ratios[best], 1e-9), *_SCALES)
+    return np.where(ratios > FORBIDDEN / 2, value - scale * (ratios[best] - ratios), np.nan)

@@ -1,0 +1,92 @@
+"""Patterns like the data, on which a search is repeated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.fit.pseudo import estimator as pseudo
+from pointproc.fit.results.estimate import Estimate
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Window
+from pointproc.models.interaction import Types
+from pointproc.models.model import Model
+from pointproc.models.process import Process, types_of
+from pointproc.samplers import collapse, methods
+from pointproc.samplers.replicates import Pilot
+from pointproc.samplers.simulate import clipped
+from pointproc.samplers.starts.choice import Start
+from pointproc.summaries import nulls
+
+_ENOUGH = 2000  # points of each type, on average
+_RANGES = 12  # along the side of a smaller window
+
+
+class Sample(NamedTuple):
+    """The window of the simulated patterns, and the types of their points."""
+
+    window: Window
+    types: Types
+
+
+def sample_for(pattern: Pattern, model: Model) -> Sample:
+    """Return the data's window, or for large data a smaller box with the same density.
+
+    The distribution of a log likelihood ratio hardly depends on the size of a large pattern.
+    """
+    window, types = pattern.window, types_of(pattern, model.labels)
+    d, counts = window.dimension, np.bincount(types)
+    least = (_RANGES * model.practical_range) ** d / window.volume
+    share = max(_ENOUGH * len(counts) / len(pattern), least)
+    if model.trend or share > 0.5:
+        return Sample(window, types)
+    box = Box(*[(0, (share * window.volume) ** (1 / d))] * d, periodic=window.periodic)
+    counts = np.ceil(share * counts).astype(int)
+    return Sample(box, np.repeat(np.arange(len(counts), dtype=np.uint8), counts))
+
+
+def _pilot(runner: Runner, process: Process, stream: Stream) -> Pilot:
+    return Pilot(runner, process, methods.choose(process, "auto"), stream)
+
+
+def independent(
+    runner: Runner, pattern: Pattern, model: Model, sample: Sample, count: int, stream: Stream
+) -> list[Start]:
+    """Return patterns of independent points, which follow the model's trend as fitted."""
+    types = stream.child(0).generator().permutation(sample.types)
+    if model.trend is None:
+        points = sample.window._uniform(count * len(types), stream.state())
+        return [(part, types) for part in np.split(points, count)]
+    unfitted = nulls.independent(pattern, model.trend).given
+    process = nulls.independent(
+        pattern, pseudo.solve(pattern, unfitted, "none", "exclude").model.trend
+    )
+    pilot = _pilot(runner, process, stream.child(1))
+    return [(pilot.one(runner)["points"], types) for _ in range(count)]
+
+
+def fitted_process(fit: Estimate, sample: Sample) -> Process:
+    """Return the process of a fit. A pseudolikelihood's beta may be far off, so it keeps n."""
+    simulated = fit.method != "pseudolikelihood"
+    if simulated and sample.window is fit.pattern.window:
+        process = nulls.null_for(fit.pattern, fit).process
+        assert process is not None
+        return process
+    counts = np.bincount(sample.types).tolist() if fit.model.labels else len(sample.types)
+    return Process(fit.model, sample.window, None if simulated and not fit.fixed_n else counts)
+
+
+def fitted(
+    runner: Runner, process: Process, window: Window, count: int, stream: Stream
+) -> list[Start]:
+    """Return nearly independent patterns from one chain, or none if the chains do not mix."""
+    if collapse.would_collapse(process):
+        return []
+    pilot, patterns = _pilot(runner, process, stream), []
+    for _ in range(0 if pilot.problem else count):
+        found = pilot.one(runner)
+        pattern = clipped(process.pattern(found["points"], found["types"], {}), window)
+        patterns.append((window._to_local(pattern.points), types_of(pattern, process.labels)))
+    return patterns
