@@ -11,7 +11,16 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import pointproc as pp
-from benchmarks import alternatives, baseline, densities, interactions, pages, points, scale
+from benchmarks import (
+    alternatives,
+    baseline,
+    corrections,
+    densities,
+    interactions,
+    pages,
+    points,
+    scale,
+)
 from benchmarks.timing import Row, duration
 
 _R_PACKAGES = ("spatstat", "spatial", "mcmc")
@@ -70,6 +79,9 @@ SECTIONS = {
     "release": _release,
     "exact": lambda: _compared(points.exact),
     "analysis": lambda: _compared(points.analysis),
+    "corrections": lambda: pages.table(
+        ("Work", "Time", "Plain call", "Ratio of times", "Limit"), corrections.compared()
+    ),
     "densities": lambda: _compared(densities.general),
     "sizes": _sizes,
     "sharing": lambda: pages.table(

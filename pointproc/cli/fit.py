@@ -22,7 +22,6 @@ from pointproc.fit.search.heights import Setting
 from pointproc.fit.search.result import Profile
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES
-from pointproc.models.model import Model
 
 _PINES_RADIUS = 0.7
 _LARGEST_PROFILE = 2000  # points; above it R is chosen by pseudolikelihood
@@ -99,19 +98,15 @@ def fitted(
         other = "pseudolikelihood; for a torus use --periodic" if method == "mle" else "mle"
         raise ValueError(f"--correction {correction} belongs to --method {other}")
     fixed_n = not (arguments.random_n or arguments.beta or correction == "expand")
-
-    def by_likelihood(model: Model) -> Fit:
-        how = {"correction": correction, **session.keywords()}
-        return mle(pattern, model, fixed_n, ties, precision, session.seed, **how)
-
     searched = dict(arguments.search or ())
     if not (searched or models.needs_radius(family, keywords)):
-        if method == "mle":
-            return by_likelihood(family(**keywords)), None
-        return pseudolikelihood(pattern, family(**keywords), correction, ties), None
+        if method != "mle":
+            return pseudolikelihood(pattern, family(**keywords), correction, ties), None
+        how = {"correction": correction, **session.keywords()}
+        return mle(pattern, family(**keywords), fixed_n, ties, precision, session.seed, **how), None
     setting, then = Setting(pattern, fixed_n, ties, correction), None
     if method == "mle" and len(pattern) > _LARGEST_PROFILE:
-        method, then = "pseudolikelihood", Refit(by_likelihood, fixed_n)
+        method, then = "pseudolikelihood", Refit(setting, lambda: RunOptions(**session.keywords()))
         setting = setting._replace(correction="border")
     partial, options = functools.partial(family, **keywords), RunOptions(**session.keywords())
     chosen = Profiler(setting, partial, searched, method, precision, options).run(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcmc import checks
 from mcmc.checkpoint import digest, stored_header
@@ -27,19 +27,17 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN
-from pointproc.models.model import Model
 
 METHODS = ("mle", "pseudolikelihood")
 
 _LARGEST_UNSCREENED = 2000  # points, for the pseudolikelihood
-_CLEAR_LEAD = 1.0  # in log likelihood
 
 
 class Refit(NamedTuple):
     """A likelihood fit that follows a search by pseudolikelihood."""
 
-    fit: Callable[[Model], Fit]
-    fixed_n: bool
+    setting: Setting
+    options: Callable[[], RunOptions]  # with a checkpoint of its own
 
 
 def default_correction(method: str) -> str:
@@ -124,62 +122,54 @@ class Profiler:
         ratios, size = screening.heights.ratio + screening.heights.trend, len(screening.candidates)
         ratios[ratios < FORBIDDEN / 2] = np.nan
         found = ratios, np.full(size, np.nan), np.ones(size, bool)
-        return Profile(screening.columns, *found, best, top, search, "pseudolikelihood")
+        return Profile(
+            screening.columns, *found, best._announced(), top, search, "pseudolikelihood"
+        )
 
-    def _fit(self, runner: Runner, index: int) -> Fit:
+    def _fit(self, runner: Runner, index: int, then: Refit | None) -> Fit:
         model, (pattern, _, ties, correction) = self._screening.candidates[index].model, self._given
+        collapses = bool(self._screening.collapses[index]) and not self._version_one
+        if then:
+            observed = then.setting.observed(model, collapses)
+            return likelihood.fitted(observed, self._precision, runner.stream, then.options())
         if not self._simulated:
             return pseudo.solve(pattern, model, correction, ties)
-        collapses = bool(self._screening.collapses[index]) and not self._version_one
         observed = self._setting.observed(model, collapses)
         return likelihood.solve(runner, observed, runner.stream.child(0), self._precision)
 
+    def _ranked(self, runner: Runner, ratios: Floats) -> heights.Ranking:
+        screening, setting, simulated = self._screening, self._setting, self._simulated
+        chosen = list(range(len(ratios)))
+        if not self._all_matter:
+            chosen = heights.contenders(screening, setting, ratios, simulated)
+        rows = heights.measured(
+            runner, screening, setting, chosen, simulated, not self._version_one
+        )
+        if not simulated:  # attraction that the likelihood to come cannot have does not count
+            bounded = ratios < screening.heights.ratio
+            rows[bounded, 0] = np.minimum(rows[:, 0], ratios + screening.heights.trend)[bounded]
+        return heights.ranking(screening, ratios, chosen, rows)
+
     def run(self, rng: Seed, then: Refit | None = None) -> Profile:
-        """Search. `then` fits the chosen model by likelihood, in place of the search's method."""
-        screening, setting = self._screening, self._setting
+        """Search, and fit the best candidate: as `then` says, or else by the search's method."""
+        screening, fixed_n = self._screening, (then.setting if then else self._setting).fixed_n
         with Runner(rng, self._options, self._identity) as runner:
             search = Search(screening, runner.stream.child(2), self._options)
-            fixed_n = then.fixed_n if then else setting.fixed_n
-            bounded = self._simulated or then is not None
-            if bounded and (found := self._clustered(search, fixed_n)):
-                found.best._announced()
-                return found
-            everyone = list(range(len(screening.candidates)))
-            ratios = screening.attainable(fixed_n) if bounded else screening.heights.ratio
-            chosen = (
-                everyone
-                if self._all_matter
-                else heights.contenders(screening, setting, ratios, self._simulated)
-            )
-            rows = heights.measured(
-                runner, screening, setting, chosen, self._simulated, not self._version_one
-            )
-            values, errors, settled = rows[:, 0], rows[:, 1], rows[:, 2] == 1
-            index = self._highest(values, settled, ratios)
-            best = then.fit(screening.candidates[index].model) if then else self._fit(runner, index)
+            ratios = screening.heights.ratio
+            if self._simulated or then:
+                if found := self._clustered(search, fixed_n):
+                    return found
+                ratios = screening.attainable(fixed_n)
+            values, errors, settled, index, doubtful = self._ranked(runner, ratios)
+            best = self._fit(runner, index, then)
+        if best.converged and doubtful:
+            model = screening.candidates[doubtful[0]].model
+            best._fail(f"the likelihood of {model}, which may be the highest, has not converged")
         best._chosen_radius = screening.candidates[index].values.get("R")
-        if not np.isnan(values[index]):
-            guesses = heights.rough(ratios, screening.heights.trend, index, values[index])
-            settled_enough = settled | (guesses < values[index] + _CLEAR_LEAD)
-            unknown = np.isnan(values) & (~settled | ~np.isin(everyone, chosen))
-            values[unknown] = np.minimum(guesses[unknown], values[index] - 0.05)
-        else:
-            settled_enough = settled.copy()
-        settled_enough[index] = settled[index]
-        if best.converged and not settled_enough.all():
-            failed = screening.candidates[int(np.argmin(settled_enough))].model
-            best._fail(f"the likelihood of {failed}, which may be the highest, has not converged")
         search.allow_for(best, index)
         criterion = "likelihood" if self._simulated else "pseudolikelihood"
         best._announced()
         return Profile(screening.columns, values, errors, settled, best, index, search, criterion)
-
-    def _highest(self, values: Floats, settled: NDArray[np.bool_], ratios: Floats) -> int:
-        """Return the best candidate. If none has an estimate, fitting this one says why."""
-        if np.isnan(values).all():
-            return -1 if settled.all() else int(np.argmax(np.where(settled, -np.inf, ratios)))
-        # Bounded attraction leaves ties, of which the least attracting speaks for the rest.
-        return int(np.nanargmax(values - 1e-9 * self._screening.heights.ratio))
 
 
 def profile(

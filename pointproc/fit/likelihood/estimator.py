@@ -158,6 +158,19 @@ def solve(
     )
 
 
+def fitted(
+    observation: Observation, precision: float | None, rng: Seed, options: RunOptions
+) -> Fit:
+    """Fit as a call of its own, without warning of anything."""
+    checked_precision(precision, len(observation.points))
+
+    def identity() -> dict[str, Any]:
+        return {"call": "mle", "precision": precision, **observation.identity()}
+
+    with Runner(rng, options, identity) as runner:
+        return solve(runner, observation, runner.stream, precision)
+
+
 def mle(
     pattern: Pattern,
     model: Model,
@@ -216,11 +229,5 @@ def mle(
     """
     checks.one_of("correction", correction, CORRECTIONS)
     observation = Observation(pattern, model, fixed_n, ties, correction)
-    checked_precision(precision, len(pattern))
-
-    def identity() -> dict[str, Any]:
-        return {"call": "mle", "precision": precision, **observation.identity()}
-
-    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
-        fit = solve(runner, observation, runner.stream, precision)
-    return fit._announced()
+    options = RunOptions(workers, progress, checkpoint, executor)
+    return fitted(observation, precision, rng, options)._announced()

@@ -14,6 +14,7 @@ from mcmc.diagnostics import mean_error
 from pointproc.fit.numerics.newton import Derivatives, inverse
 from pointproc.geometry.window import Floats
 
+_FEW_DRAWS = 20  # fewer effective ones are never trusted, whatever their share
 _LEAST_OBSERVED = 0.05  # share of the information; below it, the difference is taken for noise
 
 
@@ -75,7 +76,8 @@ class Reweighted:
         parts = []
         for sample in self._samples(theta):
             weights, mean = sample.weights.ravel(), sample.mean()
-            if self.trust * (weights @ weights) > weights.size:
+            least = max(self.trust * weights.size, min(_FEW_DRAWS, weights.size / 3))
+            if weights.size**2 / (weights @ weights) < least:
                 return None
             centred = sample.draws.reshape(weights.size, -1) - mean
             variance = (centred.T * weights) @ centred / weights.size

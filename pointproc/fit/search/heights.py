@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
@@ -20,6 +21,8 @@ from pointproc.models.model import Model
 
 _PATH_UPDATES = 600_000
 _WITHIN_REACH = 4.0  # of the highest screened ratio, or a fifth of that if it is more
+_CLEAR_LEAD = 1.0  # in log likelihood
+_JUST_BELOW = 0.05  # a rough value never outranks the best measured one
 _SCALES = 0.25, 1.0  # a pseudolikelihood counts each pair twice, so the scale is about a half
 
 
@@ -128,7 +131,30 @@ def measured(
     return rows
 
 
-def rough(ratios: Floats, trend: Floats, best: int, value: float) -> Floats:
-    """Put screened ratios on the scale of the likelihood, which has a `value` at the best."""
-    scale = np.clip((value - trend[best]) / max(ratios[best], 1e-9), *_SCALES)
-    return np.where(ratios > FORBIDDEN / 2, value - scale * (ratios[best] - ratios), np.nan)
+class Ranking(NamedTuple):
+    """The heights of all candidates, with rough ones where none was measured."""
+
+    values: Floats
+    errors: Floats
+    settled: NDArray[np.bool_]
+    best: int  # if no candidate has an estimate, fitting this one says why
+    doubtful: list[int]  # those that have not converged, and may be the highest
+
+
+def ranking(screening: Screening, ratios: Floats, chosen: list[int], rows: Floats) -> Ranking:
+    """Pick the best of the `measured` rows. `ratios` are the screen's for the same models."""
+    values, errors, settled = rows[:, 0].copy(), rows[:, 1], rows[:, 2] == 1
+    if np.isnan(values).all():
+        best = (
+            len(rows) - 1 if settled.all() else int(np.argmax(np.where(settled, -np.inf, ratios)))
+        )
+        return Ranking(values, errors, settled, best, [] if settled[best] else [best])
+    # Bounded attraction leaves ties, of which the least attracting speaks for the rest.
+    best = int(np.nanargmax(values - 1e-9 * screening.heights.ratio))
+    top, everyone = values[best], np.arange(len(rows))
+    scale = np.clip((top - screening.heights.trend[best]) / max(ratios[best], 1e-9), *_SCALES)
+    rough = np.where(ratios > FORBIDDEN / 2, top - scale * (ratios[best] - ratios), np.nan)
+    unknown = np.isnan(values) & ~(settled & np.isin(everyone, chosen))
+    values[unknown] = np.minimum(rough[unknown], top - _JUST_BELOW)
+    doubtful = ~settled & ((rough >= top + _CLEAR_LEAD) | (everyone == best))
+    return Ranking(values, errors, settled, best, np.flatnonzero(doubtful).tolist())

@@ -103,6 +103,15 @@ def test_a_large_pattern_is_searched_by_pseudolikelihood_and_fitted_by_likelihoo
     assert 0.65 < low <= found["R"] <= high < 0.75
 
 
+def test_a_large_pattern_with_a_slight_excess_of_pairs_does_not_collapse(run):
+    points = np.random.default_rng(1).random((2100, 2))
+    points[:15] = np.clip(points[15:30] + 0.004, 0, 1)
+    pp.write(pp.Pattern(points, pp.Box((0, 1), (0, 1))), "x.csv")
+    status, out, _ = run("fit x.csv --search R=0.012,0.014 --precision 0.1 --seed 1")
+    assert status == 0
+    assert "no evidence of interaction" in out
+
+
 @pytest.mark.parametrize("correction", ["border", "expand"])
 def test_the_likelihood_takes_an_edge_correction(run, correction):
     status, out, _ = run(f"fit --correction {correction} --precision 0.1 --seed 1")
