@@ -17,6 +17,7 @@ from pointproc.samplers import collapse
 
 _KEPT = 0.3  # the least share of the points that the border of the default radii leaves
 _MOST_REFINEMENTS = 4
+_SLIGHT = 0.1  # the log of a factor
 _NO_CORE = 1e-9  # of the window's size
 
 
@@ -30,7 +31,7 @@ class Screening:
     stationary : array
         The ratios again, with attraction allowed only where it leaves a stationary process.
     collapses : array of bool
-        Whether at each candidate's maximum the points would gather in one clump.
+        Whether the points would gather in one clump, at each maximum or at slight attraction.
     """
 
     def __init__(
@@ -97,11 +98,14 @@ class Screening:
 
     def _tried(self, process: Process) -> tuple[Heights, float, bool]:
         heights = self._screen.heights(process, self._data)
-        there = process.at(heights.theta[0])
-        if not there.beyond_limits.any():
-            return heights, heights.ratio[0], False
-        within = self._screen.heights(process, self._data, process.normalisable)
-        return heights, within.ratio[0], collapse.would_collapse(there)
+        theta = heights.theta[0]
+        factors = process.limited & [term.is_factor and term.is_unknown for term in process.terms]
+        # The likelihood's maximum may lie a little above the screen's.
+        above = np.where(factors, np.maximum(theta, _SLIGHT), theta)
+        within = heights
+        if process.at(theta).beyond_limits.any():
+            within = self._screen.heights(process, self._data, process.normalisable)
+        return heights, within.ratio[0], collapse.would_collapse(process.at(above))
 
     def _gather(self, results: list[tuple[Heights, float, bool]]) -> None:
         self._results, self.columns = results, columns(self.candidates)
