@@ -1,7 +1,10 @@
 """Compiling a user's function with Numba, again whenever something that it reads has changed."""
 
+import contextlib
+import importlib
 import inspect
 import re
+import sys
 import threading
 import types
 import warnings
@@ -121,6 +124,10 @@ def _dispatcher(function: Any) -> Any:
         raise TypeError(f"it is a {type(function).__name__}, not a plain function")
     if not options.get("nopython", True) or options.get("forceobj"):
         options = {}
+    if plain.__module__ and plain.__module__ not in sys.modules:
+        # On a worker. Numba would import it while compiling, and it may compile this function too.
+        with contextlib.suppress(ImportError):
+            importlib.import_module(plain.__module__)
     # Keyed by content, as a worker gets a new copy of the function with every task.
     reads = list(_reads(plain, plain.__module__, (), set()))
     key = repr(sorted(options.items())), *map(_token, reads)

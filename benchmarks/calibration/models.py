@@ -22,9 +22,9 @@ CASES = {
         {"kappa": 1.5},
     ),
     "Fiksel": (
-        pp.Fiksel(core=0.35, R=1, kappa=2, a=1, beta=0.5),
+        pp.Fiksel(core=0.35, R=1, kappa=2, a=-2, beta=1.8),
         pp.Fiksel(core=0.35, R=1, kappa=2),
-        {"a": 1},
+        {"a": -2},
     ),
     "SoftCore": (
         pp.SoftCore(sigma=0.4, kappa=0.5, R=1.2, beta=1.2),

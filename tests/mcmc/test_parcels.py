@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import mcmc
+from mcmc import toolbox
 
 pytestmark = pytest.mark.filterwarnings("error::mcmc.PerformanceWarning")
 
@@ -110,3 +111,17 @@ def test_a_density_that_differs_on_a_worker_is_refused(model, executor):
 def test_a_global_that_cannot_travel_gives_a_warning(model, executor):
     with pytest.warns(mcmc.PerformanceWarning, match="their own copies"):
         mcmc.toolbox.study(model.locked, [{"sd": 1}], 2, rng=1, executor=executor)
+
+
+def test_a_module_that_makes_its_model_on_import_reaches_a_fresh_worker(tmp_path, monkeypatch):
+    (tmp_path / "own_potential.py").write_text(
+        "import pointproc as pp\n"
+        "def cone(d):\n    return 1 - d\n"
+        "MODEL = pp.Pairwise(potential=cone, R=1, theta=-1)\n"
+        "def terms(rng):\n    return {'terms': len(MODEL.terms())}\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    terms = import_module("own_potential").terms
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        study = toolbox.study(terms, [{}], replications=2, rng=1, executor=pool)
+    assert study.table["terms"].tolist() == [len(sys.modules["own_potential"].MODEL.terms())] * 2
