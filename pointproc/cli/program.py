@@ -20,6 +20,7 @@ from pointproc.cli import check, fit, simulate
 from pointproc.cli.messages import in_options
 
 NOT_CONVERGED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -88,6 +89,17 @@ def _lossless_output() -> Iterator[None]:
         out.reconfigure(encoding=encoding, errors=errors)
 
 
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Collect garbage less often. Numba makes millions of objects, and few of them are garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _failure(error: Exception, arguments: argparse.Namespace) -> str:
     """Describe an error that no check foresaw."""
     cause = type(error).__name__ + (f": {error}".rstrip(".") if str(error) else "")
@@ -108,7 +120,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.words = list(sys.argv[1:] if argv is None else argv)
     atexit.register(gc.freeze)  # collecting Numba's objects at exit takes a tenth of a short run
     try:
-        with _plain_messages(), _lossless_output():
+        with _plain_messages(), _lossless_output(), _rare_collections():
             converged = arguments.run(arguments)
     except (ValueError, OSError, SamplingError, CheckpointError) as error:
         print(f"error: {in_options(error)}", file=sys.stderr)
