@@ -13,12 +13,13 @@ from benchmarks import pages
 from benchmarks.calibration import edges, models, search, strauss, two_stage
 from mcmc import toolbox
 
+# What fills each section, and the patterns in each of its rows.
 SECTIONS = {
-    "strauss": strauss.tables,
-    "models": models.tables,
-    "search": search.tables,
-    "edges": edges.tables,
-    "two-stage": two_stage.tables,
+    "strauss": (strauss.tables, 500),
+    "models": (models.tables, 1200),
+    "search": (search.tables, 400),
+    "edges": (edges.tables, 400),
+    "two-stage": (two_stage.tables, 3000),
 }
 
 
@@ -26,7 +27,7 @@ def main() -> None:
     """Run the sections that were asked for, on all cores."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
-    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--replications", type=int, help="in place of each section's own")
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -36,11 +37,13 @@ def main() -> None:
         multiprocessing.get_context("spawn"),
         functools.partial(warnings.simplefilter, "ignore", UserWarning),  # failures are counted
     ) as pool:
-        run = functools.partial(
-            toolbox.study, replications=arguments.replications, rng=1, common=False, executor=pool
-        )
         for name in arguments.sections or SECTIONS:
-            text = f"{arguments.replications} patterns in each row.\n\n{SECTIONS[name](run)}"
+            tables, replications = SECTIONS[name]
+            replications = arguments.replications or replications
+            run = functools.partial(
+                toolbox.study, replications=replications, rng=1, common=False, executor=pool
+            )
+            text = f"{replications:,} patterns in each row.\n\n{tables(run)}"
             pages.fill("calibration.md", name, text)
 
 

@@ -7,6 +7,7 @@ from benchmarks import pages
 from benchmarks.calibration.rows import R, Run, cells, plot_for
 
 _SIMULATIONS = 19
+_FEWER = 400
 _TESTS = {"Plug-in": False, "Balanced": True, "Dao-Genton": "dao-genton"}
 
 
@@ -21,6 +22,11 @@ def one_pattern(rng: np.random.Generator, test: str) -> dict[str, float]:
 
 def tables(run: Run) -> str:
     """Return the section's table."""
-    study = run(one_pattern, [{"test": name} for name in _TESTS])
-    columns = (cells(study.mean(key), True) for key in ("rejected", "unconverged"))
-    return pages.table(("Test", "Size", "Not converged"), zip(_TESTS, *columns, strict=True))
+    usual = run(one_pattern, [{"test": "Plug-in"}, {"test": "Balanced"}])
+    older = run(one_pattern, [{"test": "Dao-Genton"}], replications=_FEWER)
+    columns = (
+        cells(usual.mean(key), True) + cells(older.mean(key), True)
+        for key in ("rejected", "unconverged")
+    )
+    names = "Plug-in", "Balanced", f"Dao-Genton ({_FEWER} patterns)"
+    return pages.table(("Test", "Size", "Not converged"), zip(names, *columns, strict=True))
