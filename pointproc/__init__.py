@@ -6,7 +6,9 @@ from pointproc import contract, datasets, fit
 from pointproc.errors import DataWarning, ModelWarning
 from pointproc.geometry.box import Box
 from pointproc.geometry.close_pairs import close_pairs
+from pointproc.geometry.mask import Mask
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.polygon import Polygon
 from pointproc.io.reading import read, read_window
 from pointproc.io.stored import write
@@ -18,6 +20,7 @@ from pointproc.models.interactions.geyer import Geyer
 from pointproc.models.interactions.hard_core import HardCore
 from pointproc.models.interactions.hybrid import Hybrid
 from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.multi_geyer import MultiGeyer
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.pairwise import Pairwise
 from pointproc.models.interactions.piecewise_strauss import PiecewiseStrauss
@@ -45,10 +48,13 @@ __all__ = [
     "HardCore",
     "Hybrid",
     "LennardJones",
+    "Mask",
     "ModelWarning",
+    "MultiGeyer",
     "MultiStrauss",
     "Pairwise",
     "Pattern",
+    "Patterns",
     "PerformanceWarning",
     "PiecewiseStrauss",
     "Poisson",

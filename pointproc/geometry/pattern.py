@@ -1,5 +1,6 @@
 """`Pattern`: points in a window."""
 
+import functools
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,10 @@ from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import ties
 from pointproc.geometry.duplicates import duplicates_message, repeats
+from pointproc.geometry.outline import outline, wants_outline
 from pointproc.geometry.pairs import all_pairs, count_pairs
 from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.subsets import smaller_window, wanted_types
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables.labels import Labels, text_array, text_of
 
@@ -100,9 +103,10 @@ class Pattern:
     ----------
     points : (n, d) array, DataFrame or GeoDataFrame
         In a data frame, the coordinate columns are found by name, as `read` finds them.
-    window : Box, Polygon or shapely geometry
-        The region that was searched for points. Its boundary counts as inside. Without one, a
-        box is estimated from the points, with a warning.
+    window : Box, Polygon, Mask, shapely geometry or "outline"
+        The region that was searched for points. Its boundary counts as inside. "outline" draws
+        it around the points, with holes, as suits tissue. Without one, a box is estimated from
+        the points, with a warning.
     types : sequence, optional
         A label for each point, such as its species; for a data frame also a column's name.
 
@@ -125,9 +129,9 @@ class Pattern:
     types: NDArray[Any] | None
     _info: dict[str, Any]
 
-    def __init__(self, points: Any, window: Window | None = None, types: Any = None) -> None:
-        if window is not None:
-            window = check_window(window)
+    def __init__(self, points: Any, window: Any = None, types: Any = None) -> None:
+        outlined = wants_outline(window)
+        window = None if outlined or window is None else check_window(window)
         if hasattr(points, "columns") or hasattr(points, "geom_type"):
             from pointproc.geometry.frames import from_frame
 
@@ -136,7 +140,7 @@ class Pattern:
         if window is None:
             from pointproc.geometry.estimated import estimate_window
 
-            window = estimate_window(values)
+            window = outline(values) if outlined else estimate_window(values)
         outside = ~window.contains(values)
         if outside.any():
             raise ValueError(
@@ -176,7 +180,7 @@ class Pattern:
         return len(self.points)
 
     def __repr__(self) -> str:
-        types = "" if self.types is None else f" of {len(np.unique(self.types))} types"
+        types = "" if self.types is None else f" of {len(self._coded_types[0])} types"
         mark = "" if self._info.get("converged", True) else ", NOT CONVERGED"
         how = f" ({self.method}{mark})" if self.method else ""
         return f"Pattern of {len(self):,} points{types} in {self.window}{how}"
@@ -195,6 +199,47 @@ class Pattern:
     def converged(self) -> bool | None:
         """Whether a simulation is exact or passed its checks; None for data."""
         return self._info.get("converged")
+
+    @functools.cached_property
+    def _coded_types(self) -> tuple[list[Any], NDArray[np.intp]]:
+        """The different types in sorted order, and the position of each point's among them."""
+        if self.types is None:
+            raise ValueError("the pattern has no types: give types= when making or reading it")
+        # Sorting a million labels is slow, and a sample nearly always holds them all.
+        present = np.unique(self.types[:: len(self) // 2**12 + 1])
+        where = np.minimum(np.searchsorted(present, self.types), len(present) - 1)
+        if (missed := present[where] != self.types).any():
+            present = np.union1d(present, self.types[missed])
+            where = np.searchsorted(present, self.types)
+        return present.tolist(), where
+
+    def subset(self, types: Any = None, window: Any = None) -> "Pattern":
+        """Return the points of one type or a list of types, or those in a smaller window.
+
+        Examples
+        --------
+        >>> import pointproc as pp
+        >>> len(pp.datasets.swedish_pines().subset(window=pp.Box((0, 5), (0, 5))))
+        13
+        """
+        keep, frame = np.ones(len(self), bool), self.window
+        if types is not None:
+            keep = self._of_types(wanted_types(types, self._coded_types[0]))
+        if window is not None:
+            frame = smaller_window(check_window(window), self.window)
+            keep &= frame.contains(self.points)
+        return self._part(keep, frame)
+
+    def _of_types(self, wanted: set[str]) -> NDArray[np.bool_]:
+        present, where = self._coded_types
+        return np.array([str(label) in wanted for label in present], bool)[where]
+
+    def _part(self, keep: NDArray[np.bool_], window: Window) -> "Pattern":
+        info = dict(self._info)
+        if window is not self.window:
+            info.pop("window_estimated", None)
+        labels = None if self.types is None else self.types[keep]
+        return Pattern._trusted(self.points[keep], window, labels, info)
 
     def _largest(self) -> float:
         """Return the size of the coordinates, which sets their rounding error."""

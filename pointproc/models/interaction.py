@@ -16,6 +16,8 @@ from pointproc.models.statistic import Statistic
 #: Turns a radius into the squared distance below which a pair is close, by the tie rule.
 Threshold = Callable[[float], float]
 Types = NDArray[np.uint8]
+#: The numbers of some statistics, in a table with a row for each type.
+Places = NDArray[np.int64]
 
 _SHELLS = 32
 
@@ -79,6 +81,28 @@ class Interaction(abc.ABC):
     @property
     def labels(self) -> tuple[Any, ...] | None:
         """The types of point that are told apart."""
+        return None
+
+    @property
+    def needs_types(self) -> bool:
+        """Whether the types are left to the data. `for_types` then completes the interaction."""
+        return False
+
+    def for_types(self, labels: Sequence[Any]) -> Self:
+        """Return the interaction with these types, if it left them to the data."""
+        return self
+
+    @property
+    def pair_places(self) -> Places | None:
+        """The statistic whose factor is c for each pair of types, if there is one such."""
+        return None
+
+    @property
+    def common_radius(self) -> float | None:
+        """The radius, if the statistics are the close pairs of each pair of types within one.
+
+        Estimators then need only count each point's neighbours of each type.
+        """
         return None
 
     @property

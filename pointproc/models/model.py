@@ -15,7 +15,7 @@ from pointproc.models.interaction import Interaction, Threshold
 from pointproc.models.links import Linear
 from pointproc.models.statistic import Statistic, pair_count
 from pointproc.models.target import WithCore
-from pointproc.models.trend import Trend
+from pointproc.models.trend import Trend, TrendByType
 
 _serial = itertools.count()
 
@@ -56,6 +56,13 @@ def _activities(beta: Any, labels: tuple[Any, ...]) -> tuple[float | None, ...] 
     return tuple(entry("beta", value, strict=True) for value in entries)
 
 
+def _check_typed_trend(trend: TrendByType, labels: tuple[Any, ...] | None) -> None:
+    if labels is None:
+        raise TypeError("a model without types takes one Trend, such as Trend({'x': f})")
+    if unknown := set(map(str, trend)) - set(map(str, labels)):
+        raise ValueError(f"trend names the type {unknown.pop()!r}, which is not among {labels}")
+
+
 @functools.cache
 def _renamed(cls: type) -> type:
     return type(f"{cls.__name__}_{next(_serial)}", (cls,), {"__module__": cls.__module__})
@@ -85,14 +92,20 @@ class Model(Interaction):
     """
 
     beta: Any = None
-    trend: Trend | None = None
+    trend: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.trend, Trend | None):
+        if isinstance(self.trend, Mapping):
+            object.__setattr__(self, "trend", TrendByType(self.trend))
+        elif not isinstance(self.trend, Trend | None):
             raise TypeError(f"trend must be a Trend, such as Trend({{'x': f}}), not {self.trend!r}")
         for name, value in self.checked().items():
             object.__setattr__(self, name, value)
+        if self.needs_types:
+            return  # the rest is checked once they are known
         labels = self.labels
+        if isinstance(self.trend, TrendByType):
+            _check_typed_trend(self.trend, labels)
         beta = (
             _activities(self.beta, labels) if labels else optional("beta", self.beta, strict=True)
         )
@@ -139,11 +152,10 @@ class Model(Interaction):
 
     def trend_terms(self) -> list[Statistic]:
         """Return the sum of each covariate over the points, with its coefficient."""
-        known = (self.trend.coefficients or {}) if self.trend else {}
         free = (-math.inf, math.inf)
         return [
-            Statistic(f"sum_{name}", name, known.get(name), link=Linear(), normalisable=free)
-            for name in (self.trend.covariates if self.trend else ())
+            Statistic(f"sum_{name}", name, value, link=Linear(), normalisable=free)
+            for name, value in (self.trend._by_name().items() if self.trend else ())
         ]
 
     def terms(self) -> list[Statistic]:
@@ -165,9 +177,7 @@ class Model(Interaction):
         """Return the model with some parameters, named as in its terms, filled in."""
         betas = [values.get(str(term.parameter), term.value) for term in self.activity_terms()]
         beta = betas[0] if self.labels is None else betas if any(betas) else None
-        coefficients = {str(term.parameter): term.value for term in self.trend_terms()}
-        coefficients.update({name: values[name] for name in coefficients.keys() & values.keys()})
-        trend = self.trend and Trend(self.trend.covariates, coefficients)
+        trend = self.trend and self.trend._filled(values)
         names = (term.parameter for term in self.statistics() if term.parameter)
         own = {name: values[name] for name in names if name in values}
         return self.replaced(beta=beta, trend=trend, **self.fields_for(own))

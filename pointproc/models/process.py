@@ -23,9 +23,8 @@ from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 from pointproc.models.target import NoTrend, Target, make_target
-from pointproc.models.trend import Trend
 
-_OF_THETA = ("model", "target", "expected", "peak_log_activity", "steps", "cores", "log_bound")
+_OF_THETA = ("model", "target", "expected", "peak_logs", "steps", "cores", "log_bound")
 
 
 def _counts(n: Any, labels: tuple[Any, ...] | None) -> tuple[int, ...] | None:
@@ -59,13 +58,20 @@ class Process:
         Points outside the zone that never move. Statistics count only what the others add to them.
     example : (points, types) or None
         A possible pattern in the zone, given those. It sets any fixed number of points.
+    locations : array or None
+        Where the points stay, if only their types are random.
+    trend_places : (type, covariate) array
+        The term of each covariate's coefficient, or -1.
     """
 
+    locations: Floats | None = None
     zone: Zone | None = None
     held: tuple[Floats, Types] | None = None
     example: tuple[Floats, Types] | None = None
 
     def __init__(self, model: Model, window: Window, n: Any, plot: Window | None = None) -> None:
+        if model.needs_types:
+            raise ValueError(f"{model} needs its types: give types=")
         model.check_window(window)
         self.given = self.model = model
         self.window, self.labels, self.terms = window, model.labels, model.terms()
@@ -73,8 +79,11 @@ class Process:
         self.counts = _counts(n, self.labels)
         self.retype = self.counts is None or len(self.counts) < self.type_count
         self.trend: Any = NoTrend()
+        self.trend_places = np.empty((self.type_count, 0), np.int64)
         if model.trend:
             self.trend = covariates.lattices(model.trend.covariates, window, plot or window)
+            places = model.trend._places(self.labels or [None])
+            self.trend_places = np.where(places < 0, -1, places + self.type_count)
         self.first_interaction = self.type_count + len(model.trend_terms())
         self.theta = np.array([term.natural for term in self.terms])
         if not self.retype:
@@ -106,6 +115,12 @@ class Process:
         other.zone, other.held, other.example = zone, held, example
         if self.counts is not None and example is not None:
             other.counts = tuple(np.bincount(example[1], minlength=self.type_count).tolist())
+        return other
+
+    def at_locations(self, points: Floats) -> "Process":
+        """Return the process of the types alone. The number of points must be fixed at theirs."""
+        other = self.at(self.theta)
+        other.locations, other.normalisable = points, self.valid
         return other
 
     @property
@@ -151,10 +166,9 @@ class Process:
         """Return the process without the trend's functions, whose values it has already."""
         if self.given.trend is None:
             return self
-        other, trend = copy.copy(self), self.given.trend
+        other = copy.copy(self)
         other.given = copy.copy(self.given)
-        stand_in = Trend(dict.fromkeys(trend.covariates, abs), trend.coefficients)
-        object.__setattr__(other.given, "trend", stand_in)
+        object.__setattr__(other.given, "trend", self.given.trend._hollow())
         if other.__dict__.pop("model", None) is self.given:
             other.model = other.given
         return other
@@ -167,6 +181,7 @@ class Process:
             "n": self.counts,
             "covariates": digest(self.trend.values.astype("<f4")) if self.given.trend else None,
             "functions": self.given.fingerprint(),
+            **({} if self.locations is None else {"locations": digest(self.locations)}),
         }
 
     def describe(self) -> dict[str, Any]:
@@ -235,9 +250,7 @@ class Process:
     def target_with(self, region: Any, trend: Any, interaction: Any, *more: float) -> Target:
         """Return a density for kernels. `more` are the natural parameters of further statistics."""
         theta, bound = np.append(self.theta, more), self.peak_log_activity + self.log_bound
-        return make_target(
-            region, trend, interaction, theta, self.type_count, self.first_interaction, bound
-        )
+        return make_target(region, trend, interaction, theta, self.trend_places, bound)
 
     @functools.cached_property
     def target(self) -> Target:
@@ -258,13 +271,19 @@ class Process:
         return empty_grid(window, reach, points, self.type_count > 1, even, pool)
 
     @functools.cached_property
+    def peak_logs(self) -> Floats:
+        """The largest value of log beta plus the trend, for each type."""
+        betas = self.theta[: self.type_count]
+        if not self.given.trend:
+            return betas
+        coefficients = np.append(self.theta, 0.0)[self.trend_places]
+        rows, where = np.unique(coefficients, axis=0, return_inverse=True)
+        return betas + np.array([covariates.highest(self.trend, b) for b in rows])[where.ravel()]
+
+    @property
     def peak_log_activity(self) -> float:
-        """The largest value of log beta plus the trend."""
-        peak = float(self.theta[: self.type_count].max())
-        if self.given.trend:
-            coefficients = self.theta[self.type_count : self.first_interaction]
-            peak += covariates.highest(self.trend, coefficients)
-        return peak
+        """The largest of those."""
+        return float(self.peak_logs.max())
 
     @functools.cached_property
     def log_bound(self) -> float:
@@ -291,8 +310,7 @@ class Process:
     @functools.cached_property
     def steps(self) -> crowding.Steps:
         """Rising radii, with about the factor for a pair within each."""
-        betas = self.theta[: self.type_count]
-        shares = np.exp(betas - betas.max())
+        shares = np.exp(self.peak_logs - self.peak_log_activity)
         core = [(self.given.hard_core, 0.0)] if self.given.has_core else []
         return core + self.given.pair_factors(self.own_theta, shares / shares.sum())
 
@@ -311,8 +329,8 @@ class Process:
     @property
     def peak_activity(self) -> float:
         """The largest activity per unit volume, summed over the types."""
-        betas = self.theta[: self.type_count]
-        return math.exp(min(self.peak_log_activity, 300)) * float(np.exp(betas - betas.max()).sum())
+        shares = np.exp(self.peak_logs - self.peak_log_activity)
+        return math.exp(min(self.peak_log_activity, 300)) * float(shares.sum())
 
     @functools.cached_property
     def expected(self) -> float:
@@ -338,16 +356,3 @@ class Process:
             local, types = np.vstack([local, self.held[0]]), np.append(types, self.held[1])
         labels = None if self.labels is None else np.array(self.labels)[types]
         return Pattern._trusted(self.window._from_local(local), self.window, labels, info)
-
-
-def types_of(pattern: Pattern, labels: tuple[Any, ...] | None) -> Types:
-    """Return the position of each point's type among a model's labels, compared as text."""
-    if labels is None:
-        return np.zeros(len(pattern), np.uint8)
-    if pattern.types is None:
-        raise ValueError("the pattern has no types: give types= when making or reading it")
-    present, where = np.unique(pattern.types, return_inverse=True)
-    names = [str(label) for label in labels]
-    if unknown := [label for label in present.tolist() if str(label) not in names]:
-        raise ValueError(f"the pattern has types {unknown[:10]} that are not among {list(labels)}")
-    return np.array([names.index(str(label)) for label in present.tolist()], np.uint8)[where]

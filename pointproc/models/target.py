@@ -14,6 +14,7 @@ from mcmc.xoshiro import State, below
 from pointproc.geometry.grid import Grid, count_close
 from pointproc.geometry.vector import Point, replaced
 from pointproc.geometry.window import Floats
+from pointproc.models.interaction import Places
 from pointproc.models.sinks import (
     Adding,
     Collecting,
@@ -100,38 +101,44 @@ class _FewStatistics(Target):
 class _ManyStatistics(Target):
     """The effect is the log conditional intensity alone, so its cost follows the neighbours.
 
-    `layout` holds theta, and the number of types.
+    `layout` holds theta, the interaction's first term, and the term of each type and covariate.
     """
 
     def effect(self, grid: Grid, point: Point, type_: int) -> Vector:
-        theta, first = self.layout
+        theta, first, places = self.layout
         values = (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
         total = theta[np.uint64(type_)]
         for j in range(1, len(values)):
-            total += theta[first + j - 1] * values[j]
-        sink = Weighting(theta, total, first + len(values) - 1)
-        return (change(self.interaction, grid, point, type_, sink).total,)
+            place = places[type_, j - 1]
+            if place >= 0:
+                total += theta[place] * values[j]
+        return (change(self.interaction, grid, point, type_, Weighting(theta, total, first)).total,)
 
     def record(
         self, grid: Grid, point: Point, type_: int, delta: Vector, sign: float, out: Floats
     ) -> None:
-        first, values = self.layout[1], (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
+        _, first, places = self.layout
+        values = (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
         out[np.uint64(type_)] += sign
         for j in range(1, len(values)):
-            out[first + j - 1] += sign * values[j]
-        change(self.interaction, grid, point, type_, Adding(out, sign, first + len(values) - 1))
+            place = places[type_, j - 1]
+            if place >= 0:
+                out[place] += sign * values[j]
+        change(self.interaction, grid, point, type_, Adding(out, sign, first))
 
 
 def make_target(
-    region: Any, trend: Any, interaction: Any, theta: Floats, types: int, first: int, bound: float
+    region: Any, trend: Any, interaction: Any, theta: Floats, places: Places, bound: float
 ) -> Target:
-    """Return the density in the form that suits it. The interaction's terms begin at `first`."""
+    """Return the density in the form that suits it. `places` are those of the trend's terms."""
+    types = len(places)
+    first = int(places.max(initial=types - 1)) + 1
     if types == 1 and len(theta) - first <= _FEW:
         zeros = (0.0,) * (len(theta) - first)
         return _FewStatistics(region, trend, interaction, tuple(theta.tolist()), bound, (), zeros)
     several = (types,) if types > 1 else ()
     return _ManyStatistics(
-        region, trend, interaction, (1.0,), bound, several, (theta.copy(), types)
+        region, trend, interaction, (1.0,), bound, several, (theta.copy(), first, places)
     )
 
 

@@ -1,11 +1,14 @@
 """Patterns in their windows."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
@@ -14,7 +17,8 @@ from mcmc.diagnostics import Floats
 from mcmc.plots import COLOURS, plain
 
 _MARKERS = "o^sDvP*X"
-_MOST_TYPES = 24
+_MOST_TYPES = 64
+_MOST_PANELS = 36
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
@@ -27,6 +31,70 @@ def with_unit(label: str, unit: str | None) -> str:
     return plain(f"{label} ({unit})" if unit else label)
 
 
+def _look(k: int, count: int) -> dict[str, Any]:
+    """Return the colour and the marker of type number k. No two of 64 have both alike."""
+    colours = COLOURS if count <= len(COLOURS) else [*COLOURS, *plt.get_cmap("tab20b").colors[::2]]  # type: ignore[attr-defined]
+    marker = _MARKERS[(k + k // len(colours)) % len(_MARKERS)]
+    return {"color": colours[k % len(colours)], "marker": marker, "ls": "", "mew": 0}
+
+
+def _draw_points(
+    ax: Axes, points: Floats, types: NDArray[Any] | None, labels: Sequence[Any], scale: float = 1.0
+) -> None:
+    groups = [types == label for label in labels] if len(labels) <= _MOST_TYPES else []
+    size = float(
+        np.clip(
+            40 * scale / max(len(points), 1) ** 0.5 * (1 + bool(groups) * (len(points) > 500)),
+            0.3,
+            4,
+        )
+    )
+    for k, chosen in enumerate(groups or [slice(None)]):
+        x, y = points[chosen, :2].T
+        ax.plot(x, y, ms=size, zorder=3, rasterized=len(points) > 5000, **_look(k, len(groups)))
+
+
+def _draw_legend(owner: Any, labels: Sequence[Any], **placing: Any) -> None:
+    if 0 < len(labels) <= _MOST_TYPES:
+        legend = owner.legend(
+            [Line2D([], [], ms=5, **_look(k, len(labels))) for k in range(len(labels))],
+            ["type"] * len(labels),  # some releases of matplotlib drop a label that starts with _
+            ncols=math.ceil(len(labels) / 20),
+            frameon=False,
+            handletextpad=0.1,
+            **placing,
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(plain(label))
+
+
+def _draw_window(ax: Axes, rings: list[Floats], style: str = "-") -> None:
+    outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+    ax.add_patch(PathPatch(outline, facecolor="0.96", edgecolor="0.2", lw=1, ls=style))
+
+
+def plot_patterns(
+    panels: Sequence[tuple[Any, Floats, NDArray[Any] | None, list[Floats]]], labels: Sequence[Any]
+) -> Any:
+    """Draw patterns from their names, points, types and rings, and return the figure."""
+    shown = panels[:_MOST_PANELS]
+    columns = math.ceil(math.sqrt(len(shown)))
+    rows, side = math.ceil(len(shown) / columns), max(2.0, 6 / columns)
+    size = side * columns + 1.5 * math.ceil(len(labels) / 20), max(side * rows, 4.6)
+    figure = plt.figure(figsize=size, layout="constrained")
+    for number, (name, points, types, rings) in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, number, aspect="equal")
+        _draw_window(ax, rings)
+        _draw_points(ax, points, types, labels, side / 4)
+        ax.set_title(plain(f"{str(name)[-24:]}: {len(points):,}"), fontsize="small")
+        ax.tick_params(labelsize="x-small")
+        ax.locator_params(nbins=3)
+    _draw_legend(figure, labels, loc="outside right upper")
+    if len(shown) < len(panels):
+        figure.suptitle(f"The first {len(shown)} of {len(panels):,} patterns")
+    return figure
+
+
 def plot_pattern(
     ax: Axes | None,
     points: Floats,
@@ -37,34 +105,14 @@ def plot_pattern(
     unit: str | None,
 ) -> Any:
     """Draw points within the rings of their window, from above if 3-D, and return the figure."""
-    ax = axes_for(ax, (5, 5))
-    outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-    style = "--" if periodic else "-"
-    ax.add_patch(PathPatch(outline, facecolor="0.96", edgecolor="0.2", lw=1, ls=style))
+    labels = [] if types is None else np.unique(types).tolist()
+    ax = axes_for(ax, (5 + 1.5 * min(len(labels) // 10, 3), 5))
+    _draw_window(ax, rings, "--" if periodic else "-")
     if lines is not None:
         colour = COLOURS[1] if types is None else "0.4"
         ax.add_collection(LineCollection(list(lines[:, :, :2]), colors=colour, lw=1.3, zorder=2))
-    labels = [] if types is None else np.unique(types).tolist()
-    groups = [types == label for label in labels] if 0 < len(labels) <= _MOST_TYPES else []
-    size, crowd = float(np.clip(40 / max(len(points), 1) ** 0.5, 0.3, 4)), len(points) > 5000
-    handles = []
-    for k, chosen in enumerate(groups or [slice(None)]):
-        x, y = points[chosen, :2].T
-        look = {"color": COLOURS[k % len(COLOURS)], "marker": _MARKERS[k % len(_MARKERS)]}
-        handles += ax.plot(x, y, ls="", ms=size, mew=0, zorder=3, rasterized=crowd, **look)  # type: ignore[arg-type]
-    if groups:
-        legend = ax.legend(
-            handles,
-            ["type"] * len(handles),  # some releases of matplotlib drop a label that starts with _
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            markerscale=5 / size,
-            handletextpad=0.1,
-            borderaxespad=0,
-        )
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(plain(label))
+    _draw_points(ax, points, types, labels)
+    _draw_legend(ax, labels, loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0)
     ax.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit), aspect="equal")
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(axis="x", nbins=3 if np.abs(np.concatenate(rings)[:, 0]).max() > 9999 else 6)

@@ -20,6 +20,7 @@ from pointproc.samplers.moves.birth_death import birth_death_move
 from pointproc.samplers.moves.event_chain import event_chain_move
 from pointproc.samplers.moves.gibbs import gibbs_move
 from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
+from pointproc.samplers.moves.relabel import Relabel, Swap
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
 MOST_POINTS = 2**27  # slots are numbered in 32 bits
@@ -53,6 +54,8 @@ def make_move(
     """Return the move that a method makes, in the window or in tiles."""
     if method in ("gibbs", "gibbs-sweep"):
         return gibbs_move(process, target, method == "gibbs-sweep")
+    if process.locations is not None:
+        return Relabel(process.type_count) if process.retype else Swap()
     if method == "event-chain":
         return event_chain_move(process, x)
     shifts = metropolis_move(process) if method == "metropolis" else None

@@ -87,6 +87,8 @@ def clump_problem(
     runner: Runner, process: Process, method: str, scattered: Floats, stream: Stream
 ) -> str | None:
     """Run a chain from a clump, and say so if it does not come down to the scattered draws."""
+    if process.locations is not None:  # every other chain began with its types apart
+        return None
     if not may_collapse(process) or process.cores.any():
         return _dense_problem(process, method, scattered, stream)
     columns, n = _columns(process), round(process.expected)

@@ -71,6 +71,10 @@ def exact_depth(process: Process) -> float:
 
 def choose(process: Process, method: str, *, may_be_exact: bool = False) -> str:
     """Return the method to use, or raise ValueError if the one asked for is not valid."""
+    if process.locations is not None:
+        own = "relabel" if process.retype else "swap"
+        checks.one_of("with fixed locations, method", method, ("auto", own))
+        return own
     if method == "exact" and not may_be_exact:
         raise ValueError('method="exact" makes independent patterns and no chain: use simulate()')
     checks.one_of("method", method, CHAIN_METHODS + ("exact",) * may_be_exact)

@@ -17,6 +17,7 @@ from mcmc.runner import Runner, RunOptions
 from pointproc.geometry.pattern import Pattern, check_window
 from pointproc.geometry.window import Window
 from pointproc.models import series
+from pointproc.models.labelling import types_of, with_types_named, with_types_of
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.samplers import chain_setup, collapse, methods
@@ -40,16 +41,41 @@ class PatternRun(Run):
 
 def checked_process(model: Model, window: Window, n: Any, plot: Window | None = None) -> Process:
     """Return the process for a user's arguments, if it can be simulated."""
-    process = Process(check_model(model).simplified(), check_window(window), n, plot)
+    model = with_types_named(check_model(model), n).simplified()
+    process = Process(model, check_window(window), n, plot)
     process.check_complete()
     packing.check_fit(process)
     check_size(process.expected)
     return process
 
 
+def process_of_types(model: Model, pattern: Pattern, n: Any) -> Process:
+    """Return the process of the types at a pattern's points, if it can be simulated.
+
+    Without `n`, a model's beta decides how many there are of each, or else the pattern does.
+    """
+    if not isinstance(pattern, Pattern):
+        raise TypeError(
+            "fixed_locations needs the locations: give a Pattern in place of the window"
+        )
+    model = with_types_of(with_types_named(check_model(model), n), pattern)
+    if model.labels is None:
+        raise ValueError(f"with fixed locations only types are random, and {model} has none")
+    if n is None and model.beta is None and pattern.types is not None:
+        n = np.bincount(types_of(pattern, model.labels), minlength=len(model.labels)).tolist()
+    process = Process(model, pattern.window, len(pattern) if n is None else n)
+    if process.expected != len(pattern):
+        raise ValueError(
+            f"n adds up to {process.expected:,}, and there are {len(pattern):,} points"
+        )
+    process = process.at_locations(pattern.window._to_local(pattern.points))
+    process.check_complete()
+    return process
+
+
 def sample(
     model: Model,
-    window: Window,
+    window: Any,
     n: Any = None,
     method: str = "auto",
     draws: int = 1000,
@@ -60,6 +86,7 @@ def sample(
     keep_patterns: bool = False,
     rng: Seed = None,
     *,
+    fixed_locations: bool = False,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -87,6 +114,8 @@ def sample(
     keep_patterns : bool
         Keep the pattern at every draw, in ``run.patterns[chain][draw]``.
     rng : int, SeedSequence or Generator, optional
+    fixed_locations : bool
+        Draw only the types of the points of a pattern, as in `simulate`.
     workers, progress, checkpoint, executor : optional
         Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
         Dask client. None of them changes the result.
@@ -107,7 +136,10 @@ def sample(
     """
     schedule = Schedule.checked(draws, burn_in, thin, chains)
     keep = checks.flag("keep_patterns", keep_patterns)
-    process = checked_process(model, window, n)
+    fixed = checks.flag("fixed_locations", fixed_locations)
+    process = (process_of_types if fixed else checked_process)(model, window, n)
+    if fixed and start is not None:
+        raise ValueError("with fixed locations the chains choose their own starts: leave out start")
     method = methods.choose(process, method)
     check_size(process.expected, schedule.chains)
     if keep:

@@ -16,7 +16,7 @@ from pointproc.geometry.window import Window
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.samplers import methods, replicates
-from pointproc.samplers.sample import checked_process
+from pointproc.samplers.sample import checked_process, process_of_types
 
 _MARGIN = 4  # ranges of interaction, added on every side by expand=True
 
@@ -50,6 +50,13 @@ def _plan(
     return _Plan(process, method, exact, repr(model), process.describe())
 
 
+def _plan_of_types(model: Model, pattern: Pattern, n: Any, method: str, expand: Any) -> _Plan:
+    if expand:
+        raise ValueError("with fixed locations there are no points outside: leave out expand")
+    process = process_of_types(model, pattern, n)
+    return _Plan(process, methods.choose(process, method), None, repr(model), process.describe())
+
+
 # Planning takes longer than a small exact sample, and callers often loop over one model.
 _recent_plan = functools.lru_cache(maxsize=4, typed=True)(_plan)
 
@@ -74,13 +81,14 @@ def clipped(pattern: Pattern, window: Window) -> Pattern:
 
 def simulate(
     model: Model,
-    window: Window,
+    window: Any,
     n: Any = None,
     size: int | None = None,
     method: str = "auto",
     expand: bool | float = False,
     rng: Seed = None,
     *,
+    fixed_locations: bool = False,
     budget: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -92,7 +100,7 @@ def simulate(
     Parameters
     ----------
     model : Model
-    window : Box or Polygon
+    window : Box or Polygon, or a Pattern if `fixed_locations`
     n : int, optional
         Fixes the number of points; without it the model's beta decides. With several types,
         a total or one count for each.
@@ -105,6 +113,9 @@ def simulate(
         Simulate on a larger window and clip, so that the pattern looks like a part of an
         endless process. True adds four ranges of interaction; a number gives the margin.
     rng : int, SeedSequence or Generator, optional
+    fixed_locations : bool
+        Keep the points of a pattern where they are, and draw only their types. The number of
+        each is `n`; or else random if the model has a beta; or else as in the pattern.
     budget : int, optional
         The most updates to spend on one exact pattern, or on the burn-in of one chain.
     workers, progress, checkpoint, executor : optional
@@ -129,12 +140,15 @@ def simulate(
     >>> pattern.method, pp.close_pairs(pattern, 0.05)
     ('exact', 0)
     """
-    window = check_window(window)
-    margin = _margin(check_model(model), window, n, expand)
     count = None if size is None else checks.whole("size", size)
     budget = None if budget is None else checks.whole("budget", budget, 1)
-    simple = _is_repeatable(model) and isinstance(n, int | None) and isinstance(method, str)
-    plan = (_recent_plan if simple else _plan)(model, window, n, method, margin, budget)
+    if fixed := checks.flag("fixed_locations", fixed_locations):
+        plan = _plan_of_types(model, window, n, method, expand)
+    else:
+        window = check_window(window)
+        margin = _margin(check_model(model), window, n, expand)
+        simple = _is_repeatable(model) and isinstance(n, int | None) and isinstance(method, str)
+        plan = (_recent_plan if simple else _plan)(model, window, n, method, margin, budget)
     process = plan.process
     memory.require((count or 1) * (56 * process.expected + 1500), "the patterns", "ask for fewer")
 
@@ -157,7 +171,11 @@ def simulate(
             found = runner.map(sampler, streams, "simulating", "patterns", plan.about)
     if pilot is not None and pilot.problem:
         warn(f"not converged: {pilot.problem}. {pilot.remedy}", ConvergenceWarning)
-    patterns = [
-        clipped(process.pattern(x["points"].copy(), x["types"], info), window) for x in found
-    ]
+    patterns = [process.pattern(x["points"].copy(), x["types"], info) for x in found]
+    if fixed:  # to the last digit
+        patterns = [
+            Pattern._trusted(window.points, one.window, one.types, info) for one in patterns
+        ]
+    else:
+        patterns = [clipped(one, window) for one in patterns]
     return patterns[0] if count is None else patterns

@@ -15,8 +15,9 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models import edges
 from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.labelling import types_of
 from pointproc.models.model import Model, check_model
-from pointproc.models.process import Process, types_of
+from pointproc.models.process import Process
 from pointproc.models.trend import Trend
 from pointproc.samplers import methods, replicates
 from pointproc.samplers.sample import checked_process

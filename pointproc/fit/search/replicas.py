@@ -12,8 +12,9 @@ from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Window
 from pointproc.models.interaction import Types
+from pointproc.models.labelling import types_of
 from pointproc.models.model import Model
-from pointproc.models.process import Process, types_of
+from pointproc.models.process import Process
 from pointproc.samplers import collapse, methods
 from pointproc.samplers.replicates import Pilot
 from pointproc.samplers.simulate import clipped

@@ -12,7 +12,9 @@ from pointproc.fit.search.screen import Heights, Screen, nodes_per_point
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window
-from pointproc.models.process import Process, types_of
+from pointproc.models.labelling import types_of, with_types_of
+from pointproc.models.model import check_model
+from pointproc.models.process import Process
 from pointproc.samplers import collapse
 
 _KEPT = 0.3  # the least share of the points that the border of the default radii leaves
@@ -45,11 +47,12 @@ class Screening:
         version_one: bool = False,
     ) -> None:
         """An empty list for R in `grid` asks for the default radii."""
-        self.pattern, self._family, self._ties = pattern, family, ties
+        self.pattern, self._ties = pattern, ties
+        self._family = lambda **values: with_types_of(check_model(family(**values)), pattern)
         self._grid, self._step = dict(grid), 0.0
         if grid.get("R") == []:
             self._choose_radii(bordered, version_one)
-        self.candidates = combinations(family, self._grid)
+        self.candidates = combinations(self._family, self._grid)
         self._first = {tuple(one.values.values()) for one in self.candidates}
         self.processes = [self._process(one) for one in self.candidates]
         self.border = max(process.practical_range for process in self.processes) * bordered

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from pointproc.geometry.grid import Grid
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.crowding import Steps
-from pointproc.models.interaction import Threshold, Types
+from pointproc.models.interaction import Places, Threshold, Types
 from pointproc.models.model import Model, check_model
 from pointproc.models.sinks import Sink, change, shifted
 from pointproc.models.statistic import Statistic
@@ -153,6 +153,20 @@ class Hybrid(Model):
     @property
     def labels(self) -> tuple[Any, ...] | None:
         return next((part.labels for part in self._all if part.labels), None)
+
+    @property
+    def needs_types(self) -> bool:
+        return any(part.needs_types for part in self._all)
+
+    def for_types(self, labels: Sequence[Any]) -> Self:
+        parts = [part.for_types(self.labels or labels) for part in self._all]
+        return self.replaced(parts=self._like_parts(parts))
+
+    @property
+    def pair_places(self) -> Places | None:
+        starts = zip(self._all, [0, *self._ends], strict=False)
+        found = [part.pair_places + at for part, at in starts if part.pair_places is not None]
+        return found[0] if len(found) == 1 else None
 
     @property
     def has_core(self) -> bool:

@@ -10,8 +10,9 @@ from pointproc.geometry.pairs import all_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Types
+from pointproc.models.labelling import types_of
 from pointproc.models.links import FORBIDDEN
-from pointproc.models.process import Process, types_of
+from pointproc.models.process import Process
 from pointproc.samplers.starts import packing
 from pointproc.samplers.state import configuration
 
@@ -30,6 +31,15 @@ def types_for(process: Process, n: int, stream: Stream) -> Types:
     return stream.generator().integers(process.type_count, size=n).astype(np.uint8)
 
 
+def _labelled(process: Process, points: Floats, apart: bool, stream: Stream) -> Start:
+    """Return fixed locations with their types mixed at random, or else in strips."""
+    types = types_for(process, len(points), stream)
+    if not apart:
+        return points, stream.child(0).generator().permutation(types)
+    types[np.argsort(points[:, 0])] = np.sort(types)
+    return points, types
+
+
 def dispersed(process: Process, index: int, stream: Stream) -> Start:
     """Return the start of chain number `index`.
 
@@ -37,6 +47,8 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
     uniform, or pushed apart if there are hard cores; where those would crystallise, every
     other chain starts on a lattice.
     """
+    if process.locations is not None:
+        return _labelled(process, process.locations, bool(index % 2), stream)
     window, cores = process.window, process.cores
     n = round(
         process.expected if process.counts is not None else index % 2 * 1.2 * process.expected

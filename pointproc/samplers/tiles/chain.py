@@ -31,7 +31,7 @@ def suits(process: Process, method: str) -> bool:
     window = process.window
     if process.expected < SMALLEST or method == "event-chain" or collapse.may_collapse(process):
         return False
-    if process.zone:
+    if process.zone or process.locations is not None:
         return False
     return min(tile_counts(process)) > 0 and window.volume > 0.2 * math.prod(window.lengths)
 

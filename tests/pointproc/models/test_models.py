@@ -8,7 +8,8 @@ from harness import assert_near
 from reference import CLEARING, PLOT, TORUS, east
 
 import pointproc as pp
-from pointproc.models.process import Process, types_of
+from pointproc.models.labelling import types_of
+from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
 
 MODELS = [

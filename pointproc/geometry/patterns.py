@@ -1,0 +1,176 @@
+"""`Patterns`: several patterns, such as the images of a study."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.subsets import wanted_types
+from pointproc.tables.names import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _aligned(design: Any, names: list[Any]) -> "pd.DataFrame":
+    """Return a copy of a design with the names as its index."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(index=names) if design is None else pd.DataFrame(design).copy()
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"design must be a data frame, or a dict of columns: {error}") from None
+    if len(frame) != len(names):
+        raise ValueError(f"design has {len(frame)} rows, and there are {len(names)} patterns")
+    wanted = list(map(str, names))
+    keys = [list(map(str, frame.index))]
+    if pd.api.types.is_integer_dtype(frame.index) and sorted(keys[0]) != sorted(wanted):
+        texts = (values for _, values in frame.items() if any(isinstance(v, str) for v in values))
+        keys = [*(list(map(str, values)) for values in texts), wanted]
+    key = next((key for key in keys if sorted(key) == sorted(wanted)), None)
+    if key is None:
+        raise ValueError(
+            f"the index of design, {listed(keys[0])}, is not the names of the patterns, "
+            f"{listed(wanted)}. To match them by position, use design.reset_index()"
+        )
+    row = {name: number for number, name in enumerate(key)}
+    return frame.iloc[[row[name] for name in wanted]].set_axis(names)
+
+
+class Patterns(Mapping[Any, Pattern]):
+    """Several patterns by name, each in its own window. It is immutable, and reads as a dict.
+
+    Parameters
+    ----------
+    patterns : mapping from name to Pattern, or list of Pattern
+        Those of a list are named 0, 1, ...
+    design : DataFrame or dict of columns, optional
+        One row for each pattern, such as its patient and treatment. Rows are matched to patterns
+        by an index or a column that holds their names, and otherwise by position.
+
+    Attributes
+    ----------
+    names : list
+    design : DataFrame
+        A copy, with the names as its index.
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> pines = pp.datasets.swedish_pines()
+    >>> plots = Patterns({"a": pines, "b": pines}, design={"soil": ["sand", "clay"]})
+    >>> plots.subset(where={"soil": "clay"}).names
+    ['b']
+    """
+
+    _design: "pd.DataFrame | None"
+
+    def __init__(self, patterns: Mapping[Any, Pattern] | Sequence[Pattern], design: Any = None):
+        if not isinstance(patterns, Mapping | list | tuple):
+            raise TypeError(
+                f"patterns must be a list or a dict of Pattern, not {type(patterns).__name__}"
+            )
+        if isinstance(patterns, Patterns) and design is None:
+            design = patterns._design
+        named = patterns.items() if isinstance(patterns, Mapping) else enumerate(patterns)
+        self._patterns = {
+            name.item() if isinstance(name, np.generic) else name: check_pattern(pattern)
+            for name, pattern in named
+        }
+        self._by_text = {str(name): pattern for name, pattern in self._patterns.items()}
+        if not self._patterns or len(self._by_text) < len(self._patterns):
+            raise ValueError("a collection needs one or more patterns, with different names")
+        if len({(one.window.dimension, one.types is None) for one in self.values()}) > 1:
+            raise ValueError(
+                "the patterns must be all 2-D or all 3-D, and all with or all without types"
+            )
+        self._design = None if design is None else _aligned(design, self.names)
+
+    def __getitem__(self, name: Any) -> Pattern:
+        if str(name) not in self._by_text:
+            raise KeyError(f"there is no pattern {name!r}, only {listed(self._by_text)}")
+        return self._by_text[str(name)]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._patterns)
+
+    def __len__(self) -> int:
+        return len(self._patterns)
+
+    def __repr__(self) -> str:
+        types = f" of {len(self._labels())} types" if self._typed else ""
+        columns = [] if self._design is None else list(map(str, self._design.columns))
+        return (
+            f"{len(self):,} pattern{'s' * (len(self) > 1)} with "
+            f"{sum(map(len, self.values())):,} points{types}"
+            + f"; design: {listed(columns)}"
+            * bool(columns)
+        )
+
+    @property
+    def names(self) -> list[Any]:
+        """The names of the patterns, in order."""
+        return list(self._patterns)
+
+    @property
+    def design(self) -> "pd.DataFrame":
+        """What is known of each pattern."""
+        return _aligned(self._design, self.names)
+
+    @property
+    def _typed(self) -> bool:
+        return next(iter(self.values())).types is not None
+
+    def _labels(self) -> list[Any]:
+        """Return the types that the patterns hold, in sorted order."""
+        found = {str(label): label for one in self.values() for label in one._coded_types[0]}
+        texts = any(isinstance(label, str) for label in found.values())
+        return sorted(found if texts else found.values())
+
+    def _column(self, name: Any) -> list[Any]:
+        """Return a column of the design."""
+        design = self.design
+        if name not in design.columns:
+            raise ValueError(
+                f"the design has no column {name!r}, only {listed(map(str, design)) or 'the names'}"
+                f". A column of a table is in the design if it is constant within each pattern"
+            )
+        return design[name].tolist()
+
+    def subset(self, types: Any = None, where: Mapping[Any, Any] | None = None) -> "Patterns":
+        """Keep some types, or the patterns that have a value, or one of a list, in the design."""
+        keep = np.ones(len(self), bool)
+        for name, given in (where or {}).items():
+            values = list(map(str, self._column(name)))
+            for value in (wanted := [str(one) for one in np.ravel(np.array(given, dtype=object))]):
+                if value not in values:
+                    raise ValueError(f"no pattern has {value!r} in {name!r}: {listed({*values})}")
+            keep &= np.isin(values, wanted)
+        found = {name: self[name] for name, kept in zip(self, keep, strict=True) if kept}
+        if types is not None:
+            labels = wanted_types(types, self._labels())
+            found = {
+                key: one._part(one._of_types(labels), one.window) for key, one in found.items()
+            }
+        return Patterns(found, self.design[keep])
+
+    def plot(self) -> Any:
+        """Draw up to 36 of the patterns, with one legend for all, and return the figure."""
+        from pointproc.plots.patterns import plot_patterns
+
+        panels = [(name, one.points, one.types, one.window._rings()) for name, one in self.items()]
+        return plot_patterns(panels, self._labels() if self._typed else [])
+
+
+def as_patterns(data: object) -> Patterns:
+    """Return a collection, a list or dict of patterns, or one pattern, as a collection."""
+    if isinstance(data, Patterns):
+        return data
+    return Patterns(data if is_collection(data) else [check_pattern(data)])  # type: ignore[arg-type]
+
+
+def is_collection(data: object) -> bool:
+    """Tell whether an argument holds several patterns."""
+    values = list(data.values()) if isinstance(data, Mapping) else data
+    return isinstance(values, list | tuple) and any(isinstance(one, Pattern) for one in values)
