@@ -8,7 +8,7 @@ import argparse
 from typing import Any
 
 from pointproc.cli import data, fit, models, running
-from pointproc.fit.results import report
+from pointproc.fit.results import report, wording
 from pointproc.geometry.pattern import Pattern
 from pointproc.summaries.envelopes import ADJUSTMENTS, envelope
 from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
@@ -119,9 +119,9 @@ def run(arguments: argparse.Namespace) -> bool:
         if estimates:
             values = ", ".join(f"{name} = {value:.3g}" for name, value in model.estimate.items())
             lines.append(("Fit", f"{report.describe_model(model)} by {model.method}: {values}"))
-        running.show("\n".join(report.paragraph(words, label) for label, words in lines))
+        running.show("\n".join(wording.paragraph(words, label) for label, words in lines))
         hint = " Ask for it with --adjusted." * test.conservative
-        running.show(f"Seed         {session.seed}\n\n{report.paragraph(f'{test}{hint}')}")
+        running.show(f"Seed         {session.seed}\n\n{wording.paragraph(f'{test}{hint}')}")
     if arguments.plot:
         figure, (left, right) = running.pyplot().subplots(
             1, 2, figsize=(11, 4.6), width_ratios=(4, 5), layout="constrained"

@@ -166,7 +166,7 @@ def run(arguments: argparse.Namespace) -> bool:
         more.update({"suggested_command": command} if command else {})
         running.print_json({**fit.to_dict(), **more, "seed": session.seed})
     else:
-        text = report.text(fit, data.provenance(pattern), lines, in_options)
+        text = fit._report(data.provenance(pattern), lines, in_options)
         running.show(f"{text}\nTry: {command}" if command else text)
     if arguments.trace:
         with replacing(arguments.trace) as draft:

@@ -14,7 +14,7 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models import edges, series
-from pointproc.models.labelling import types_of
+from pointproc.models.labelling import types_of, with_types_of
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
@@ -23,6 +23,16 @@ from pointproc.samplers.state import Configuration, configuration
 
 #: How a likelihood treats the outside of the window.
 CORRECTIONS = ("none", "border", "expand")
+
+
+def smallest_distance(nearest: Floats) -> float:
+    """Return the estimate of a hard core, from nearest-neighbour distances."""
+    if not nearest.all():
+        raise ValueError(
+            f"{np.sum(nearest == 0)} points share their location with another, which no hard core "
+            f"allows: drop the duplicates, or choose a model without a core"
+        )
+    return float(nearest.min())
 
 
 class Observation:
@@ -48,6 +58,9 @@ class Observation:
         A hard-core distance that was estimated.
     """
 
+    #: Whether this pattern has to decide every parameter by itself.
+    alone = True
+
     def __init__(
         self,
         pattern: Pattern,
@@ -58,32 +71,30 @@ class Observation:
         border: float | None = None,
     ) -> None:
         self.pattern, self.ties = check_pattern(pattern), checks.one_of("ties", ties, RULES)
-        self.given = check_model(model)
-        if len(pattern) < 2:
+        self.given = model = with_types_of(check_model(model), pattern)
+        if len(pattern) < 2 and self.alone:
             raise ValueError(f"a fit needs at least two points, and the pattern has {len(pattern)}")
         cores, window = model.missing_cores(), pattern.window
         if len(cores) > 1:
             raise ValueError(f"only one hard core can be estimated, not {' and '.join(cores)}")
-        model = model.for_data(self._smallest_distance)
+        model = model.for_data(lambda: smallest_distance(self._nearest))
         self.core = (cores[0], CoreInterval.of(self._nearest, window.dimension)) if cores else None
         labels = model.labels
         self.types = types_of(pattern, labels)
         counts = np.bincount(self.types, minlength=len(labels or [None])).tolist()
-        if labels is not None and 0 in counts:
+        if labels is not None and 0 in counts and self.alone:
             raise ValueError(f"the pattern has no points of type {labels[counts.index(0)]!r}")
         missing = [j for j, term in enumerate(model.terms()) if term.is_unknown]
-        if not missing and not cores:
+        if not missing and not cores and self.alone:
             raise ValueError(f"{model} leaves nothing to estimate: leave out a parameter")
         # If only beta is left out, the count must be random for there to be anything to fit.
-        more = bool(cores) or missing[-1] >= len(counts)
+        more = bool(cores) or max(missing, default=0) >= len(counts)
         self.fixed_n = checks.flag("fixed_n", fixed_n) and more and correction != "expand"
-        self.process = Process(
-            model, window, (counts if labels else counts[0]) if self.fixed_n else None
-        )
+        self.points = window._to_local(pattern.points)
+        self.process = self._process_for(model, counts)
         self.process.check_valid()
         self.stationary = not self.fixed_n
         self.unknown = np.array([j for j in missing if j >= len(counts) * self.fixed_n], int)
-        self.points = window._to_local(pattern.points)
         self.observed = self.data().totals[:-1]
         self.t: int | None = None
         self.tied_pairs: int | None = None
@@ -97,12 +108,17 @@ class Observation:
         self.correction, self.border = correction, 0.0
         if self.process.range and not window.periodic and correction != "none":
             self._correct(border or self.process.practical_range)
-        self._check_estimable()
+        if self.alone:
+            self._check_estimable()
+
+    def _process_for(self, model: Model, counts: list[int]) -> Process:
+        n = counts if model.labels else counts[0]
+        return Process(model, self.pattern.window, n if self.fixed_n else None)
 
     def _correct(self, width: float) -> None:
         process, points = self.process, self.pattern.points
         if self.correction == "border":
-            self.simulated = edges.given_border(process, points, self.types, width)
+            self.simulated = edges.given_border(process, points, self.types, width, self.alone)
             assert self.simulated.example is not None
             self.start, self.border = self.simulated.example, width
         else:
@@ -121,14 +137,6 @@ class Observation:
     @functools.cached_property
     def _nearest(self) -> Floats:
         return nearest_distances(self.pattern)
-
-    def _smallest_distance(self) -> float:
-        if not self._nearest.all():
-            raise ValueError(
-                f"{np.sum(self._nearest == 0)} points share their location with another, which no "
-                f"hard core allows: drop the duplicates, or choose a model without a core"
-            )
-        return float(self._nearest.min())
 
     def target(self, ties: str | None = None) -> Target:
         """Return the density as it applies to the data, whose ties matter."""

@@ -16,7 +16,7 @@ from pointproc.fit.likelihood import estimator as likelihood
 from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.pseudo import estimator as pseudo
 from pointproc.fit.results import report
-from pointproc.fit.results.fit import Fit
+from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.fit.search import candidates, heights
 from pointproc.fit.search.heights import Setting
 from pointproc.fit.search.inference import Search
@@ -126,7 +126,7 @@ class Profiler:
             screening.columns, *found, best._announced(), top, search, "pseudolikelihood"
         )
 
-    def _fit(self, runner: Runner, index: int, then: Refit | None) -> Fit:
+    def _fit(self, runner: Runner, index: int, then: Refit | None) -> GibbsFit:
         model, (pattern, _, ties, correction) = self._screening.candidates[index].model, self._given
         collapses = bool(self._screening.collapses[index]) and not self._version_one
         if then:

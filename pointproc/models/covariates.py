@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcmc.jit import inline
+from mcmc.jit import inline, kernel
 from pointproc.geometry.box import Box
-from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.vector import Point, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.sinks import Vector
 
@@ -166,6 +166,20 @@ def lattices(covariates: Mapping[str, Any], window: Window, plot: Window) -> Lat
         shape=shape,
         none=(0.0,) * len(tables),
     )
+
+
+@kernel
+def _means(found: Lattices, points: Floats, like: Point, out: Floats) -> None:
+    for row in range(len(points)):
+        for j in range(len(out)):
+            out[j] += _value(found, j, row_of(points, row, like)) / len(points)
+
+
+def centred(found: Lattices, points: Floats) -> tuple[Lattices, Floats]:
+    """Return covariates less their means at some points, and those means."""
+    means = np.zeros(len(found.none))
+    _means(found, points, (0.0,) * points.shape[1], means)
+    return found._replace(values=found.values - np.repeat(means, np.diff(found.first))), means
 
 
 def highest(found: Lattices, coefficients: Floats) -> float:

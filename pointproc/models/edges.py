@@ -11,12 +11,14 @@ from pointproc.models.process import Process
 MARGIN = 2
 
 
-def given_border(process: Process, points: Floats, types: Types, width: float) -> Process:
+def given_border(
+    process: Process, points: Floats, types: Types, width: float, every_type: bool = True
+) -> Process:
     """Return the process of a pattern's inner points, given those within `width` of the edge."""
     window = process.window
     zone, inside = zones.inner(window, width), zones.is_inner(window, points, width)
     counts = np.bincount(types[inside], minlength=process.type_count)
-    if zone is None or counts.sum() < 2 or not counts.all():
+    if zone is None or counts.sum() < 2 or (every_type and not counts.all()):
         raise ValueError(
             f"too few points{' of some type' * (process.type_count > 1)} lie {width:g} or more "
             f'inside the window, which the border correction needs: use correction="expand", or a '

@@ -7,7 +7,7 @@ import numpy as np
 
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
-from pointproc.models.interaction import Types
+from pointproc.models.interaction import Places, Types
 from pointproc.models.model import Model
 from pointproc.models.typed import MOST_TYPES
 
@@ -21,6 +21,13 @@ def types_of(pattern: Pattern, labels: tuple[Any, ...] | None) -> Types:
     if unknown := [label for label in present if str(label) not in names]:
         raise ValueError(f"the pattern has types {unknown[:10]} that are not among {list(labels)}")
     return np.array([names.index(str(label)) for label in present], np.uint8)[where]
+
+
+def pair_terms(model: Model) -> Places | None:
+    """Return the term whose factor is c for each pair of types, if the model has one such."""
+    if model.pair_places is None:
+        return None
+    return model.pair_places + len(model.terms()) - len(model.statistics())
 
 
 def with_types_of(model: Model, data: Pattern | Patterns) -> Model:

@@ -133,6 +133,10 @@ class Model(Interaction):
         ]
         return f"{type(self).__name__}({', '.join(parts)})"
 
+    def _brief(self) -> str:
+        """Write the model for a report."""
+        return repr(self)
+
     def checked(self) -> dict[str, Any]:
         """Return fields in their standard form, or raise. Declared bounds are checked anyway."""
         return {}

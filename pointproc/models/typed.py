@@ -1,5 +1,6 @@
 """What the models with a radius and a factor for each pair of types share."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,8 @@ from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model, entry
 
 MOST_TYPES = 64
+
+_MOST_LISTED = 4
 
 
 def _matrix(name: str, value: Any, size: int) -> tuple[tuple[float | None, ...], ...]:
@@ -61,6 +64,20 @@ class PairsOfTypes(Model):
             "R": _matrix("R", self.R, size),
             "c": None if self.c is None else _matrix("c", self.c, size),
         }
+
+    def _brief(self) -> str:
+        """Write a matrix whose entries are all alike as one number, and many types as a count."""
+        parts, many = [], len(self.types or ()) > _MOST_LISTED
+        for field in (*dataclasses.fields(self)[2:], *dataclasses.fields(self)[:2]):
+            if (value := getattr(self, field.name)) is None:
+                continue
+            if field.name == "types":
+                parts.append(f"{len(value)} types" if many else f"types={value!r}")
+            elif field.name != "trend" and len(found := set(np.ravel(value).tolist())) == 1:
+                parts.append(f"{field.name}={found.pop()!r}")
+            else:
+                parts.append(f"{field.name}={'...' if many else repr(value)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
 
     @property
     def labels(self) -> tuple[Any, ...] | None:

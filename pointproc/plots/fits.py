@@ -1,8 +1,9 @@
 """The panels of a fit, and a profile."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -77,3 +78,41 @@ def plot_profile(
     ax.set(xlabel=with_unit(name, unit), ylabel=f"log {criterion} over uniform points")
     ax.legend(frameon=False, fontsize="small")
     return ax.figure
+
+
+def plot_estimates(ax: Axes | None, estimates: Mapping[str, tuple[float, float, float]]) -> Any:
+    """Draw estimates by name, each with the two ends of its interval."""
+    ax = axes_for(ax, (6, min(1.4 + 0.3 * len(estimates), 20)))
+    (values, low, high), rows = np.transpose(list(estimates.values())), range(len(estimates))
+    ax.hlines(rows, low, high, color=COLOURS[0])
+    ax.plot(values, rows, "o", color=COLOURS[0])
+    ax.set_yticks(rows, map(plain, estimates))
+    ax.set(xlabel="estimate, with its 95% interval", ylim=(len(rows) - 0.5, -0.5))
+    return ax.figure
+
+
+def plot_groups(
+    ax: Axes | None,
+    groups: Sequence[Any],
+    numbers: Floats,
+    panels: Sequence[tuple[str, Floats, float]],
+) -> Any:
+    """Draw each subject's estimate in its group, from a name, the estimates and a p-value each.
+
+    Given axes hold the first.
+    """
+    size = 0.6 + 3 * len(panels), 4
+    axes = (
+        [ax]
+        if ax
+        else plt.subplots(1, len(panels), figsize=size, layout="constrained", squeeze=False)[1][0]
+    )
+    for own, (name, values, p_value) in zip(axes, panels, strict=False):
+        for number, colour in enumerate(COLOURS[:2]):
+            if (shown := values[(numbers == number) & np.isfinite(values)]).size:
+                own.plot(number + np.linspace(-0.12, 0.12, len(shown)), shown, "o", color=colour)
+                own.hlines(shown.mean(), number - 0.25, number + 0.25, color="0.2")
+        own.set_xticks([0, 1], map(plain, groups))
+        own.set(xlim=(-0.6, 1.6), ylabel=plain(f"{name} of each subject"))
+        own.set_title(f"Means, p = {p_value:.2g}", fontsize="medium")
+    return axes[0].figure

@@ -263,7 +263,11 @@ def envelope(
         raise ValueError(
             "only the test of a fit needs adjusting: pass the result of mle() as model"
         )
-    if null.process is None and types is None:
+    if adjusted and not hasattr(null.fit, "_refit"):
+        raise ValueError(
+            "a fit of several patterns, or with fixed locations, cannot be adjusted for"
+        )
+    if types is None and (null.process is None or null.process.locations is not None):
         labels = np.unique(pattern.types if pattern.types is not None else []).tolist()
         if len(labels) != 2:
             raise ValueError(

@@ -15,7 +15,7 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models import edges
 from pointproc.models.interactions.poisson import Poisson
-from pointproc.models.labelling import types_of
+from pointproc.models.labelling import types_of, with_types_of
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.models.trend import Trend
@@ -69,7 +69,8 @@ class Null(NamedTuple):
     fit: Any = None  # if its parameters were estimated from the data
 
 
-def _count(pattern: Pattern, model: Model) -> Any:
+def counts_for(pattern: Pattern, model: Model) -> Any:
+    """Return the number of a pattern's points, or that of each of a model's types."""
     if model.labels is None:
         return len(pattern)
     return np.bincount(types_of(pattern, model.labels), minlength=len(model.labels)).tolist()
@@ -86,10 +87,14 @@ def null_for(pattern: Pattern, model: Any) -> Null:
         return Null(None, "random labelling")
     if model is None:
         return Null(independent(pattern, None), "uniform, independent points")
+    if hasattr(model, "_process_for"):
+        return Null(
+            model._process_for(pattern), f"the fitted {type(model.model).__name__} model", model
+        )
     fit = model if hasattr(model, "_simulable") else None
     if fit is None:
-        fixed = any(term.is_unknown for term in check_model(model).activity_terms())
-        words = repr(model)
+        model = with_types_of(check_model(model), pattern)
+        fixed, words = any(term.is_unknown for term in model.activity_terms()), model._brief()
     else:
         model, fixed = fit.model, fit._simulable()[0].fixed_n
         if (
@@ -98,7 +103,7 @@ def null_for(pattern: Pattern, model: Any) -> Null:
         ):
             raise ValueError("the fit and the pattern differ in whether their window is periodic")
         words = f"the fitted {type(model).__name__} model"
-    process = checked_process(model, pattern.window, _count(pattern, model) if fixed else None)
+    process = checked_process(model, pattern.window, counts_for(pattern, model) if fixed else None)
     if fit is not None and fit._observation.outside:
         process = edges.expanded(process)
     elif fit is not None and (width := fit._observation.border):

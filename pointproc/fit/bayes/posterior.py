@@ -16,8 +16,8 @@ from pointproc.fit.bayes.priors import Priors
 from pointproc.fit.likelihood import estimator as likelihood
 from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.observation import Observation
-from pointproc.fit.results import report
-from pointproc.fit.results.fit import Fit
+from pointproc.fit.results import wording
+from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.model import Model
@@ -39,10 +39,10 @@ class Posterior(Run):
             if self.approximation
             else "Every auxiliary pattern was exact."
         )
-        return f"{super().__repr__()}\n{report.paragraph(how)}"
+        return f"{super().__repr__()}\n{wording.paragraph(how)}"
 
 
-def _guess(fit: Fit, priors: Priors) -> tuple[list[tuple[Floats, Floats]], Floats]:
+def _guess(fit: GibbsFit, priors: Priors) -> tuple[list[tuple[Floats, Floats]], Floats]:
     """Return each parameter's rough posterior, and a factor of their joint covariance."""
     margins, spreads, (errors, covariance) = [], [], fit._unchecked
     for k, name in enumerate(priors.names):

@@ -11,6 +11,9 @@ from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
+from pointproc.fit.joint import likelihood as joint
+from pointproc.fit.joint.result import JointFit
+from pointproc.fit.joint.study import Study
 from pointproc.fit.likelihood import interval_draws
 from pointproc.fit.likelihood.solver import Solver
 from pointproc.fit.monte_carlo.chains import LARGE, chains_for
@@ -20,13 +23,17 @@ from pointproc.fit.observation import CORRECTIONS, Observation
 from pointproc.fit.quadrature.surface import Quadrature, starting_values
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
-from pointproc.geometry.pattern import Pattern
+from pointproc.fit.results.gibbs_fit import GibbsFit
+from pointproc.geometry.identity import pattern_identity
+from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.patterns import Patterns, is_collection
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 
 _FLOOR = 1_200_000  # updates: a small fit may as well be precise, as this takes no time
 _FINEST = 1e-4
+_JOINT_PRECISION = 0.05
 
 
 def _start(observation: Observation) -> Floats:
@@ -56,17 +63,17 @@ def _start(observation: Observation) -> Floats:
 
 def _again(
     model: Model, fixed_n: bool, correction: str, runner: Runner, pattern: Pattern, stream: Stream
-) -> Fit:
+) -> GibbsFit:
     """Repeat a fit on other data, roughly, as the two-stage envelope test must."""
     observation = Observation(pattern, model, fixed_n, "exclude", correction)
     return solve(runner, observation, stream, 0.1, intervals=False)
 
 
-def _refit(observation: Observation) -> functools.partial[Fit]:
+def _refit(observation: Observation) -> functools.partial[GibbsFit]:
     return functools.partial(_again, observation.given, observation.fixed_n, observation.correction)
 
 
-def _independent(observation: Observation, settings: dict[str, Any]) -> Fit:
+def _independent(observation: Observation, settings: dict[str, Any]) -> GibbsFit:
     """Fit a model with no interaction, whose likelihood is its pseudolikelihood."""
     solution = Quadrature(observation, 0.0).solve()
     free, covariance = solution.free, inverse(solution.best.local.information)
@@ -84,7 +91,7 @@ def _independent(observation: Observation, settings: dict[str, Any]) -> Fit:
     theta = solution.theta.copy()
     theta[: observation.process.type_count * observation.fixed_n] = 0.0
     estimates = Estimates(theta, free, covariance, np.zeros(len(free)), intervals)
-    return Fit(
+    return GibbsFit(
         observation,
         estimates,
         settings,
@@ -106,7 +113,7 @@ def solve(
     stream: Stream,
     precision: float | None,
     intervals: bool = True,
-) -> Fit:
+) -> GibbsFit:
     """Fit without warning of anything. Without `intervals`, they come from the central draws."""
     goal, floor = checked_precision(precision, len(observation.points))
     settings = {"method": "maximum likelihood", "precision": goal, **provenance(runner.stream)}
@@ -153,14 +160,14 @@ def solve(
         problems += more
     settings.update(updates=updates + chains.updates, chains=chains.count)
     estimates, refit = estimates._replace(mixed=not problems), _refit(observation)
-    return Fit(
+    return GibbsFit(
         observation, estimates, settings, problems + imprecise, refit, trace, stream.child(1)
     )
 
 
 def fitted(
     observation: Observation, precision: float | None, rng: Seed, options: RunOptions
-) -> Fit:
+) -> GibbsFit:
     """Fit as a call of its own, without warning of anything."""
     checked_precision(precision, len(observation.points))
 
@@ -171,8 +178,30 @@ def fitted(
         return solve(runner, observation, runner.stream, precision)
 
 
+def _jointly(
+    study: Study,
+    fixed_n: bool,
+    correction: str,
+    precision: float | None,
+    rng: Seed,
+    options: RunOptions,
+) -> JointFit:
+    n = max(map(len, study.patterns.values()))
+    goal = checked_precision(precision, n)[0]
+    goal = max(goal, _JOINT_PRECISION) if precision is None else goal
+
+    def identity() -> dict[str, Any]:
+        how = {"fixed_n": fixed_n, "correction": correction, "precision": goal, "ties": study.ties}
+        data = list(map(pattern_identity, study.patterns.values()))
+        what = {"model": repr(study.model), "fixed_locations": study.fixed_locations, "data": data}
+        return {"call": "joint mle", **how, **what}
+
+    with Runner(rng, options, identity) as runner:
+        return JointFit(joint.solve(runner, study, fixed_n, correction, goal))
+
+
 def mle(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     model: Model,
     fixed_n: bool = True,
     ties: str = "exclude",
@@ -180,6 +209,8 @@ def mle(
     rng: Seed = None,
     *,
     correction: str = "none",
+    fixed_locations: bool = False,
+    subject: Any = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -193,7 +224,9 @@ def mle(
 
     Parameters
     ----------
-    pattern : Pattern
+    pattern : Pattern or Patterns
+        Several patterns share the interaction and the trend, and each has its own beta or number
+        of points. The standard errors then allow for how the patterns differ.
     model : Model
         The parameters that it leaves out are estimated.
     fixed_n : bool
@@ -203,13 +236,16 @@ def mle(
         Whether a pair at exactly R is close.
     precision : float, optional
         Run until each Monte Carlo error is at most this many standard errors. By default 1/50
-        up to 10,000 points and 1/10 above, and better where that costs next to nothing.
+        up to 10,000 points and 1/10 above, and better where that costs next to nothing. For
+        several patterns or fixed locations, 1/20 and 1/10.
     rng : int, SeedSequence or Generator, optional
     correction : {"none", "border", "expand"}
         What lies outside the window. "none" assumes that nothing does. For a plot cut from a
         larger stand, "expand" treats the points outside as missing data (Geyer 1999), and
         makes the number of points random. "border" holds fixed the points within one range
         of the edge, and fits the rest: it assumes less, and is less precise.
+    fixed_locations, subject : optional
+        As in `pseudolikelihood`.
     workers, progress, checkpoint, executor : optional
         Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
         Dask client. None of them changes the result.
@@ -228,6 +264,10 @@ def mle(
     (0.2, 0.08)
     """
     checks.one_of("correction", correction, CORRECTIONS)
-    observation = Observation(pattern, model, fixed_n, ties, correction)
     options = RunOptions(workers, progress, checkpoint, executor)
+    fixed = checks.flag("fixed_locations", fixed_locations)
+    if fixed or is_collection(pattern) or subject is not None:
+        study = Study(pattern, model, ties, fixed, subject)
+        return _jointly(study, fixed_n, correction, precision, rng, options)._announced()
+    observation = Observation(check_pattern(pattern), model, fixed_n, ties, correction)
     return fitted(observation, precision, rng, options)._announced()

@@ -48,7 +48,7 @@ def inside(theta: Floats, bounds: Floats) -> NDArray[np.bool_]:
     return (bounds[0] < theta) & (theta < bounds[1])
 
 
-def _newton_step(
+def newton_step(
     theta: Floats, local: Derivatives, bounds: Floats, held: NDArray[np.bool_]
 ) -> Floats:
     """Return the step to the quadratic's maximum, holding those that would leave their bound."""
@@ -80,7 +80,7 @@ def maximise(
         return None
     refusals = 0
     for _ in range(200):
-        step = _newton_step(theta, local, bounds, held)
+        step = newton_step(theta, local, bounds, held)
         if step @ local.score < 1e-12:
             return Maximum(theta, local, True)
         moving, ahead = step != 0, np.where(step > 0, bounds[1], bounds[0])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from mcmc import checks
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from mcmc.version import versions
+from pointproc.fit.joint import pseudo as joint
+from pointproc.fit.joint.quantities import as_estimates
+from pointproc.fit.joint.result import JointFit
+from pointproc.fit.joint.study import Study
 from pointproc.fit.numerics.intervals import Interval, NoInterval, NormalInterval, RareInterval
 from pointproc.fit.observation import Observation
-from pointproc.fit.pseudo import sandwich
-from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature
+from pointproc.fit.quadrature import sandwich
+from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature, on_torus
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
-from pointproc.geometry.box import Box
+from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.patterns import Patterns, is_collection
 from pointproc.models.model import Model
 
 CORRECTIONS = ("border", "periodic", "none")
@@ -24,13 +30,8 @@ CORRECTIONS = ("border", "periodic", "none")
 
 def corrected(pattern: Pattern, correction: str) -> Pattern:
     """Return the pattern in the window that a correction implies."""
-    window = check_pattern(pattern).window
-    if checks.one_of("correction", correction, CORRECTIONS) != "periodic":
-        return pattern
-    if not isinstance(window, Box):
-        raise ValueError('the periodic correction needs a box: use correction="border"')
-    torus = Box(*window.bounds, periodic=True, unit=window.unit)
-    return Pattern._trusted(pattern.points, torus, pattern.types, pattern.info)
+    periodic = checks.one_of("correction", correction, CORRECTIONS) == "periodic"
+    return on_torus(check_pattern(pattern)) if periodic else check_pattern(pattern)
 
 
 def _rare(quadrature: Quadrature, solution: PseudoMaximum, j: int) -> RareInterval:
@@ -43,12 +44,14 @@ def _rare(quadrature: Quadrature, solution: PseudoMaximum, j: int) -> RareInterv
     return RareInterval(masses / ends, added[rows])
 
 
-def _again(model: Model, correction: str, runner: Runner, pattern: Pattern, stream: Stream) -> Fit:
+def _again(
+    model: Model, correction: str, runner: Runner, pattern: Pattern, stream: Stream
+) -> GibbsFit:
     """Repeat a fit on other data, as the two-stage envelope test must."""
     return solve(pattern, model, correction, "exclude")
 
 
-def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: str) -> Fit:
+def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: str) -> GibbsFit:
     """Add standard errors to a solution."""
     observation, free = quadrature.observation, solution.free
     problems, covariance = [], np.full((len(free), len(free)), np.nan)
@@ -66,7 +69,9 @@ def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: st
     return _fit(quadrature, estimates, correction, problems)
 
 
-def _fit(quadrature: Quadrature, estimates: Estimates, correction: str, problems: list[str]) -> Fit:
+def _fit(
+    quadrature: Quadrature, estimates: Estimates, correction: str, problems: list[str]
+) -> GibbsFit:
     settings = {
         "method": "pseudolikelihood",
         "correction": correction,
@@ -78,10 +83,10 @@ def _fit(quadrature: Quadrature, estimates: Estimates, correction: str, problems
         "versions": versions(),
     }
     refit = functools.partial(_again, quadrature.observation.given, correction)
-    return Fit(quadrature.observation, estimates, settings, problems, refit)
+    return GibbsFit(quadrature.observation, estimates, settings, problems, refit)
 
 
-def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> Fit:
+def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> GibbsFit:
     """Return rough estimates with no standard errors, for a model that does not suit the data."""
     quadrature = Quadrature(Observation(pattern, model, False, ties), 0.0, rough=True)
     theta, free, *_ = quadrature.solve()
@@ -93,9 +98,21 @@ def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> Fit:
     return fit
 
 
-def solve(pattern: Pattern, model: Model, correction: str, ties: str) -> Fit:
+def _of_many_types(observation: Observation, correction: str, shrinkage: Any) -> GibbsFit:
+    """Fit so that a rare type or pair spoils nothing but its own estimates."""
+    study = Study(observation.pattern, observation.given, observation.ties, False)
+    found = joint.solve(study, correction, shrinkage)
+    refit = functools.partial(_again, observation.given, correction)
+    return GibbsFit(observation, as_estimates(found), found.settings, found.problems, refit)
+
+
+def solve(
+    pattern: Pattern, model: Model, correction: str, ties: str, shrinkage: Any = False
+) -> GibbsFit:
     """Fit without warning of anything."""
     observation = Observation(corrected(pattern, correction), model, False, ties)
+    if observation.process.type_count > 2 or shrinkage not in (False, None):
+        return _of_many_types(observation, correction, shrinkage)
     quadrature = Quadrature(
         observation, observation.process.practical_range * (correction == "border")
     )
@@ -103,7 +120,14 @@ def solve(pattern: Pattern, model: Model, correction: str, ties: str) -> Fit:
 
 
 def pseudolikelihood(
-    pattern: Pattern, model: Model, correction: str = "border", ties: str = "exclude"
+    pattern: Pattern | Patterns,
+    model: Model,
+    correction: str = "border",
+    ties: str = "exclude",
+    *,
+    fixed_locations: bool = False,
+    shrinkage: bool | float = False,
+    subject: Any = None,
 ) -> Fit:
     """Estimate beta and the other parameters by maximum pseudolikelihood (Besag 1977).
 
@@ -113,7 +137,9 @@ def pseudolikelihood(
 
     Parameters
     ----------
-    pattern : Pattern
+    pattern : Pattern or Patterns
+        Several patterns share the interaction and the trend, and each has its own beta. The
+        standard errors then allow for how the patterns differ.
     model : Model
         The parameters that it leaves out are estimated.
     correction : {"border", "periodic", "none"}
@@ -121,6 +147,14 @@ def pseudolikelihood(
         suits a plot within a larger stand. "periodic" joins the sides of a box.
     ties : {"exclude", "include"}
         Whether a pair at exactly R is close.
+    fixed_locations : bool
+        Model only the types, given where the points are. Holes, folds and uneven density cancel,
+        and neither the window nor a border is used. Choose it for tissue.
+    shrinkage : bool or float
+        Draw each pair's mixing towards 0, by a normal prior with this standard deviation. True
+        takes that from the data. Every pair then has an estimate, however rare its types.
+    subject : str, optional
+        The column of the design that tells which patterns belong together, such as the patient.
 
     Returns
     -------
@@ -133,4 +167,9 @@ def pseudolikelihood(
     >>> round(fit.estimate["beta"], 2), round(fit.estimate["c"], 2)
     (3.15, 0.13)
     """
-    return solve(pattern, model, correction, ties)._announced()
+    fixed = checks.flag("fixed_locations", fixed_locations)
+    if not (fixed or is_collection(pattern) or subject is not None):
+        return solve(check_pattern(pattern), model, correction, ties, shrinkage)._announced()
+    study = Study(pattern, model, ties, fixed, subject)
+    checks.one_of("correction", correction, CORRECTIONS)
+    return JointFit(joint.solve(study, correction, shrinkage))._announced()

@@ -11,6 +11,8 @@ from mcmc import memory
 from pointproc.fit.numerics.newton import Derivatives, Maximum, maximise
 from pointproc.fit.observation import Observation
 from pointproc.fit.quadrature.changes import Changes, tallied
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, kronecker
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
@@ -57,21 +59,37 @@ def _is_smooth(observation: Observation, changes: Changes) -> bool:
     return any(len(np.unique(column)) > _PROBES / 16 for column in rows.T)
 
 
-def _node_count(observation: Observation, rough: bool, merged: bool) -> int:
+def _node_count(observation: Observation, rough: bool, merged: bool, share: float) -> int:
     """Return the size of the lattice. If equal rows cannot be merged, there are fewer."""
     n, process = len(observation.points), observation.process
     most = max(_MOST_VALUES // (process.type_count * len(process.terms)), n // process.type_count)
     if rough:
         return min(max(8 * n, 2**12), 2**21, most)
     if not merged:
-        return min(min(max(8 * n, 2**17), 2**22) // process.type_count, most)
+        return min(min(max(8 * n, int(share * 2**17), 2**14), 2**22) // process.type_count, most)
     if not process.search_radius:
         return 1
     crowd = (
         1 + 2 * (observation.t or 0) / n / 50
     )  # a node costs time in proportion to its neighbours
-    count = max(int(min(max(256 * n, 2**20), 2**25) / crowd), n)
+    count = max(int(min(max(256 * n, share * 2**20), 2**25) / crowd), n)
     return count if len(process.terms) <= _FEW_TERMS else min(count, most)
+
+
+def on_torus(pattern: Pattern) -> Pattern:
+    """Return a pattern with the sides of its box joined, as the periodic correction has it."""
+    if not isinstance(window := pattern.window, Box):
+        raise ValueError('the periodic correction needs a box: use correction="border"')
+    torus = Box(*window.bounds, periodic=True, unit=window.unit)
+    return Pattern._trusted(pattern.points, torus, pattern.types, pattern.info)
+
+
+def inner_points(observation: Observation, border: float) -> tuple[float, NDArray[np.intp]]:
+    """Return the width of a border less its rounding, and the points at least that far inside."""
+    window, points = observation.process.window, observation.pattern.points
+    if width := max(border - window._rounding(border), 0.0):
+        return width, np.flatnonzero(window.boundary_distance(points) >= width)
+    return width, np.arange(len(points))
 
 
 class PseudoMaximum(NamedTuple):
@@ -87,19 +105,17 @@ class PseudoMaximum(NamedTuple):
 class Quadrature:
     """The changes at the data's points and at the nodes, at least `border` inside the window."""
 
-    def __init__(self, observation: Observation, border: float, rough: bool = False) -> None:
+    def __init__(
+        self, observation: Observation, border: float, rough: bool = False, share: float = 1.0
+    ) -> None:
+        """One of several patterns takes a `share` of the nodes that a small one would have."""
         process, window = observation.process, observation.process.window
         self.observation, self.changes = observation, Changes(observation)
-        self.border = max(border - window._rounding(border), 0.0)
-        self.inner = np.arange(len(observation.points))
-        if self.border:
-            self.inner = np.flatnonzero(
-                window.boundary_distance(observation.pattern.points) >= self.border
-            )
+        self.border, self.inner = inner_points(observation, border)
         self.own = self.changes.own(self.inner)
         self.smooth = _is_smooth(observation, self.changes)
         merged = not (process.given.trend or self.smooth)
-        self.nodes = _node_count(observation, rough, merged)
+        self.nodes = _node_count(observation, rough, merged, max(share, 1 / 32))
         size = min(_AT_ONCE // len(process.terms), 2**16)
         memory.require(
             16.0

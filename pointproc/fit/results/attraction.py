@@ -8,9 +8,9 @@ import numpy as np
 
 from pointproc.fit.quadrature.surface import Quadrature
 from pointproc.fit.results.estimate import Estimate
+from pointproc.fit.results.wording import subject
 
 _FALSE_ALARMS = 0.025  # for independent points, shared among the factors; one tail of 95%
-_MOST_NAMED = 4
 
 
 def _deviate(log_c: float, pairs: float) -> float:
@@ -36,18 +36,10 @@ def _excesses(fit: Estimate, terms: Mapping[str, int]) -> dict[str, float]:
     return {name: _deviate(theta[j], pairs[j]) for name, j in terms.items()}
 
 
-def _subject(names: Sequence[str]) -> str:
-    if len(names) == 1:
-        return f"{names[0]} is"
-    if len(names) > _MOST_NAMED:
-        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
-    return f"{', '.join(names[:-1])} and {names[-1]} are"
-
-
 def _caution(fit: Estimate, names: Sequence[str]) -> str:
     if fit.estimate[names[0]] == 1:
         return (
-            f"{_subject(names)} 1, which is only the edge of the valid range, and does not mean "
+            f"{subject(names)} 1, which is only the edge of the valid range, and does not mean "
             f"that the points are independent: they have more close pairs than this model can "
             f"give, so they may be clustered. Fit the Geyer model"
         )
@@ -57,7 +49,7 @@ def _caution(fit: Estimate, names: Sequence[str]) -> str:
         else "is no valid model for a random number of points"
     )
     return (
-        f"{_subject(names)} above 1, so the points attract. Such a fit {count}, and "
+        f"{subject(names)} above 1, so the points attract. Such a fit {count}, and "
         f"describes no stationary process. For clustered data, fit the Geyer model"
     )
 
@@ -66,11 +58,11 @@ def _remark(fit: Estimate, names: Sequence[str], tested: int) -> str:
     chance = "chance explains" + (f" among {tested} factors" if tested > 1 else "")
     if fit.estimate[names[0]] == 1:
         return (
-            f"{_subject(names)} 1, the edge of the valid range, where there is no standard error; "
+            f"{subject(names)} 1, the edge of the valid range, where there is no standard error; "
             f"the excess of close pairs is no more than {chance}"
         )
     return (
-        f"{_subject(names)} above 1, but by no more than {chance}. A factor above 1 is valid only "
+        f"{subject(names)} above 1, but by no more than {chance}. A factor above 1 is valid only "
         f"for a fixed number of points"
     )
 

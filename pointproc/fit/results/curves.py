@@ -15,7 +15,7 @@ _MOST_CURVES = 6
 
 def _log_limits(fit: Estimate, changes: Floats) -> tuple[Floats, Floats]:
     """Return limits for the log factor, from rows of changes in all the terms."""
-    observation, (theta, free, covariance, _, intervals, _, mixed) = (
+    observation, (theta, free, covariance, _, intervals, _, mixed, *_) = (
         fit._observation,
         fit._estimates,
     )

@@ -8,16 +8,21 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc import checks
 from mcmc.rng import Stream
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.monte_carlo.chains import chains_for
 from pointproc.fit.monte_carlo.path_sampling import Simulated
-from pointproc.fit.numerics.intervals import DerivedInterval, Ends, Interval, NoInterval
+from pointproc.fit.numerics.intervals import DerivedInterval, Interval, NoInterval
 from pointproc.fit.numerics.newton import inside, inverse
+from pointproc.fit.numerics.student import Spread
 from pointproc.fit.observation import Observation
+from pointproc.fit.results.fit import Fit
+from pointproc.fit.results.mixing import Mixing, contrasts, too_few
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
+from pointproc.models.interaction import Places
+from pointproc.models.labelling import pair_terms
+from pointproc.models.model import Model
 from pointproc.models.process import Process
 
 
@@ -31,6 +36,8 @@ class Estimates(NamedTuple):
     intervals: dict[int, Interval]  # by term
     se_errors: Mapping[int, float] = {}  # the Monte Carlo errors of the standard errors, likewise
     mixed: bool = True  # whether any simulations can be trusted
+    mixing: Mixing | None = None  # if more is known of it than `covariance` tells
+    undecided: Sequence[int] = ()  # the terms whose value is arbitrary
 
 
 class Searched(Protocol):
@@ -43,20 +50,13 @@ class Searched(Protocol):
         """The p-value for any interaction."""
 
 
-class Estimate:
-    """What a report or a figure needs of a fit. `Fit` documents the attributes."""
+class Estimate(Fit):
+    """The numbers of a Gibbs model's fit to one pattern."""
 
-    estimate: dict[str, float]
-    se: dict[str, float]
-    mc_error: dict[str, float]
-    se_mc_error: dict[str, float]
-    covariance: Floats
-    _intervals: dict[str, Interval]
-    notes: tuple[str, ...] = ()
-    _cautions: Sequence[str] = ()
+    model: Model
+    pattern: Pattern
     _chosen_radius: float | None = None  # if a profile chose it
     _search: Searched | None = None
-    _clustered = False  # whether the points cluster in a way that the model cannot
 
     def __init__(
         self,
@@ -73,11 +73,11 @@ class Estimate:
         self.pattern, self.fixed_n = observation.pattern, observation.fixed_n
         self.n, self.t = len(observation.points), observation.t
         self.tied_pairs = observation.tied_pairs
-        self.settings = {**settings, "fixed_n": observation.fixed_n, "ties": observation.ties}
-        self.method: str = settings["method"]
-        self.problems, self.converged = tuple(problems), not problems
-        self._known_ends: dict[tuple[str, float], Ends] = {}
+        super().__init__({**settings, "fixed_n": self.fixed_n, "ties": observation.ties}, problems)
         self._transform()
+        if (places := pair_terms(observation.given)) is not None:
+            self._mixing = estimates.mixing or self._mixing_from_covariance(places)
+        self.estimate.update({observation.name(j): math.nan for j in estimates.undecided})
         self._unchecked = self.se.copy(), self.covariance  # good enough to scale a proposal
         if not estimates.mixed:
             self.covariance = np.full_like(self.covariance, np.nan)
@@ -90,9 +90,6 @@ class Estimate:
             self._intervals[name], self.se_mc_error[name] = core, 0.0
             self.covariance = np.pad(self.covariance, (0, 1))
             self.covariance[-1, -1] = core.se**2
-
-    def _fail(self, problem: str) -> None:
-        self.problems, self.converged = (*self.problems, problem), False
 
     def _named(self, theta: Floats) -> dict[str, float]:
         """Return the estimated parameters that some natural ones stand for."""
@@ -132,7 +129,7 @@ class Estimate:
             self._derive(process.given.reported)
         se = np.sqrt(np.abs(np.diag(self.covariance)))
         self.se = dict(zip(self.estimate, se.tolist(), strict=True))
-        _, free, unbounded, _, _, se_errors, _ = self._estimates
+        _, free, unbounded, _, _, se_errors, *_ = self._estimates
         shares = {
             self._observation.name(j): se_errors.get(j, 0.0) / math.sqrt(variance)
             for j, variance in zip(free, np.diag(unbounded), strict=True)
@@ -176,23 +173,20 @@ class Estimate:
                 spread = np.sqrt(row @ unbounded @ row) / (2 * root)
                 self._intervals[key] = DerivedInterval(root, float(spread), share, bounded)
 
-    def _ends(self, name: str, level: float) -> Ends:
-        if name not in self._intervals:
-            raise ValueError(f"this fit estimated {', '.join(self._intervals)}, not {name!r}")
-        key = name, checks.level(level)
-        if key not in self._known_ends:
-            self._known_ends[key] = self._intervals[name](level)
-        return self._known_ends[key]
-
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Return a confidence interval: by likelihood ratio for `mle`, and normal otherwise."""
-        ends = self._ends(name, level)
-        return float(ends.low), float(ends.high)
-
-    def interval_mc_error(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Return the Monte Carlo errors of the two ends of `interval`."""
-        ends = self._ends(name, level)
-        return float(ends.low_error), float(ends.high_error)
+    def _mixing_from_covariance(self, places: Places) -> Mixing:
+        observation, theta, shown = self._observation, self._theta, self._observation.unknown
+        covariance, errors = np.zeros((len(theta),) * 2), np.zeros(len(theta))
+        own, noise, _ = self._natural_errors()
+        covariance[np.ix_(shown, shown)], errors[shown] = own[np.ix_(shown, shown)], noise[shown]
+        rows, unknown = contrasts(places, len(theta)), np.isnan(np.diag(covariance))
+        se = np.sqrt(np.abs(((rows @ np.nan_to_num(covariance)) * rows).sum(axis=1)))
+        se[rows[:, unknown].any(axis=1) | (not self._estimates.mixed)] = np.nan
+        seen, scarce = observation.observed, np.zeros(len(theta), bool)
+        scarce[shown] = too_few(seen, seen * np.exp(np.minimum(-theta, 50)))[shown]
+        share = np.nanmax(errors[shown] / np.sqrt(np.diag(covariance)[shown]), initial=0.0)
+        labels, present = observation.process.labels or (), np.ones(len(places), bool)
+        spread, mixed = Spread.single(se), self._estimates.mixed
+        return Mixing.of(labels, places, theta, spread, share * se, scarce, present, mixed)
 
     def _simulable(self) -> tuple[Observation, Floats]:
         """Return the fit in a form that has a distribution: with n fixed if it must be."""

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from mcmc.diagnostics import mean_error
 from mcmc.errors import ConvergenceWarning
-from mcmc.plots import COLOURS, draw_trace
+from mcmc.plots import draw_trace
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.monte_carlo.chains import LARGE, chains_for
 from pointproc.fit.results.curves import interaction_curves
@@ -69,9 +69,12 @@ def fit_figure(fit: Estimate, with_envelope: bool) -> Figure:
         ["data", "simulation", "interaction" if interacting else "equation"],
         ["equation" if interacting else "trace", "trace", "envelope" if with_envelope else "trace"],
     ]
+    layout = [[*row, "mixing"] for row in layout] if fit._mixing else layout
     figure, axes = plt.subplot_mosaic(
-        layout, figsize=(12.5, 7.5), height_ratios=(5, 4), layout="constrained"
+        layout, figsize=(4.17 * len(layout[0]), 7.5), height_ratios=(5, 4), layout="constrained"
     )
+    if fit._mixing:
+        fit._mixing.plot(axes["mixing"], "mixing")
     with Runner(fit._stream, RunOptions()) as runner:
         stream, null = fit._stream.child(3), null_for(fit.pattern, fit)
         replica, problems = replica_for(runner, fit.pattern, null, stream.child(0))
@@ -104,6 +107,4 @@ def fit_figure(fit: Estimate, with_envelope: bool) -> Figure:
     draw_trace(axes["trace"], traced.terms[j].name, draws[:, :1000, :-1][:, :, j])
     axes["trace"].axhline(fit._observation.observed[j], color="black", ls="--", lw=1)
     axes["trace"].set_title("First draws, and the observed value", fontsize="medium")
-    if not fit.converged:
-        figure.suptitle("NOT CONVERGED", color=COLOURS[1])
     return figure

@@ -1,26 +1,29 @@
 """`Fit`: what every estimator returns."""
 
+import abc
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from mcmc import checks, export
+from mcmc import checks
 from mcmc.errors import ConvergenceWarning, warn
-from mcmc.files import PathLike
 from mcmc.rng import Seed
-from mcmc.runner import Runner, RunOptions
 from pointproc.errors import ModelWarning
-from pointproc.fit.monte_carlo import path_sampling
-from pointproc.fit.results import attraction, report
-from pointproc.fit.results.estimate import Estimate
-from pointproc.fit.results.strict import strict
-from pointproc.models import series
+from pointproc.fit.numerics.intervals import Ends, Interval
+from pointproc.fit.results.mixing import Mixing
+from pointproc.fit.results.strict import records, strict
+from pointproc.geometry.window import Floats
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
+#: Lines of a report, each with its label.
+Labelled = Sequence[tuple[str, str]]
 
-class Fit(Estimate):
+
+class Fit(abc.ABC):
     """A fitted model. Print it for a report.
 
     Attributes
@@ -35,8 +38,8 @@ class Fit(Estimate):
     at_boundary : tuple of str
         The parameters whose estimate lies on the edge of the valid range.
     model : Model
-        With the estimates filled in.
-    pattern : Pattern
+        With the estimates filled in. That of several patterns has no beta.
+    pattern : Pattern or Patterns
     n, t, tied_pairs : int
         The data's points, close pairs, and pairs at exactly R. The last two are None for a model
         that counts no close pairs.
@@ -47,10 +50,31 @@ class Fit(Estimate):
         The method, seed, generator and versions.
     """
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._cautions, by_chance = attraction.findings(self)
-        self.notes = (*self._cautions, *by_chance, *report.remarks(self))
+    estimate: dict[str, float]
+    se: dict[str, float]
+    mc_error: dict[str, float]
+    se_mc_error: dict[str, float]
+    covariance: Floats
+    at_boundary: tuple[str, ...] = ()
+    model: Any
+    pattern: Any
+    n: int
+    t: int | None = None
+    tied_pairs: int | None = None
+    fixed_n: bool
+    notes: tuple[str, ...] = ()
+    _intervals: dict[str, Interval]
+    _mixing: Mixing | None = None
+    _cautions: Sequence[str] = ()
+    _clustered = False  # whether the points cluster in a way that the model cannot
+
+    def __init__(self, settings: dict[str, Any], problems: Sequence[str]) -> None:
+        self.settings, self.method = settings, str(settings["method"])
+        self.problems, self.converged = tuple(problems), not problems
+        self._known_ends: dict[tuple[str, float], Ends] = {}
+
+    def _fail(self, problem: str) -> None:
+        self.problems, self.converged = (*self.problems, problem), False
 
     def _announced(self) -> Self:
         for caution in self._cautions:
@@ -59,55 +83,60 @@ class Fit(Estimate):
             warn(f"the fit has not converged: {'; '.join(self.problems)}", ConvergenceWarning)
         return self
 
-    def log_likelihood_ratio(
-        self,
-        mc_error: float | None = None,
-        rng: Seed = None,
-        *,
-        workers: int | None = None,
-        progress: bool | None = None,
-        checkpoint: PathLike | None = None,
-        executor: Any = None,
-    ) -> path_sampling.Simulated:
-        """Simulate the log likelihood of the fit over that of uniform, independent points.
+    def _ends(self, name: str, level: float) -> Ends:
+        if name not in self._intervals:
+            names = ", ".join(list(self._intervals)[:30]) + ", ..." * (len(self._intervals) > 30)
+            raise ValueError(f"this fit estimated {names}, not {name!r}")
+        key = name, checks.level(level)
+        if key not in self._known_ends:
+            self._known_ends[key] = self._intervals[name](level)
+        return self._known_ends[key]
 
-        For the Strauss process that is the ratio against c = 1. The result has a `value`, an
-        `mc_error` and `converged`. Give `mc_error` to aim at that error. Without `rng`, the
-        fit's own seed is used, so the result is the same each time.
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return a confidence interval: by likelihood ratio for `mle` of one pattern."""
+        ends = self._ends(name, level)
+        return float(ends.low), float(ends.high)
+
+    def interval_mc_error(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Return the Monte Carlo errors of the two ends of `interval`."""
+        ends = self._ends(name, level)
+        return float(ends.low_error), float(ends.high_error)
+
+    def pairs(self, level: float = 0.95) -> "pd.DataFrame":
+        """Return a table of how much each two types sit together.
+
+        ``mixing`` is log c_ab - (log c_aa + log c_bb) / 2. It is 0 if the types treat each other
+        as they do themselves, and above 0 if they sit together more than that.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair: ``a``, ``b``, ``mixing``, ``se``, ``p_value``, ``p_adjusted``
+            (for the false discovery rate; Benjamini and Hochberg 1995), the interval ``low`` to
+            ``high``, ``mc_error``, and a ``note`` on why an entry is NaN.
         """
-        goal = None if mc_error is None else checks.positive("mc_error", mc_error)
-
-        def identity() -> dict[str, Any]:
-            own = {"call": "log_likelihood_ratio", "mc_error": goal, "at": repr(self.model)}
-            return {**own, **self._observation.identity()}
-
-        if self._simulable()[0] is not self._observation:
-            self._observation.process.at(self._theta).check_valid()
-        seed = self._stream if rng is None else rng
-        with Runner(seed, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
-            found, problems = path_sampling.log_likelihood_ratio(
-                runner, self._observation, self._theta, runner.stream.child(0), goal
+        if self._mixing is None:
+            raise ValueError(
+                "pairs() needs a model with one factor for each pair of types, such as MultiStrauss"
             )
-        if problems:
-            warn(f"the likelihood ratio has not converged: {problems[0]}", ConvergenceWarning)
-        return found._replace(converged=found.converged and self.converged)
+        return self._mixing.table("mixing", checks.level(level))
 
-    def _aic(self, ratio: path_sampling.Simulated) -> path_sampling.Simulated:
-        log_likelihood = ratio.value + path_sampling.null_log_likelihood(self._observation)
-        return path_sampling.Simulated(
-            2 * (len(self.estimate) - log_likelihood), 2 * ratio.mc_error, ratio.converged
+    def _unavailable(self, what: str) -> ValueError:
+        return ValueError(
+            f"{what} is for a Gibbs model of the locations in one pattern, and this fit is not that"
         )
 
-    def aic(
-        self, mc_error: float | None = None, rng: Seed = None, **running: Any
-    ) -> path_sampling.Simulated:
-        """Simulate Akaike's criterion, 2 k - 2 log L, with the arguments of `log_likelihood_ratio`.
+    def log_likelihood_ratio(self, mc_error: float | None = None, rng: Seed = None) -> Any:
+        """Simulate the log likelihood of a fit to one pattern over that of uniform points."""
+        raise self._unavailable("the likelihood ratio")
 
-        Compare it only between fits to the same pattern with the same `fixed_n` and `correction`,
-        and for "border" the same range.
-        """
-        half = None if mc_error is None else checks.positive("mc_error", mc_error) / 2
-        return self._aic(self.log_likelihood_ratio(half, rng, **running))
+    def aic(self, mc_error: float | None = None, rng: Seed = None) -> Any:
+        """Simulate Akaike's criterion for a fit to one pattern."""
+        raise self._unavailable("the AIC")
+
+    def to_arviz(self) -> Any:
+        """Return the simulated statistics behind a fit to one pattern."""
+        raise self._unavailable("the export of chains")
 
     def _interval_entries(self, name: str) -> dict[str, Any]:
         return {
@@ -115,6 +144,10 @@ class Fit(Estimate):
             "interval_mc_error": self.interval_mc_error(name),
             "interval_method": self._intervals[name].method,
         }
+
+    @abc.abstractmethod
+    def _entries(self) -> dict[str, Any]:
+        """Return what `to_dict` holds beyond that of every fit."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data that is valid JSON; None stands for NaN or infinity."""
@@ -129,47 +162,35 @@ class Fit(Estimate):
             }
             for name in self.estimate
         }
-        search = self._search and {
-            "p_value": self._search.test.value,
-            "p_value_mc_error": self._search.test.mc_error,
-            "parameters": {
-                name: {"estimate": value, **self._interval_entries(name)}
-                for name, value in self._search.chosen.items()
-            },
-        }
         found = {
             "format_version": FORMAT_VERSION,
             "model": type(self.model).__name__,
-            "window": repr(self.pattern.window),
             "n": self.n,
             "R": getattr(self.model, "R", None),
             "t": self.t,
             "tied_pairs": self.tied_pairs,
             "converged": self.converged,
             "parameters": parameters,
-            **({"search": search} if search else {}),
+            **({"pairs": records(self._mixing.columns("mixing"))} if self._mixing else {}),
             "level": 0.95,
-            "covariance": self.covariance,
+            **self._entries(),
             "problems": self.problems,
             "notes": self.notes,
         }
         return strict({**found, **self.settings})
 
-    def to_arviz(self) -> Any:
-        """Return the simulated statistics behind the estimate, with the result as attributes."""
-        process, draws = self._simulations
-        attributes = {
-            **self.to_dict(),
-            "model": repr(self.model),
-            "simulated_at": repr(process.model),
-        }
-        return export.to_arviz(series.recorded(process, draws), attributes)
+    @abc.abstractmethod
+    def plot(self) -> "Figure":
+        """Draw the fit: for types, a heat map of their mixing."""
 
-    def plot(self, envelope: bool = True) -> "Figure":
-        """Draw the data, a simulation, the interaction, the equation, traces and an L envelope."""
-        from pointproc.fit.results.figure import fit_figure
+    @abc.abstractmethod
+    def _report(
+        self, source: Labelled = (), extra: Labelled = (), worded: Callable[[str], str] = str
+    ) -> str:
+        """Return the report, with further lines at its top and near its end.
 
-        return fit_figure(self, envelope)
+        `worded` may put the options of the command line in place of arguments.
+        """
 
     def __repr__(self) -> str:
-        return report.text(self)
+        return self._report()

@@ -2,31 +2,24 @@
 
 import math
 import re
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from pointproc.fit.monte_carlo.path_sampling import Simulated
-from pointproc.fit.results import radii
+from pointproc.fit.results import radii, wording
 from pointproc.fit.results.estimate import Estimate
+from pointproc.fit.results.fit import Labelled
+from pointproc.fit.results.wording import paragraph
 from pointproc.geometry.pattern import Pattern
 from pointproc.models.model import Model
-
-_WIDTH = 88
 
 SIGNIFICANT = 0.05  # a p-value below it is called evidence
 
 
 def remarks(fit: Estimate) -> list[str]:
     """Return what else a reader should know."""
-    observation, found = fit._observation, []
+    observation, found = fit._observation, wording.gaps(fit)
     factors = {term.parameter for term in observation.process.terms if term.is_factor}
     others = [name for name in fit.at_boundary if name not in factors]
-    for name in fit.at_boundary:
-        if name in factors and fit.estimate[name] == 0:
-            found.append(
-                f"{name} = 0 is on the edge of its range, as no such pair is close: it has an "
-                f"upper bound and no standard error"
-            )
     if others:
         found.append(
             f"the estimate of {' and '.join(others)} is on the edge of the valid range, and has "
@@ -82,22 +75,9 @@ def describe_model(fit: Estimate) -> str:
     """Write the model as it was given, but a chosen R to the digits that matter."""
     model = fit._observation.given
     if fit._chosen_radius is None:
-        return repr(model)
+        return model._brief()
     exact = rf"(?<![\d.]){re.escape(repr(fit._chosen_radius))}(?![\de])"
-    return re.sub(exact, radius(fit, fit._chosen_radius), repr(model))
-
-
-def paragraph(words: str, label: str = "") -> str:
-    """Wrap text to the report's width, after a label."""
-    indent = label.ljust(13) if label else ""
-    return textwrap.fill(
-        words,
-        _WIDTH,
-        initial_indent=indent,
-        subsequent_indent=" " * len(indent),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    return re.sub(exact, radius(fit, fit._chosen_radius), model._brief())
 
 
 def describe_data(pattern: Pattern) -> str:
@@ -112,52 +92,15 @@ def describe_data(pattern: Pattern) -> str:
     return f"{len(pattern):,} points in {shape}"
 
 
-def _digits(value: float, scale: float, more: int = 0) -> str:
-    """Write a number to the second digit of `scale`."""
-    if not math.isfinite(value):
-        return "-" if math.isnan(value) else "infinity"
-    if not 0 < scale < math.inf:
-        return f"{value:.3g}"
-    places = 1 - math.floor(math.log10(scale))
-    if -4 <= places <= 7:
-        return f"{value:.{max(places + more, 0)}f}"
-    return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Align the first column to the left and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
-
-
-def _estimates(fit: Estimate) -> list[str]:
-    simulated = fit.method == "maximum likelihood"
-    rows = [["", "estimate", "s.e.", "95% interval", "Monte Carlo error (of the ends)" * simulated]]
-    for name, value in fit.estimate.items():
-        (low, high), se = fit.interval(name), fit.se[name]
-        scale = se if se > 0 else (high - low) / 4
-        own, below, above = (
-            "unknown" if math.isnan(e) else f"{e:.1g}"
-            for e in (fit.mc_error[name], *fit.interval_mc_error(name))
-        )
-        ends = f"{_digits(low, scale)} to {_digits(high, scale)}"
-        errors = f"{own} ({below}, {above})" * simulated
-        spread = _digits(se, scale)
-        if fit.se_mc_error[name] > se / 20:
-            spread += f" ± {_digits(fit.se_mc_error[name], scale)}"
-        if math.isnan(low) and math.isnan(high):
-            ends, errors = "-", ""
-        rows.append([name, _digits(value, scale), spread, ends, errors])
+def _searched_rows(fit: Estimate) -> list[list[str]]:
+    rows, simulated = [], fit.method == "maximum likelihood"
     for name, value in fit._search.chosen.items() if fit._search else ():
         low, high = fit.interval(name)
         ends = " to ".join(searched_value(fit, name, end) for end in (low, high))
         errors = "- ({:.1g}, {:.1g})".format(*fit.interval_mc_error(name)) * simulated
         known = [ends, errors] if math.isfinite(low) else ["-", ""]
         rows.append([name, searched_value(fit, name, value), "-", *known])
-    return table(rows)
+    return rows
 
 
 def _verdict(fit: Estimate) -> str:
@@ -209,16 +152,8 @@ def _edges(fit: Estimate) -> str:
     return f'assumes no points outside; for a plot in a stand, use correction="{other}"'
 
 
-def text(
-    fit: Estimate,
-    source: Sequence[tuple[str, str]] = (),
-    extra: Sequence[tuple[str, str]] = (),
-    worded: Callable[[str], str] = str,
-) -> str:
-    """Return the report, with further labelled lines at its top and near its end.
-
-    `worded` may put the options of the command line in place of arguments.
-    """
+def text(fit: Estimate, source: Labelled, extra: Labelled, worded: Callable[[str], str]) -> str:
+    """Return the report, with the arguments of `Fit._report`."""
     model, settings = describe_model(fit), fit.settings
     how = f"{fit.method}, " + (
         "given the number of points" if fit.fixed_n else "random number of points"
@@ -230,27 +165,14 @@ def text(
     if any(term.in_t for term in fit._observation.process.terms):
         pairs = f"t = {fit.t:,} pairs closer than R"
         # A chosen R is a distance in the data, but no pair lies at its rounded form.
-        if fit.tied_pairs and model == repr(fit._observation.given):
+        if fit.tied_pairs and model == fit._observation.given._brief():
             counted = "counted" if settings["ties"] == "include" else "not counted"
             plural = "s" * (fit.tied_pairs > 1)
             pairs += f"; {fit.tied_pairs:,} tied pair{plural} at exactly R, {counted}"
         lines.append(paragraph(pairs, "Close pairs"))
     if (edges := _edges(fit)) and not fit._clustered:
         lines.append(paragraph(worded(edges), "Edges"))
-    lines += ["", *_estimates(fit), ""]
+    lines += ["", *wording.findings(fit, list(fit.estimate), _searched_rows(fit))]
     if verdict := _verdict(fit):
         lines += [paragraph(verdict), ""]
-    lines += [paragraph(words, label) for label, words in extra]
-    lines += [paragraph(worded(f"{note}."), "Note") for note in fit.notes]
-    if fit.problems:
-        lines.append(
-            paragraph(
-                f"NOT CONVERGED: {worded('; '.join(fit.problems))}. Do not rely on these figures."
-            )
-        )
-    elif settings.get("updates"):
-        lines.append(
-            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed "
-            f"{settings['seed']}."
-        )
-    return "\n".join(lines).rstrip()
+    return "\n".join([*lines, *wording.closing(fit, extra, worded)]).rstrip()

@@ -15,3 +15,8 @@ def strict(value: Any) -> Any:
         return [strict(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows of a table, each as a dict."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

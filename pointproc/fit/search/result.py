@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.run import with_error
-from pointproc.fit.results import report
-from pointproc.fit.results.fit import Fit
+from pointproc.fit.results import report, wording
+from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.fit.search.inference import Search
 from pointproc.geometry.window import Floats
 
@@ -39,7 +39,7 @@ class Profile:
     log_likelihood: Floats
     mc_error: Floats
     settled: NDArray[np.bool_]
-    best: Fit
+    best: GibbsFit
     _index: int
     _search: Search
     _criterion: str
@@ -105,4 +105,4 @@ class Profile:
             if math.isnan(error):
                 written = "-" if math.isnan(value) else f"about {value:.1f}"
             rows.append([*(self._written(name, k) for name in self.parameters), written, mark])
-        return "\n".join(report.table(rows))
+        return "\n".join(wording.table(rows))

@@ -5,6 +5,7 @@ Gibbs point process. The variance of the score is a sum over points and over int
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointproc.fit.numerics.newton import inverse
 from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature
@@ -17,8 +18,8 @@ _NODES_IN_CUBE = 64
 _SMOOTH_NODES = 2**18
 
 
-def _pair_terms(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
-    observation, free = quadrature.observation, solution.free
+def _pair_terms(quadrature: Quadrature, theta: Floats, free: NDArray[np.int64]) -> Floats:
+    observation = quadrature.observation
     points, window = observation.pattern.points[quadrature.inner], observation.process.window
     r2 = (1.0002 * observation.process.practical_range) ** 2
     pairs = count_pairs(points, window, r2)
@@ -29,20 +30,20 @@ def _pair_terms(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
         first, second = quadrature.inner[i], quadrature.inner[j]
         a, b = quadrature.changes.own(first, second), quadrature.changes.own(second, first)
         shared_a, shared_b = quadrature.own[i] - a, quadrature.own[j] - b
-        ratio = 0.0 if quadrature.smooth else np.expm1(-shared_a @ solution.theta)
+        ratio = 0.0 if quadrature.smooth else np.expm1(-shared_a @ theta)
         part = (a[:, free].T * ratio) @ b[:, free] + shared_a[:, free].T @ shared_b[:, free]
         total += part * len(batch.first) / max(len(i), 1)
     return total + total.T
 
 
-def _nearby_terms(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
+def _nearby_terms(quadrature: Quadrature, theta: Floats, free: NDArray[np.int64]) -> Floats:
     """Return the share of pairs that the data cannot show, by an integral around each point.
 
     Those are the pairs within a hard core. If the factor falls smoothly to 0 they are all pairs,
     as the rare close ones would otherwise count by its inverse.
     """
-    observation, free, changes = quadrature.observation, solution.free, quadrature.changes
-    process, window = observation.process.at(solution.theta), observation.process.window
+    observation, changes = quadrature.observation, quadrature.changes
+    process, window = observation.process.at(theta), observation.process.window
     reach = process.cores + quadrature.smooth * (process.practical_range - process.cores)
     d, total = window.dimension, np.zeros((len(free), len(free)))
     if not reach.any():
@@ -62,12 +63,17 @@ def _nearby_terms(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
             used &= window._is_deep(nodes + window.low, quadrature.border)
         local, types = np.clip(nodes[used], 0, window.lengths), np.full(used.sum(), type_, np.uint8)
         delta = changes.at(local, types, rows[used])
-        lost = np.exp(delta @ solution.theta)
+        lost = np.exp(delta @ theta)
         if quadrature.smooth:
-            lost -= np.exp(changes.at(local, types) @ solution.theta)
+            lost -= np.exp(changes.at(local, types) @ theta)
         mass = lost * ball_volume(1.0, d) * radii[used] ** d / len(ball)
         total += (quadrature.own[centres[used]][:, free].T * mass) @ delta[:, free]
     return (total + total.T) / 2 * len(quadrature.inner) / len(chosen)
+
+
+def dependence(quadrature: Quadrature, theta: Floats, free: NDArray[np.int64]) -> Floats:
+    """Return what pairs of points add to the covariance of the score of some terms."""
+    return _pair_terms(quadrature, theta, free) + _nearby_terms(quadrature, theta, free)
 
 
 def covariance(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
@@ -76,6 +82,6 @@ def covariance(quadrature: Quadrature, solution: PseudoMaximum) -> Floats:
     sensitivity = own.T @ own
     if np.linalg.matrix_rank(own / np.abs(own).max(axis=0, initial=1e-300)) < own.shape[1]:
         sensitivity = solution.best.local.information  # too few points to tell by themselves
-    variance = sensitivity + _pair_terms(quadrature, solution) + _nearby_terms(quadrature, solution)
+    variance = sensitivity + dependence(quadrature, solution.theta, solution.free)
     bread = inverse(sensitivity)
     return bread @ variance @ bread

@@ -1,0 +1,1 @@
+"""One pattern's share of a pseudolikelihood, in the forms that suit few terms and many."""

@@ -1,0 +1,1 @@
+"""Fits of many types or many patterns, with one interaction for all."""

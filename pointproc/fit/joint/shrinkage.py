@@ -1,0 +1,49 @@
+"""Shrinking the factors of many types towards no preference."""
+
+from typing import Any
+
+import numpy as np
+
+from mcmc import checks
+from pointproc.fit.joint.study import Study
+from pointproc.fit.results.mixing import contrasts
+from pointproc.geometry.window import Floats
+
+#: A pseudolikelihood meets each pair from both its ends, so a prior must count twice too.
+PAIR_ENDS = 2.0
+
+_LEAST, _USUAL = 0.05, 1.0  # standard deviations
+
+
+def checked(shrinkage: Any, study: Study) -> bool | float:
+    """Return a flag, or a standard deviation."""
+    if shrinkage is None or isinstance(shrinkage, bool | np.bool_):
+        shrinkage = bool(shrinkage)
+    else:
+        shrinkage = checks.positive("shrinkage", shrinkage)
+    if shrinkage and (study.places is None or not np.isin(study.places, study.shared).all()):
+        raise ValueError("shrinkage needs a model with a c to estimate for each pair of types")
+    return shrinkage
+
+
+def chosen_spread(mixing: Floats, se: Floats) -> float:
+    """Return the standard deviation of true mixing about 0 under which estimates are likeliest."""
+    known = se > 0
+    if not known.any():
+        return _USUAL
+    spreads = np.geomspace(_LEAST, 5, 200)
+    variances = spreads[:, None] ** 2 + se[known] ** 2
+    return float(spreads[(np.log(variances) + mixing[known] ** 2 / variances).sum(axis=1).argmin()])
+
+
+def penalty(study: Study, spread: float) -> Floats:
+    """Return the precision, over all terms, of a normal prior on each mixing.
+
+    A weaker one draws each type's own log c to the mean of those. Neither depends on a constant
+    added to every log c.
+    """
+    assert study.places is not None
+    mixing = contrasts(study.places, len(study.terms))
+    own = np.eye(len(study.terms))[np.diag(study.places)]
+    own -= own.mean(axis=0)
+    return PAIR_ENDS * (mixing.T @ mixing / spread**2 + own.T @ own / max(spread, _USUAL) ** 2)

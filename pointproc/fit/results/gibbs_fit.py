@@ -1,0 +1,115 @@
+"""The fit of a Gibbs model to one pattern."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from mcmc import checks, export
+from mcmc.errors import ConvergenceWarning, warn
+from mcmc.files import PathLike
+from mcmc.rng import Seed
+from mcmc.runner import Runner, RunOptions
+from pointproc.fit.monte_carlo import path_sampling
+from pointproc.fit.results import attraction, report, wording
+from pointproc.fit.results.estimate import Estimate
+from pointproc.fit.results.fit import Labelled
+from pointproc.models import series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GibbsFit(Estimate):
+    """A `Fit` of a Gibbs model to one pattern, which can be simulated and drawn."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._cautions, by_chance = attraction.findings(self)
+        self.notes = (*self._cautions, *by_chance, *report.remarks(self))
+
+    def log_likelihood_ratio(
+        self,
+        mc_error: float | None = None,
+        rng: Seed = None,
+        *,
+        workers: int | None = None,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+        executor: Any = None,
+    ) -> path_sampling.Simulated:
+        """Simulate the log likelihood of the fit over that of uniform, independent points.
+
+        For the Strauss process that is the ratio against c = 1. The result has a `value`, an
+        `mc_error` and `converged`. Give `mc_error` to aim at that error. Without `rng`, the
+        fit's own seed is used, so the result is the same each time.
+        """
+        goal = None if mc_error is None else checks.positive("mc_error", mc_error)
+
+        def identity() -> dict[str, Any]:
+            own = {"call": "log_likelihood_ratio", "mc_error": goal, "at": repr(self.model)}
+            return {**own, **self._observation.identity()}
+
+        if self._simulable()[0] is not self._observation:
+            self._observation.process.at(self._theta).check_valid()
+        seed = self._stream if rng is None else rng
+        with Runner(seed, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
+            found, problems = path_sampling.log_likelihood_ratio(
+                runner, self._observation, self._theta, runner.stream.child(0), goal
+            )
+        if problems:
+            warn(f"the likelihood ratio has not converged: {problems[0]}", ConvergenceWarning)
+        return found._replace(converged=found.converged and self.converged)
+
+    def _aic(self, ratio: path_sampling.Simulated) -> path_sampling.Simulated:
+        log_likelihood = ratio.value + path_sampling.null_log_likelihood(self._observation)
+        return path_sampling.Simulated(
+            2 * (len(self.estimate) - log_likelihood), 2 * ratio.mc_error, ratio.converged
+        )
+
+    def aic(
+        self, mc_error: float | None = None, rng: Seed = None, **running: Any
+    ) -> path_sampling.Simulated:
+        """Simulate Akaike's criterion, 2 k - 2 log L, with the arguments of `log_likelihood_ratio`.
+
+        Compare it only between fits to the same pattern with the same `fixed_n` and `correction`,
+        and for "border" the same range.
+        """
+        half = None if mc_error is None else checks.positive("mc_error", mc_error) / 2
+        return self._aic(self.log_likelihood_ratio(half, rng, **running))
+
+    def _entries(self) -> dict[str, Any]:
+        search = self._search and {
+            "p_value": self._search.test.value,
+            "p_value_mc_error": self._search.test.mc_error,
+            "parameters": {
+                name: {"estimate": value, **self._interval_entries(name)}
+                for name, value in self._search.chosen.items()
+            },
+        }
+        own = {"window": repr(self.pattern.window), "covariance": self.covariance}
+        return {**own, **({"search": search} if search else {})}
+
+    def to_arviz(self) -> Any:
+        """Return the simulated statistics behind the estimate, with the result as attributes."""
+        process, draws = self._simulations
+        attributes = {
+            **self.to_dict(),
+            "model": repr(self.model),
+            "simulated_at": repr(process.model),
+        }
+        return export.to_arviz(series.recorded(process, draws), attributes)
+
+    def plot(self, envelope: bool = True) -> "Figure":
+        """Draw the data, a simulation, the interaction, the equation, traces and an L envelope.
+
+        Types add a heat map of their mixing. With more than four, that is the whole figure.
+        """
+        from pointproc.fit.results.figure import fit_figure
+
+        if self._mixing is not None and wording.has_many_types(self):
+            return wording.marked(self._mixing.plot(None, "mixing"), self.converged)
+        return wording.marked(fit_figure(self, envelope), self.converged)
+
+    def _report(
+        self, source: Labelled = (), extra: Labelled = (), worded: Callable[[str], str] = str
+    ) -> str:
+        return report.text(self, source, extra, worded)

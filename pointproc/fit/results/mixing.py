@@ -1,0 +1,119 @@
+"""How much each two types sit together: log c_ab - (log c_aa + log c_bb) / 2."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.fit.numerics.student import Spread
+from pointproc.geometry.window import Floats
+from pointproc.models.interaction import Places
+from pointproc.models.links import FORBIDDEN
+from pointproc.summaries.discoveries import RATE, adjusted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEW_PAIRS = 5
+
+
+def too_few(seen: Floats, expected: Floats) -> NDArray[np.bool_]:
+    """Tell where close pairs are too rare for a normal interval.
+
+    One pair where a tenth was expected would look like strong attraction. One where many were
+    expected does show avoidance.
+    """
+    return np.maximum(seen, expected) < _FEW_PAIRS
+
+
+def contrasts(places: Places, size: int) -> Floats:
+    """Return the mixing of each pair a < b, as a row of weights on `size` natural parameters."""
+    a, b = np.triu_indices(len(places), 1)
+    rows, row = np.zeros((len(a), size)), np.arange(len(a))
+    rows[row, places[a, b]], rows[row, places[a, a]], rows[row, places[b, b]] = 1.0, -0.5, -0.5
+    return rows
+
+
+def tested(name: str, values: Floats, spread: Spread, level: float) -> dict[str, Floats]:
+    """Return the columns of a table of tests against 0, with the values under some name."""
+    p_values = np.where(spread.se > 0, spread.p_values(values), math.nan)
+    half = spread.half_width(level)
+    return {
+        name: values,
+        "se": spread.se,
+        "p_value": p_values,
+        "p_adjusted": adjusted(p_values),
+        "low": values - half,
+        "high": values + half,
+    }
+
+
+class Mixing(NamedTuple):
+    """An entry for each pair a < b of the labels. One that is NaN has a reason."""
+
+    labels: Sequence[Any]
+    values: Floats
+    spread: Spread
+    mc_error: Floats
+    reasons: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        labels: Sequence[Any],
+        places: Places,
+        theta: Floats,
+        spread: Spread,
+        mc_error: Floats,
+        scarce: NDArray[np.bool_],
+        present: NDArray[np.bool_],
+        mixed: bool,
+    ) -> "Mixing":
+        """Take natural parameters and the errors of their `contrasts`. `scarce` is by term."""
+
+        def reason(a: int, b: int) -> str:
+            for one in (a, b):
+                if not present[one]:
+                    return f"no {labels[one]} is used"
+            for i, j in ((a, a), (b, b), (a, b)):
+                if theta[places[i, j]] == FORBIDDEN:
+                    return f"no {labels[i]}–{labels[j]} pair is close"
+                if scarce[places[i, j]]:
+                    return f"too few {labels[i]}–{labels[j]} pairs are close"
+            return ""
+
+        reasons = [reason(a, b) for a, b in itertools.combinations(range(len(labels)), 2)]
+        for k in np.flatnonzero(np.isnan(spread.se)) if mixed else ():
+            reasons[k] = reasons[k] or "the data do not decide it"
+        unknown = np.array(reasons) != ""
+        values = np.where(unknown, np.nan, contrasts(places, len(theta)) @ theta)
+        reasons = [why or "the fit has not converged" * (not mixed) for why in reasons]
+        errors = np.where(unknown, np.nan, mc_error)
+        return cls(labels, values, spread.without(unknown), errors, reasons)
+
+    def columns(self, name: str, level: float = 0.95) -> dict[str, Any]:
+        """Return the columns of the table, with the values under some name."""
+        pairs = list(itertools.combinations(self.labels, 2))
+        return {
+            "a": [a for a, _ in pairs],
+            "b": [b for _, b in pairs],
+            **tested(name, self.values, self.spread, level),
+            "mc_error": self.mc_error,
+            "note": self.reasons,
+        }
+
+    def table(self, name: str, level: float = 0.95) -> "pd.DataFrame":
+        """Return those as a data frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns(name, level))
+
+    def plot(self, ax: Any, label: str) -> Any:
+        """Draw a heat map, and return its figure."""
+        from pointproc.plots.pairs import plot_pairs
+
+        found = self.columns("values")
+        return plot_pairs(ax, self.labels, self.values, found["p_adjusted"] < RATE, RATE, label)

@@ -1,0 +1,200 @@
+"""The paragraphs and tables that reports share."""
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pointproc.fit.results.fit import Fit, Labelled
+from pointproc.fit.results.mixing import Mixing
+from pointproc.summaries.discoveries import RATE
+
+#: With more types than this, a report shows their mixing and not each parameter.
+FEW_TYPES = 4
+
+_WIDTH = 88
+_MOST_NAMED = 4
+_MOST_PAIRS = 12
+
+
+def paragraph(words: str, label: str = "") -> str:
+    """Wrap text to the report's width, after a label."""
+    indent = label.ljust(13) if label else ""
+    return textwrap.fill(
+        words,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=" " * len(indent),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def subject(names: Sequence[str]) -> str:
+    """Begin a sentence about some parameters."""
+    if len(names) == 1:
+        return f"{names[0]} is"
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return f"{', '.join(names[:-1])} and {names[-1]} are"
+
+
+def digits(value: float, scale: float, more: int = 0) -> str:
+    """Write a number to the second digit of `scale`."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "infinity"
+    if not 0 < scale < math.inf:
+        return f"{value:.3g}"
+    places = 1 - math.floor(math.log10(scale))
+    if -4 <= places <= 7:
+        return f"{value:.{max(places + more, 0)}f}"
+    return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Align the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+def _estimate_row(fit: Fit, name: str) -> list[str]:
+    (low, high), se = fit.interval(name), fit.se[name]
+    scale = se if se > 0 else (high - low) / 4
+    own, below, above = (
+        "unknown" if math.isnan(e) else f"{e:.1g}"
+        for e in (fit.mc_error[name], *fit.interval_mc_error(name))
+    )
+    ends = f"{digits(low, scale)} to {digits(high, scale)}"
+    errors = f"{own} ({below}, {above})" * (fit.method == "maximum likelihood")
+    spread = digits(se, scale)
+    if fit.se_mc_error[name] > se / 20:
+        spread += f" ± {digits(fit.se_mc_error[name], scale)}"
+    if math.isnan(low) and math.isnan(high):
+        ends, errors = "-", ""
+    return [name, digits(fit.estimate[name], scale), spread, ends, errors]
+
+
+def _p_value(p: float) -> str:
+    return "-" if math.isnan(p) else "< 1e-10" if p < 1e-10 else f"{p:.2g}"
+
+
+def table_of_tests(
+    columns: Mapping[str, Any], name: str, titles: Sequence[str], shown: Any = None
+) -> list[str]:
+    """Write some rows of a table of tests, whose estimates are in the column `name`."""
+    simulated = bool(np.nansum(columns.get("mc_error", 0)))
+    rows = [["", name, "s.e.", "95% interval", "p, adjusted", "Monte Carlo error" * simulated]]
+    for k in range(len(titles)) if shown is None else shown:
+        value, se, low, high = (
+            digits(columns[key][k], columns["se"][k]) for key in (name, "se", "low", "high")
+        )
+        ends, p = "-" if low == "-" else f"{low} to {high}", _p_value(columns["p_adjusted"][k])
+        error = f"{columns['mc_error'][k]:.1g}" if simulated and low != "-" else ""
+        rows.append([titles[k], value, se, ends, p, error])
+    return table(rows)
+
+
+def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], source: str) -> list[str]:
+    """Write the clearest pairs and count the rest. `senses` word a value above and below 0."""
+    columns = mixing.columns(name)
+    values, found = columns[name], columns["p_adjusted"] < RATE
+    titles = [f"{a!s:.20} – {b!s:.20}" for a, b in zip(columns["a"], columns["b"], strict=True)]
+    known = np.flatnonzero(np.isfinite(values))
+    clarity = np.nan_to_num(np.abs(values) / np.maximum(columns["se"], 1e-300))
+    ranked = known[np.argsort(-clarity[known], kind="stable")]
+    # Attraction is what is looked for, and avoidance is usually commoner.
+    first = ranked[(found & (values > 0))[ranked]][: _MOST_PAIRS // 2]
+    rest = ranked[~np.isin(ranked, first)][: _MOST_PAIRS - len(first)]
+    shown = sorted([*first, *rest], key=lambda k: -values[k])
+    above, below = (int((found & (side * values > 0)).sum()) for side in (1, -1))
+    words = (
+        f"Of {len(values):,} pair{'s' * (len(values) > 1)} of types, {above:,} {senses[0]} and "
+        f"{below:,} {senses[1]}, at a false discovery rate of {RATE:.0%}."
+    ) * bool(np.isfinite(columns["p_value"]).any())
+    if len(shown) < len(known):
+        words += f" The clearest {len(shown)} are shown; {source} has all."
+    lines = [*table_of_tests(columns, name, titles, shown), ""] if shown else []
+    lines += [paragraph(words.strip()), ""] if words else []
+    if gaps := [k for k, reason in enumerate(mixing.reasons) if reason and np.isnan(values[k])]:
+        reasons = list(dict.fromkeys(mixing.reasons[k] for k in gaps))
+        words = f"{len(gaps):,} cannot be estimated: {'; '.join(reasons[:3])}"
+        lines.append(paragraph(words + ("; and so on." if reasons[3:] else "."), "Missing"))
+    return lines
+
+
+def has_many_types(fit: Fit) -> bool:
+    """Tell whether a fit has too many types for each parameter to be shown."""
+    return fit._mixing is not None and len(fit._mixing.labels) > FEW_TYPES
+
+
+def findings(fit: Fit, names: Sequence[str], more: Sequence[Sequence[str]] = ()) -> list[str]:
+    """Write the table of some estimates with `more` rows, and that of the mixing."""
+    lines = []
+    if rows := [*([] if has_many_types(fit) else (_estimate_row(fit, k) for k in names)), *more]:
+        errors = "Monte Carlo error (of the ends)" * (fit.method == "maximum likelihood")
+        lines += [*table([["", "estimate", "s.e.", "95% interval", errors], *rows]), ""]
+    if fit._mixing is not None:
+        senses = "sit together more than each does with itself", "less"
+        lines += pair_findings(fit._mixing, "mixing", senses, "fit.pairs()")
+    if spread := fit.settings.get("shrinkage"):
+        words = (
+            f"towards 0, by a normal prior on the mixing with a standard deviation of {spread:.2g}"
+        )
+        lines.append(paragraph(words, "Shrinkage"))
+    return lines
+
+
+def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:
+    """Return notes on the estimates that are 0, and on the others that have no interval."""
+    found = []
+    zeros = [name for name in fit.at_boundary if fit.estimate[name] == 0 and name[0] == "c"]
+    if len(zeros) == 1 and fit._intervals[zeros[0]].method != "none":
+        found.append(
+            f"{zeros[0]} = 0 is on the edge of its range, as no such pair is close: it has an "
+            f"upper bound and no standard error"
+        )
+    elif zeros:
+        found.append(f"{subject(zeros)} 0, with no standard error, as no such pair is close")
+    passed = {*fit.at_boundary, *held}
+    vague = [k for k in fit.estimate if fit._intervals[k].method == "none" and k not in passed]
+    if vague and fit.converged:
+        remedy = ". shrinkage=True (--shrinkage) gives every pair of types an estimate"
+        found.append(
+            f"{subject(vague)} without an interval, as the data say too little"
+            + remedy
+            * (
+                fit._mixing is not None
+                and fit.method == "pseudolikelihood"
+                and any(fit._mixing.reasons)
+            )
+        )
+    return found
+
+
+def closing(result: Any, extra: Labelled, worded: Callable[[str], str]) -> list[str]:
+    """Write some labelled lines, then a result's notes and whether it converged."""
+    lines, settings = [paragraph(words, label) for label, words in extra], result.settings
+    lines += [paragraph(worded(f"{note}."), "Note") for note in result.notes]
+    if result.problems:
+        problems = worded("; ".join(result.problems))
+        lines.append(paragraph(f"NOT CONVERGED: {problems}. Do not rely on these figures."))
+    elif settings.get("updates"):
+        lines.append(
+            f"Converged: {settings['chains']} chains, {settings['updates']:,} updates, seed "
+            f"{settings['seed']}."
+        )
+    return lines
+
+
+def marked(figure: Any, converged: bool) -> Any:
+    """Return a figure, saying on it if its result has not converged."""
+    if not converged:
+        from mcmc.plots import COLOURS
+
+        figure.suptitle("NOT CONVERGED", color=COLOURS[1])
+    return figure
