@@ -10,6 +10,7 @@ from pointproc.geometry.mask import Mask
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.polygon import Polygon
+from pointproc.io.collection import from_anndata, read_all
 from pointproc.io.reading import read, read_window
 from pointproc.io.stored import write
 from pointproc.models.covariates import Raster
@@ -73,12 +74,14 @@ __all__ = [
     "envelope",
     "f_function",
     "fit",
+    "from_anndata",
     "g_function",
     "j_function",
     "k_function",
     "l_function",
     "pair_correlation",
     "read",
+    "read_all",
     "read_window",
     "sample",
     "simulate",

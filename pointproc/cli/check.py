@@ -9,9 +9,14 @@ from typing import Any
 
 from pointproc.cli import data, fit, models, running
 from pointproc.fit.results import report, wording
+from pointproc.fit.results.strict import records
 from pointproc.geometry.pattern import Pattern
 from pointproc.summaries.envelopes import ADJUSTMENTS, envelope
 from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
+from pointproc.summaries.pair_envelopes import Envelopes
+from pointproc.summaries.summary import ALL
+
+_MOST_SHOWN = 20  # estimates
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("FROM", "TO"),
         help="use the cross-type function of these two types",
     )
+    group.add_argument("--all-pairs", action="store_true", help="test every pair of types at once")
     running.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -87,12 +93,14 @@ def run(arguments: argparse.Namespace) -> bool:
             arguments.statistic,
             count,
             session.seed,
-            types=arguments.between,
+            types=ALL if arguments.all_pairs else arguments.between,
             level=arguments.level,
             adjusted=adjusted,
             **session.keywords(),
         )
     estimates = model.to_dict() if hasattr(model, "estimate") else None
+    several = isinstance(test, Envelopes)
+    overall = test._overall if several else test
     if arguments.json:
         names = (
             "hypothesis",
@@ -105,11 +113,12 @@ def run(arguments: argparse.Namespace) -> bool:
             "converged",
             "problems",
         )
-        curves = {name: getattr(test, name) for name in ("r", "observed", "lower", "upper")}
+        curves = {name: getattr(overall, name) for name in ("r", "observed", "lower", "upper")}
+        curves = {"pairs": records(test._columns)} if several else curves
         found = {
             "format_version": 1,
             "n": len(pattern),
-            **{name: getattr(test, name) for name in names},
+            **{name: getattr(overall, name) for name in names},
         }
         running.print_json(
             {**found, **test.settings, **data.source_of(pattern), "fit": estimates, **curves}
@@ -117,12 +126,16 @@ def run(arguments: argparse.Namespace) -> bool:
     else:
         lines = [*data.provenance(pattern), ("Data", report.describe_data(pattern))]
         if estimates:
-            values = ", ".join(f"{name} = {value:.3g}" for name, value in model.estimate.items())
+            shown = [f"{name} = {value:.3g}" for name, value in model.estimate.items()]
+            values = ", ".join(shown[:_MOST_SHOWN]) + ", ..." * (len(shown) > _MOST_SHOWN)
             lines.append(("Fit", f"{report.describe_model(model)} by {model.method}: {values}"))
         running.show("\n".join(wording.paragraph(words, label) for label, words in lines))
-        hint = " Ask for it with --adjusted." * test.conservative
+        hint = " Ask for it with --adjusted." * (not several and test.conservative)
         running.show(f"Seed         {session.seed}\n\n{wording.paragraph(f'{test}{hint}')}")
-    if arguments.plot:
+    if arguments.plot and several:
+        running.pyplot()
+        running.save_figure(test.plot(), arguments.plot)
+    elif arguments.plot:
         figure, (left, right) = running.pyplot().subplots(
             1, 2, figsize=(11, 4.6), width_ratios=(4, 5), layout="constrained"
         )

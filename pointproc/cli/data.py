@@ -1,20 +1,28 @@
 """The options that say where the points and their window come from."""
 
 import argparse
+import contextlib
 import warnings
+from collections.abc import Iterator
+from typing import Any
 
 from pointproc import datasets
 from pointproc.cli.messages import in_options
 from pointproc.errors import DataWarning
 from pointproc.geometry.box import Box
+from pointproc.geometry.estimated import NO_WINDOW
+from pointproc.geometry.mask import Mask
+from pointproc.geometry.outline import OUTLINE
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Window
 from pointproc.io import projection
 from pointproc.io.cells import is_number
+from pointproc.io.collection import read_all
 from pointproc.io.reading import read, read_window
 
-_READING = ("x", "y", "z", "types", "drop_missing", "drop_outside", "drop_duplicates", "replicate")
-_READING_HINTS = ("delimiter", "decimal", "encoding", "sheet", "layer", "crs", "project")
+_READING = ("x", "y", "z", "types", "drop_missing", "drop_outside", "drop_duplicates")
+_READING_HINTS = ("delimiter", "decimal", "encoding", "sheet", "layer", "spatial", "crs", "project")
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -31,7 +39,11 @@ def add_window(parser: argparse.ArgumentParser) -> None:
         "--window",
         nargs="+",
         metavar="W",
-        help="X0 X1 Y0 Y1, then Z0 Z1 for 3-D; or a WKT, GIS or table file",
+        help="X0 X1 Y0 Y1, then Z0 Z1 for 3-D; a WKT, GIS, table, PNG or TIFF file; or "
+        "outline, to draw it around the points",
+    )
+    group.add_argument(
+        "--pixel-size", type=float, metavar="S", help="of a window that is an image (default: 1)"
     )
     group.add_argument("--periodic", action="store_true", help="join opposite sides of the box")
     group.add_argument("--crs", help="the files' coordinate system; 'local' means plain lengths")
@@ -46,8 +58,8 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV, text, xlsx, Parquet, GeoJSON, shapefile, GeoPackage or Ripley .dat; - for "
-        "standard input (default: the Swedish pines)",
+        help="CSV, text, xlsx, Parquet, h5ad, GeoJSON, shapefile, GeoPackage or Ripley .dat; - "
+        "for standard input (default: the Swedish pines)",
     )
     add_window(parser)
     group = parser.add_argument_group("reading the file (rarely needed)")
@@ -84,6 +96,9 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="of the text, such as cp1250")
     group.add_argument("--sheet", help="the sheet of a workbook")
     group.add_argument("--layer", help="the layer of a GeoPackage")
+    group.add_argument(
+        "--spatial", metavar="KEY", help="the positions' entry in an h5ad file's obsm"
+    )
 
 
 def _box_or_file(arguments: argparse.Namespace) -> Box | str | None:
@@ -110,9 +125,18 @@ def _box_or_file(arguments: argparse.Namespace) -> Box | str | None:
     return Box(*zip(limits[::2], limits[1::2], strict=True))
 
 
+def _scaled(window: Box | str | None, arguments: argparse.Namespace) -> Window | str | None:
+    """Apply --pixel-size."""
+    if arguments.pixel_size is None:
+        return window
+    if not isinstance(window, str) or window == OUTLINE:
+        raise ValueError("--pixel-size scales a --window that is a PNG or TIFF image")
+    return Mask(window, arguments.pixel_size)
+
+
 def given_window(arguments: argparse.Namespace) -> Window | None:
     """Return the window of --window."""
-    window = _box_or_file(arguments)
+    window = _scaled(_box_or_file(arguments), arguments)
     if isinstance(window, str):
         return read_window(window, crs=arguments.crs, project=arguments.project)
     return projection.alone(window, arguments.crs, True) if window and arguments.project else window
@@ -127,34 +151,79 @@ def joined(window: Window, periodic: bool) -> Window:
     return Box(*window.bounds, periodic=True, unit=window.unit)
 
 
-def _read(arguments: argparse.Namespace) -> Pattern:
-    window = _box_or_file(arguments)
-    if arguments.file is None:
-        if arguments.where:
-            raise ValueError("--where picks rows of a file: give the file")
-        pines = datasets.swedish_pines()
-        return Pattern(pines.points, given_window(arguments) or pines.window)
+def _reading(arguments: argparse.Namespace, window: Box | str | None) -> dict[str, Any]:
     where: dict[str, list[str]] = {}
     for column, value in arguments.where or ():
         where.setdefault(column, []).append(value)
     options = {name: getattr(arguments, name) for name in _READING + _READING_HINTS}
-    return read(arguments.file, window, where=where, **options)
+    return {"window": _scaled(window, arguments), "where": where, **options}
 
 
-def pattern_from(arguments: argparse.Namespace) -> Pattern:
-    """Return the data, with the warnings about them in its info, for the report to repeat."""
+def _on_window(pattern: Pattern, periodic: bool) -> Pattern:
+    window = joined(pattern.window, periodic)
+    return Pattern._trusted(pattern.points, window, pattern.types, pattern.info)
+
+
+def read_one(arguments: argparse.Namespace) -> Pattern:
+    """Return the pattern in FILE."""
+    window = _box_or_file(arguments)
+    if arguments.file is not None:
+        found = read(arguments.file, replicate=arguments.replicate, **_reading(arguments, window))
+    elif arguments.where:
+        raise ValueError("--where picks rows of a file: give the file")
+    else:
+        pines = datasets.swedish_pines()
+        found = Pattern(
+            pines.points, window if window == OUTLINE else given_window(arguments) or pines.window
+        )
+    return _on_window(found, arguments.periodic)
+
+
+def read_images(arguments: argparse.Namespace) -> Patterns:
+    """Return the patterns in FILE."""
+    window = _box_or_file(arguments)
+    if arguments.file is None:
+        raise ValueError("--by, --group and --subject name columns of a file: give the file")
+    found = read_all(arguments.file, arguments.by, **_reading(arguments, window))
+    return Patterns(
+        {k: _on_window(one, arguments.periodic) for k, one in found.items()}, found.design
+    )
+
+
+class Held:
+    """The warnings about some data."""
+
+    def __init__(self) -> None:
+        self.needs_window = True
+        self.said: list[str] = []
+
+    def noted_in(self, pattern: Pattern) -> Pattern:
+        """Return a pattern with the warnings in its info, for a report to repeat."""
+        estimated = self.needs_window and pattern.info.get("window_estimated", False)
+        info = {**pattern.info, "warnings": self.said, "window_estimated": estimated}
+        return Pattern._trusted(pattern.points, pattern.window, pattern.types, info)
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[Held]:
+    """Hold back warnings until it is known whether a missing window matters."""
+    held = Held()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            pattern = _read(arguments)
+            yield held
     finally:
         for one in caught:
-            warnings.warn(one.message, stacklevel=1)
-    said = [in_options(one.message) for one in caught if one.category is DataWarning]
-    window = joined(pattern.window, arguments.periodic)
-    return Pattern._trusted(
-        pattern.points, window, pattern.types, {**pattern.info, "warnings": said}
-    )
+            if held.needs_window or NO_WINDOW not in str(one.message):
+                held.said += [in_options(one.message)] * (one.category is DataWarning)
+                warnings.warn(one.message, stacklevel=1)
+
+
+def pattern_from(arguments: argparse.Namespace) -> Pattern:
+    """Return the one pattern, with the warnings about it in its info."""
+    with held_warnings() as held:
+        pattern = read_one(arguments)
+    return held.noted_in(pattern)
 
 
 def provenance(pattern: Pattern) -> list[tuple[str, str]]:

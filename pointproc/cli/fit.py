@@ -12,12 +12,13 @@ import numpy as np
 
 from mcmc.files import replacing
 from mcmc.runner import RunOptions
-from pointproc.cli import data, models, running
+from pointproc.cli import data, joint, models, running
 from pointproc.cli.messages import in_options, with_geyer
 from pointproc.fit import Fit, mle, pseudolikelihood
 from pointproc.fit.monte_carlo.chains import LARGE
 from pointproc.fit.profiling import METHODS, Profiler, Refit, default_correction
 from pointproc.fit.results import report
+from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.fit.search.heights import Setting
 from pointproc.fit.search.result import Profile
 from pointproc.geometry.pattern import Pattern
@@ -33,7 +34,6 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         choices=METHODS,
-        default="mle",
         help="maximum likelihood (default), or the quick pseudolikelihood",
     )
     group.add_argument(
@@ -73,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     data.add_file(parser)
     models.add_arguments(parser, "strauss")
     add_estimator(parser)
+    joint.add_arguments(parser)
     running.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--trace", metavar="FILE.nc", help="save the chains as netCDF, for ArviZ")
@@ -92,7 +93,7 @@ def fitted(
 ) -> tuple[Fit, Profile | None]:
     """Fit as the options say, choosing R and any searched parameters first."""
     family, keywords = described(arguments, pattern)
-    method, ties, precision = arguments.method, arguments.ties, arguments.precision
+    method, ties, precision = arguments.method or "mle", arguments.ties, arguments.precision
     correction = arguments.correction or default_correction(method)
     if correction == ("periodic" if method == "mle" else "expand"):
         other = "pseudolikelihood; for a torus use --periodic" if method == "mle" else "mle"
@@ -136,6 +137,10 @@ def _profile_line(chosen: Profile) -> tuple[str, str]:
 def run(arguments: argparse.Namespace) -> bool:
     """Fit, print, and tell whether everything converged."""
     running.check_outputs(arguments)
+    if joint.is_wanted(arguments):
+        return joint.run(arguments)
+    if arguments.table and not models.is_typed(arguments):
+        raise ValueError("--table needs a model with types, or --group")
     pattern = data.pattern_from(arguments)
     lines, more = [], data.source_of(pattern)
     with running.session(arguments) as session:
@@ -151,7 +156,12 @@ def run(arguments: argparse.Namespace) -> bool:
                 "p_value": chosen.p_value,
                 "p_value_mc_error": chosen.p_value_mc_error,
             }
-        if arguments.method == "mle" and fit.converged and fit.n <= LARGE:
+        if (
+            isinstance(fit, GibbsFit)
+            and arguments.method != "pseudolikelihood"
+            and fit.converged
+            and fit.n <= LARGE
+        ):
             ratio = fit.log_likelihood_ratio(**session.keywords())
             aic = fit._aic(ratio)
             words = f"log ratio to uniform points {ratio}, AIC {aic} (Monte Carlo errors)"
@@ -168,6 +178,8 @@ def run(arguments: argparse.Namespace) -> bool:
     else:
         text = fit._report(data.provenance(pattern), lines, in_options)
         running.show(f"{text}\nTry: {command}" if command else text)
+    if arguments.table:
+        joint.save_table(fit.pairs(), arguments.table)
     if arguments.trace:
         with replacing(arguments.trace) as draft:
             fit.to_arviz().to_netcdf(str(draft))

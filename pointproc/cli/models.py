@@ -18,6 +18,7 @@ from pointproc.models.interactions.geyer import Geyer
 from pointproc.models.interactions.hard_core import HardCore
 from pointproc.models.interactions.hybrid import Hybrid
 from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.multi_geyer import MultiGeyer
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.piecewise_strauss import PiecewiseStrauss
 from pointproc.models.interactions.poisson import Poisson
@@ -27,6 +28,7 @@ from pointproc.models.interactions.strauss_hard import StraussHard
 from pointproc.models.interactions.triplets import Triplets
 from pointproc.models.model import Model
 from pointproc.models.trend import Trend
+from pointproc.models.typed import PairsOfTypes
 
 MODELS: dict[str, Any] = {
     "poisson": Poisson,
@@ -35,6 +37,7 @@ MODELS: dict[str, Any] = {
     "strauss-hard": StraussHard,
     "geyer": Geyer,
     "multi-strauss": MultiStrauss,
+    "multi-geyer": MultiGeyer,
     "piecewise-strauss": PiecewiseStrauss,
     "diggle-gratton": DiggleGratton,
     "fiksel": Fiksel,
@@ -51,7 +54,7 @@ _FIELDS = {
     "c": (("-c", "--c"), "the factor for each close pair"),
     "beta": (("--beta",), "the activity, per unit area"),
     "core": (("--core",), "the hard core of strauss-hard, diggle-gratton or fiksel"),
-    "saturation": (("--saturation",), f"of geyer (default: {_SATURATION:g})"),
+    "saturation": (("--saturation",), f"of geyer or multi-geyer (default: {_SATURATION:g})"),
     "kappa": (("--kappa",), "of diggle-gratton, fiksel or soft-core"),
     "a": (("-a", "--a"), "the strength of fiksel"),
     "sigma": (("--sigma",), "the length of soft-core or lennard-jones"),
@@ -108,8 +111,8 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
     group = parser.add_argument_group(
         "model",
         "For piecewise-strauss, -R and -c take a number for each band, between commas. For "
-        "multi-strauss, they take one number or the matrix's upper triangle by rows, and --beta "
-        "one for each type.",
+        "multi-strauss and multi-geyer, they take one number or the matrix's upper triangle by "
+        "rows, and --beta one for each type.",
     )
     group.add_argument(
         "--model",
@@ -133,6 +136,9 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
         metavar="Z[=B]",
         help="covariates between commas: x, y or z, measured from the window's low corner, or an "
         "ESRI ASCII raster file; =B fixes the coefficient",
+    )
+    group.add_argument(
+        "--trend-by-type", action="store_true", help="give each type its own coefficients"
     )
 
 
@@ -184,6 +190,12 @@ def is_described(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, name) is not None for name in names)
 
 
+def is_typed(arguments: argparse.Namespace) -> bool:
+    """Tell whether the options name a model that tells types apart."""
+    names = [arguments.model, *(part.model for part in arguments.part or ())]
+    return any(name and issubclass(MODELS[name], PairsOfTypes) for name in names)
+
+
 def _required(family: Any) -> list[str]:
     return [
         field.name for field in dataclasses.fields(family) if field.default is dataclasses.MISSING
@@ -193,10 +205,10 @@ def _required(family: Any) -> list[str]:
 def _keywords(name: str, given: Values, labels: list[Any] | None, typed: bool) -> dict[str, Any]:
     """Return the keywords of one model. `typed` says whether it has a beta for each type."""
     family = MODELS[name]
-    found: dict[str, Any] = {"saturation": _SATURATION} if family is Geyer else {}
-    if family is MultiStrauss:
+    found: dict[str, Any] = {"saturation": _SATURATION} if family in (Geyer, MultiGeyer) else {}
+    if issubclass(family, PairsOfTypes):
         if not labels:
-            raise ValueError("--model multi-strauss needs the types: give --types")
+            raise ValueError(f"--model {name} needs the types: give --types")
         found["types"] = labels
     for field, values in given.items():
         flag = _FIELDS[field][0][0]
@@ -206,7 +218,7 @@ def _keywords(name: str, given: Values, labels: list[Any] | None, typed: bool) -
             found[field] = values[0]
         elif typed if field == "beta" else family is PiecewiseStrauss:
             found[field] = values
-        elif family is MultiStrauss:
+        elif issubclass(family, PairsOfTypes):
             found[field] = _matrix(flag, values, len(labels or ()))
         else:
             raise ValueError(f"{flag} takes one number, with a point as its decimal mark")
@@ -242,8 +254,9 @@ def keywords(
         if field in given:
             raise ValueError(f"{_FIELDS[field][0][0]} and --search {field}=... exclude each other")
         given[field] = values[:1]  # for the checks; the search replaces it
-    typed = "multi-strauss" in (name, *(part.model for part in parts))
-    found = {"trend": _trend(arguments.trend, window), **_keywords(name, given, labels, typed)}
+    typed, trend = is_typed(arguments), _trend(arguments.trend, window)
+    by_type = trend and typed and arguments.trend_by_type and dict.fromkeys(labels or (), trend)
+    found = {"trend": by_type or trend, **_keywords(name, given, labels, typed)}
     return MODELS[name], {**found, "parts": _parts(parts, labels)} if parts else found
 
 

@@ -64,7 +64,7 @@ def _identity(name: str | Path) -> Hashable:
 
 def _inputs(arguments: argparse.Namespace) -> Iterator[Path]:
     """Yield the files that a command may read."""
-    file = getattr(arguments, "file", None)
+    file = getattr(arguments, "file", None) or getattr(arguments, "locations", None)
     covariates = [word.partition("=")[0] for word in ",".join(arguments.trend or []).split(",")]
     rasters = [name for name in covariates if name not in ("x", "y")]
     for name in filter(None, [file, *(arguments.window or []), *rasters]):
@@ -86,7 +86,7 @@ def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -
     worker_count(arguments.workers)
     if arguments.seed is not None:
         checks.whole("--seed", min(arguments.seed, 2**61))
-    outputs = [(option, getattr(arguments, option, None)) for option in ("plot", "trace")]
+    outputs = [(option, getattr(arguments, option, None)) for option in ("plot", "trace", "table")]
     outputs += [("output", name) for name in patterns]
     if arguments.checkpoint is not None:
         stages = range(1, 1 + (1 if hasattr(arguments, "output") else _MOST_STAGES))

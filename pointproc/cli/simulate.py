@@ -12,6 +12,7 @@ from pointproc import datasets
 from pointproc.cli import data, models, running
 from pointproc.geometry.pattern import Pattern
 from pointproc.io import stored
+from pointproc.io.reading import read
 from pointproc.samplers.methods import CHAIN_METHODS
 from pointproc.samplers.simulate import simulate
 
@@ -33,7 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-n", "--n", type=_counts, help="the number of points, or one for each type between commas"
     )
-    parser.add_argument("--types", metavar="A,B", help="the labels, for multi-strauss")
+    parser.add_argument(
+        "--types", metavar="A,B", help="the labels, for multi-strauss or multi-geyer"
+    )
+    parser.add_argument(
+        "--locations",
+        metavar="FILE",
+        help="keep the points of this file, and draw only their types",
+    )
     parser.add_argument(
         "--size",
         type=int,
@@ -92,12 +100,13 @@ def run(arguments: argparse.Namespace) -> bool:
     running.check_outputs(arguments, files)
     if files:
         stored.check_output(files[0])
-    window = data.joined(
-        data.given_window(arguments) or datasets.swedish_pines().window, arguments.periodic
-    )
-    family, keywords = models.keywords(
-        arguments, window, arguments.types and arguments.types.split(",")
-    )
+    window, labels = data.given_window(arguments), arguments.types and arguments.types.split(",")
+    kept = read(arguments.locations, window) if arguments.locations else None
+    window = data.joined(window or (kept or datasets.swedish_pines()).window, arguments.periodic)
+    if kept is not None:
+        kept = Pattern._trusted(kept.points, window, kept.types, {})
+        labels = labels or (kept.types is not None and kept._coded_types[0])
+    family, keywords = models.keywords(arguments, window, labels)
     if models.needs_radius(family, keywords) or (family.core_field == "R" and "R" not in keywords):
         raise ValueError("give the radius with -R, as in: pointproc simulate -R 0.7 -c 0.15 -n 71")
     model, n = family(**keywords), arguments.n
@@ -106,12 +115,13 @@ def run(arguments: argparse.Namespace) -> bool:
     with running.session(arguments) as session:
         found = simulate(
             model,
-            window,
+            window if kept is None else kept,
             n[0] if n and len(n) == 1 else n,
             arguments.size,
             arguments.method,
             arguments.expand,
             session.seed,
+            fixed_locations=kept is not None,
             budget=arguments.budget,
             **session.keywords(),
         )

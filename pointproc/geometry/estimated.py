@@ -8,6 +8,9 @@ from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
 from pointproc.tables.cautions import about_height
 
+#: How the warning of an estimated window begins.
+NO_WINDOW = "no window was given"
+
 
 def without_doubtful_z(points: Floats, name: str) -> Floats:
     """Drop a z that never varies, as in plane data, and warn of that or of a height."""
@@ -25,8 +28,8 @@ def without_doubtful_z(points: Floats, name: str) -> Floats:
     return points[:, :2]
 
 
-def estimate_window(points: Floats, unit: str | None = None) -> Box:
-    """Return Ripley and Rasson's (1977) estimate among boxes, with a warning.
+def ripley_rasson(points: Floats) -> Box:
+    """Return Ripley and Rasson's (1977) estimate among boxes.
 
     The bounding box is widened on each side by the mean gap between the points along that
     axis, which makes each limit unbiased for uniform points.
@@ -38,10 +41,15 @@ def estimate_window(points: Floats, unit: str | None = None) -> Box:
         )
     low, high = points.min(axis=0), points.max(axis=0)
     gap = (high - low) / (len(points) - 1)
-    window = Box(*zip((low - gap).tolist(), (high + gap).tolist(), strict=True), unit=unit)
+    return Box(*zip((low - gap).tolist(), (high + gap).tolist(), strict=True))
+
+
+def estimate_window(points: Floats) -> Box:
+    """Return that box, with a warning."""
+    window = ripley_rasson(points)
     sides = " × ".join(f"[{a:.8g}, {b:.8g}]" for a, b in window.bounds)
     warn(
-        f"no window was given, so the box {sides} was estimated from the points (Ripley-Rasson). "
+        f"{NO_WINDOW}, so the box {sides} was estimated from the points (Ripley-Rasson). "
         f"Results depend on the window: give the boundary of the region that was searched",
         DataWarning,
     )

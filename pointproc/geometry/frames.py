@@ -14,7 +14,8 @@ from pointproc.tables.labels import Labels
 from pointproc.tables.names import position
 
 
-def _numbers(column: Any, name: str) -> Floats:
+def numbers_in(column: Any, name: str) -> Floats:
+    """Return a column of coordinates."""
     values = np.asarray(column)
     if values.dtype == np.float32:
         return ties.as_recorded(values)
@@ -54,7 +55,7 @@ def _from_geometries(shapes: Any, dimension: int | None) -> Floats:
 def _from_columns(frame: Any, names: list[str], found: columns.Columns) -> Floats:
     for doubt in found.doubts:
         warn(doubt.replace(columns.CHOOSE, "by selecting columns of the frame"), DataWarning)
-    values = np.column_stack([_numbers(frame.iloc[:, i], names[i]) for i in found.axes])
+    values = np.column_stack([numbers_in(frame.iloc[:, i], names[i]) for i in found.axes])
     return positions.as_points(found.form, values, [names[i] for i in found.axes])
 
 

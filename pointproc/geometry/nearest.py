@@ -1,5 +1,7 @@
 """Nearest-neighbour distances, from SciPy's k-d tree."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pointproc.geometry.pattern import Pattern
@@ -26,3 +28,15 @@ def nearest_distances(pattern: Pattern, locations: Floats | None = None) -> Floa
         rows = tree.indices[start : start + 2**17]
         distances[rows] = tree.query(points[rows], k=[2])[0][:, 0]
     return distances
+
+
+def usual_distance(patterns: Iterable[Pattern], rank: int) -> float:
+    """Return the median distance from a point to its neighbour of some rank."""
+    from scipy.spatial import cKDTree
+
+    large = [pattern.points for pattern in patterns if len(pattern) > rank]
+    step = sum(map(len, large)) // 10**5 + 1
+    found = [cKDTree(one, balanced_tree=False).query(one[::step], k=[rank + 1])[0] for one in large]
+    if not found or not (distance := float(np.median(np.concatenate(found)))):
+        raise ValueError("there are too few different points to choose a radius: give R")
+    return distance

@@ -65,7 +65,7 @@ def _pieces(points: Floats, gap: float) -> list[Floats]:
     return np.split(points[np.argsort(piece)], np.cumsum(np.bincount(piece))[:-1])
 
 
-def outline(points: Floats, unit: str | None = None) -> Polygon:
+def outline(points: Floats) -> Polygon:
     """Return the concave hull of each piece of a pattern, with its holes.
 
     It is widened by half a spacing, which is about how far the last points lie inside.
@@ -86,4 +86,4 @@ def outline(points: Floats, unit: str | None = None) -> Polygon:
     shapely.prepare(shape)
     missed = shapely.points(local[~shapely.contains_xy(shape, *local.T)])
     shape = shapely.union_all([shape, *shapely.buffer(missed, usual / 2, quad_segs=2)])
-    return Polygon(shapely.make_valid(shapely.transform(shape, lambda xy: xy + low)), unit)
+    return Polygon(shapely.make_valid(shapely.transform(shape, lambda xy: xy + low)))

@@ -16,7 +16,7 @@ def wanted_types(types: Any, present: Sequence[Any]) -> set[str]:
     names = set(map(str, present))
     for label in given:
         if str(label) not in names:
-            raise ValueError(f"there are no points of type {label!r}, only of {present[:20]}")
+            raise ValueError(f"the data have no points of type {label!r}; they have {present[:20]}")
     return set(map(str, given))
 
 

@@ -1,12 +1,15 @@
 """Telling a file's format by its contents, and handing it to the right reader."""
 
+import io
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pointproc.geometry.mask import IMAGE_SIGNATURES, Mask
 from pointproc.geometry.window import Window
 from pointproc.io import (
+    annotated,
     delimited,
     geojson,
     gis,
@@ -20,6 +23,7 @@ from pointproc.io import (
     workbook,
 )
 from pointproc.io.table import Options, Table
+from pointproc.tables.crs import LOCAL
 
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 
@@ -41,6 +45,8 @@ def read_table(path: Any, data: bytes, options: Options, encoding: str | None) -
     """Read the rows of a file of any format."""
     if gis.is_gis(data):
         return Contents(gis.read_points(path, data, options))
+    if data.startswith(annotated.SIGNATURE):
+        return Contents(annotated.read_h5ad(data, options))
     if data.startswith(_ZIP):
         return Contents(workbook.read_workbook(data, options))
     if data.startswith(_PARQUET):
@@ -60,6 +66,10 @@ def read_table(path: Any, data: bytes, options: Options, encoding: str | None) -
 
 def read_boundary(path: Any, data: bytes, options: Options) -> tuple[Window, Any]:
     """Read the window in a file of any format, and the coordinate system that the file names."""
+    if data.startswith(IMAGE_SIGNATURES):
+        return Mask(io.BytesIO(data)), LOCAL
+    if data.startswith(annotated.SIGNATURE):
+        raise ValueError("it is an HDF5 or netCDF file, which holds no window")
     if gis.is_gis(data):
         return gis.read_polygon(path, data, options.layer)
     if data.startswith(_PARQUET) and (found := parquet.read_polygon(data)):

@@ -177,7 +177,7 @@ def layout_of(head: list[Row], options: Options, spaced: bool = False) -> Layout
         names,
         first_line=rows[0][0] if rows else head[-1][0] + 1,
         columns=found._replace(doubts=(*doubts, *found.doubts)),
-        labels=options.labels(names, found),
+        labels=options.labels(names, found, [cells for cells in body if is_data(cells)]),
         numbered=2 * sum(map(is_number, firsts)) > len(firsts),
         spaced=spaced,
     )

@@ -11,7 +11,7 @@ from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io import features, source
 from pointproc.io.cells import is_geometry, is_missing, number
-from pointproc.io.table import Options, Table, optional_module
+from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables.crs import LONGITUDE_LATITUDE
 from pointproc.tables.labels import Labels, text_of
 
@@ -70,6 +70,16 @@ class _File:
                 )
         return wide
 
+    def head(self) -> list[list[str]]:
+        """Return the first rows as text."""
+        try:
+            columns = [
+                column.to_pylist() for column in next(self._file.iter_batches(SAMPLE)).columns
+            ]
+        except Exception:  # it is empty, or will be refused
+            return []
+        return [list(map(text_of, row)) for row in zip(*columns, strict=True)]
+
     def text_geometry(self) -> int | None:
         """Return a column of well-known text, judging by the first rows."""
         texts = [field.name for field in self.schema if "string" in str(field.type)]
@@ -126,7 +136,8 @@ def read_parquet(data: bytes, options: Options) -> Table:
         found = options.columns(file.names)
     except ValueError:
         found = options.columns(file.names, file.text_geometry())
-    labels = {index: file.labels(index) for index in options.labels(file.names, found)}
+    wanted = options.labels(file.names, found, file.head() if options.by else ())
+    labels = {index: file.labels(index) for index in wanted}
     table = Table(np.empty((file.count, 0)), file.names, found, labels, row_word="row")
     if found.form == "geometry":
         labels[found.axes[0]] = file.labels(found.axes[0])

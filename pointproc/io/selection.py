@@ -97,8 +97,9 @@ def pick_replicate(table: Table, replicate: int | str | None, picked: bool) -> N
         if present[1:]:
             raise ValueError(
                 f"it holds {len(present)} patterns, told apart by the column 'replicate': choose "
-                f"one with replicate= (--replicate), {span}"
+                f"one with replicate= (--replicate), {span}; or use read_all (--by replicate)"
             )
+        _become(table, present[0] if present else 1)
         return
     if index is None or str(replicate) not in map(str, present):
         raise ValueError(
@@ -106,6 +107,13 @@ def pick_replicate(table: Table, replicate: int | str | None, picked: bool) -> N
         )
     codes, values = table.labels[index]
     table.keep(np.array([value == str(replicate) for value in values], bool)[codes])
+    _become(table, replicate)
+
+
+def _become(table: Table, number: int | str) -> None:
+    """Take the window of one pattern of a saved collection."""
+    if table.members:
+        _, table.window, table.info = table.members[int(number) - 1]
 
 
 def check_complete(table: Table, drop: bool | None) -> int:

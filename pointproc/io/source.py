@@ -12,6 +12,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from pointproc.geometry.mask import IMAGE_SIGNATURES
+
 MOST_BYTES = 4 * 2**30  # after decompression
 MOST_POINTS = 10**8
 LONGEST_LINE = 2**20
@@ -32,8 +34,6 @@ _FOREIGN = {
     b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or use gzip",
     b"%PDF": "a PDF: export the table as CSV",
-    b"\x89PNG": "an image, not a table",
-    b"\x89HDF": "an HDF5 or netCDF file, not a table",
 }
 
 
@@ -66,7 +66,8 @@ def check_unpacked(members: Iterable[zipfile.ZipInfo]) -> None:
 def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     out = io.BytesIO()
     while block := stream.read(_BLOCK):
-        if len(block) == _BLOCK and block.count(block[:1]) == _BLOCK:
+        plain = (out.getbuffer()[:4].tobytes() or block).startswith((*IMAGE_SIGNATURES, b"\x89HDF"))
+        if len(block) == _BLOCK and not plain and block.count(block[:1]) == _BLOCK:
             raise ValueError("it is not a table: it holds megabytes of one repeated byte")
         if out.tell() + len(block) > MOST_BYTES:
             raise _too_large()
@@ -83,7 +84,7 @@ def name_of(path: Any) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
-def load(path: Any) -> Source:
+def load(path: Any, image: bool = False) -> Source:
     """Read a file, an open stream, or standard input for "-", undoing gzip."""
     name = name_of(path)
     if hasattr(path, "read") or str(path) == "-":
@@ -105,6 +106,8 @@ def load(path: Any) -> Source:
     for signature, what in _FOREIGN.items():
         if data.startswith(signature):
             raise ValueError(f"it is {what}")
+    if data.startswith(IMAGE_SIGNATURES) and not image:
+        raise ValueError("it is an image, not a table")
     return Source(name, data)
 
 

@@ -3,7 +3,7 @@
 import gzip
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, unquote
@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from mcmc.files import PathLike, check_writable, replacing
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Window
-from pointproc.io.table import Table
+from pointproc.io.table import Member, Table
 from pointproc.tables.crs import LOCAL
 from pointproc.tables.labels import Labels, text_array
 
-FORMAT_VERSION = 1
+# A collection needs version 2. Any other file is written as version 1, which all releases read.
+FORMAT_VERSION = 2
 
 _MARK = "# pointproc pattern "
 # A spreadsheet runs a cell that begins with one of these. An apostrophe makes it text.
@@ -46,19 +48,29 @@ def _needs_escapes(patterns: Sequence[Pattern]) -> bool:
     return any(not label.isprintable() or _INNER_FORMULA.search(label) for label in labels)
 
 
-def _header(window: Window, patterns: Sequence[Pattern], many: bool, escaped: bool) -> str:
+def _described(pattern: Pattern) -> dict[str, Any]:
+    window = pattern.window
     shape = (
         {"wkb": window.geometry.wkb_hex} if isinstance(window, Polygon) else {"box": window.bounds}
     )
+    return {**shape, "periodic": window.periodic, "unit": window.unit, "info": dict(pattern.info)}
+
+
+def _of_collection(patterns: Patterns) -> dict[str, Any]:
+    members = [{"name": name, **_described(one)} for name, one in patterns.items()]
+    design = [
+        [name, str(values.dtype), values.astype(object).where(values.notna(), None).tolist()]
+        for name, values in patterns.design.items()
+    ]
+    return {"format_version": FORMAT_VERSION, "patterns": members, "design": design}
+
+
+def _header(patterns: Sequence[Pattern], many: bool, escaped: bool, whole: Patterns | None) -> str:
     described = {
-        "format_version": FORMAT_VERSION,
-        **shape,
-        "periodic": window.periodic,
-        "unit": window.unit,
+        **(_of_collection(whole) if whole else {"format_version": 1, **_described(patterns[0])}),
         "types": _kind(patterns),
         "escaped": escaped,
         "size": len(patterns) if many else None,
-        "info": dict(patterns[0].info),
     }
     # With no separator inside a string, no part of one can begin a cell.
     text = re.sub(
@@ -69,7 +81,8 @@ def _header(window: Window, patterns: Sequence[Pattern], many: bool, escaped: bo
     return f"{_MARK}{text}\n"
 
 
-def _cell(label: Any, escaped: bool) -> str:
+def cell(label: Any, escaped: bool) -> str:
+    """Write a label so that it reads back, and so that no spreadsheet runs it."""
     if not isinstance(label, str):
         return str(label)
     text = quote(label, safe=" ") if escaped else label
@@ -80,12 +93,14 @@ def _cell(label: Any, escaped: bool) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t"\n\r#]', text) else text
 
 
-def write_text(patterns: Sequence[Pattern], many: bool, out: IO[str]) -> None:
-    """Write patterns that share a window. Every coordinate reads back to the same number."""
+def write_text(
+    patterns: Sequence[Pattern], many: bool, out: IO[str], whole: Patterns | None = None
+) -> None:
+    """Write patterns that share a window, or a `whole` collection. Every digit reads back."""
     window, typed = patterns[0].window, patterns[0].types is not None
     escaped = _needs_escapes(patterns)
     names = [*"xyz"[: window.dimension], *["type"] * typed, *["replicate"] * many]
-    out.write(_header(window, patterns, many, escaped) + ",".join(names) + "\n")
+    out.write(_header(patterns, many, escaped, whole) + ",".join(names) + "\n")
     for number, pattern in enumerate(patterns, 1):
         end = f",{number}\n" if many else "\n"
         for start in range(0, len(pattern), 2**16):
@@ -93,18 +108,19 @@ def write_text(patterns: Sequence[Pattern], many: bool, out: IO[str]) -> None:
             cells = [map(repr, axis) for axis in pattern.points[part].T.tolist()]
             if pattern.types is not None:
                 labels = pattern.types[part].tolist()
-                written = {label: _cell(label, escaped) for label in set(labels)}
+                written = {label: cell(label, escaped) for label in set(labels)}
                 cells.append(map(written.__getitem__, labels))
             out.write(end.join(map(",".join, zip(*cells, strict=True))) + end)
 
 
-def write(pattern: Pattern | Sequence[Pattern], path: PathLike) -> None:
+def write(pattern: Pattern | Sequence[Pattern] | Patterns, path: PathLike) -> None:
     """Save a pattern, with its window and types, as a CSV file that `read` opens whole.
 
     Parameters
     ----------
-    pattern : Pattern or list of Pattern
-        Several patterns must share a window, and get a column ``replicate``, from 1.
+    pattern : Pattern, list of Pattern, or Patterns
+        Several get a column ``replicate``, from 1, and `read_all` opens them. Those of a list
+        must share a window. A collection keeps its names, windows and design.
     path : str or Path
         A name that ends in .gz is compressed. An old file is replaced only once the new one
         is complete. The first line is a comment, which other programs should skip.
@@ -118,24 +134,34 @@ def write(pattern: Pattern | Sequence[Pattern], path: PathLike) -> None:
     ...     len(pp.read(pathlib.Path(folder, "pines.csv")))
     71
     """
-    many = isinstance(pattern, list | tuple)
-    patterns = [
-        check_pattern(one) for one in (pattern if isinstance(pattern, list | tuple) else [pattern])
-    ]
-    if len({(one.window, one.types is None) for one in patterns}) != 1:
+    whole = as_patterns(pattern) if isinstance(pattern, Mapping) else None
+    several: Any = list(whole.values()) if whole else pattern
+    many = isinstance(several, list | tuple)
+    patterns = [check_pattern(one) for one in (several if many else [several])]
+    if not whole and len({(one.window, one.types is None) for one in patterns}) != 1:
         raise ValueError(
             "a file holds one or more patterns in the same window, all with or all without types"
+            ": for different windows, write Patterns(...)"
         )
     path = check_output(path)
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with replacing(path) as draft, opener(draft, "wt", encoding="utf-8", newline="") as out:
-        write_text(patterns, many, out)
+        write_text(patterns, many, out, whole)
 
 
 def check_output(path: PathLike) -> Path:
     """Return the path if a pattern can be written there."""
     checked = check_writable(path)
-    if checked.suffix.lower() in (".xlsx", ".xls", ".parquet", ".geojson", ".json", ".dat", ".tsv"):
+    if checked.suffix.lower() in (
+        ".xlsx",
+        ".xls",
+        ".parquet",
+        ".geojson",
+        ".json",
+        ".dat",
+        ".tsv",
+        ".h5ad",
+    ):
         raise ValueError(
             f"patterns are written as CSV: end the name with .csv or .csv.gz, not {checked.suffix}"
         )
@@ -173,6 +199,8 @@ def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
 
 def window_of(described: dict[str, Any]) -> Window:
     """Return the window that our comment holds."""
+    if "patterns" in described:
+        raise ValueError("it holds a collection, with a window for each pattern: use read_all")
     try:
         if "box" in described:
             return Box(*described["box"], periodic=described["periodic"], unit=described["unit"])
@@ -190,12 +218,42 @@ def _label(cell: str, escaped: bool) -> str:
 
 def system_of(described: dict[str, Any]) -> str:
     """Return the coordinate system that the pattern was projected to; any other is lengths."""
-    return str((described.get("info") or {}).get("crs") or LOCAL)
+    first = (described.get("patterns") or [described])[0]
+    return str((first.get("info") or {}).get("crs") or LOCAL)
+
+
+def _members(described: dict[str, Any]) -> list[Member]:
+    try:
+        found = [
+            Member(one["name"], window_of(one), dict(one["info"])) for one in described["patterns"]
+        ]
+        if 0 < len({str(one.name) for one in found}) == len(found) == described["size"]:
+            return found
+    except (KeyError, TypeError):
+        pass
+    raise ValueError("the list of patterns in its first line is damaged")
+
+
+def design_of(described: dict[str, Any]) -> dict[Any, Any]:
+    """Return the columns of a saved collection's design, each of the type that it had."""
+    import pandas as pd
+
+    try:
+        return {
+            name: pd.Series(values, dtype=object if kind == "str" else kind).infer_objects().array
+            for name, kind, values in described.get("design", ())
+        }
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the design in its first line is damaged ({error})") from None
 
 
 def restore(table: Table, described: dict[str, Any]) -> None:
     """Give a table what our comment says about it."""
-    table.window, table.size = window_of(described), described.get("size")
+    if "patterns" in described:
+        table.members = _members(described)
+    else:
+        table.window = window_of(described)
+    table.size = described.get("size")
     table.info, table.crs = dict(described.get("info") or {}), system_of(described)
 
 

@@ -1,7 +1,7 @@
 """What every reader is told, and what it produces."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables import cautions, columns, crs
 from pointproc.tables.columns import Choice, Columns
-from pointproc.tables.labels import Labels
+from pointproc.tables.labels import Labels, text_array
 from pointproc.tables.names import position
+
+SAMPLE = 200  # rows from which columns are told to vary
 
 
 class Options(NamedTuple):
@@ -29,6 +31,8 @@ class Options(NamedTuple):
     project: bool = False
     where: Mapping[str | int, Sequence[Any]] = {}
     all_labels: bool = False  # read every other column as text
+    by: tuple[Any, ...] | None = None  # the columns that name the patterns, if several are read
+    spatial: str | None = None
 
     def columns(self, names: Sequence[str], geometry: int | None = None) -> Columns:
         """Choose the columns of the position and the types."""
@@ -36,11 +40,27 @@ class Options(NamedTuple):
             names, self.axes, self.types, self.dimension, self.project, geometry
         )
 
-    def labels(self, names: Sequence[str], found: Columns) -> list[int]:
-        """Return the columns that are needed as text."""
+    def _steady(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[int]:
+        """Return the columns that could be constant within each pattern, to judge by some rows."""
+        keys = [position(names, choice) for choice in (*(self.by or ()), *self.where)]
+        firsts: dict[tuple[str, ...], Sequence[str]] = {}
+        varying: set[int] = set()
+        for cells in sample:
+            if len(cells) > max(keys, default=0):
+                first = firsts.setdefault(tuple(cells[k] for k in keys), cells)
+                pairs = enumerate(zip(first, cells, strict=False))
+                varying.update(k for k, (one, other) in pairs if one.strip() != other.strip())
+        return [index for index in range(len(names)) if index not in varying]
+
+    def labels(
+        self, names: Sequence[str], found: Columns, sample: Sequence[Sequence[str]] = ()
+    ) -> list[int]:
+        """Return the columns that are needed as text. `sample` holds the first rows."""
         others = (
             range(len(names)) if self.all_labels else cautions.columns_to_check(names, found.axes)
         )
+        if self.by is not None:
+            others = [*others, *self._steady(names, sample)]
         wanted = {
             found.types,
             replicate_column(names, found),
@@ -55,6 +75,14 @@ def replicate_column(names: Sequence[str], found: Columns) -> int | None:
     lowered = [name.lower() for name in names]
     index = lowered.index("replicate") if "replicate" in lowered else None
     return None if index in (*found.axes, found.types) else index
+
+
+class Member(NamedTuple):
+    """What a saved collection says of one of its patterns."""
+
+    name: Any
+    window: Window
+    info: dict[str, Any]
 
 
 @dataclass
@@ -72,6 +100,12 @@ class Table:
     window: Window | None = None  # if the file holds one
     size: int | None = None  # the number of patterns, if the file says
     info: dict[str, Any] = field(default_factory=dict)
+    members: Sequence[Member] = ()
+    texts: Collection[int] = ()  # the columns whose labels stay text, even if they are digits
+
+    def typed(self, index: int, labels: Labels) -> NDArray[Any]:
+        """Return some labels of a column as an array."""
+        return text_array(labels.values, labels.codes) if index in self.texts else labels.array()
 
     def system(self, given: Any = None) -> Any:
         """Return the name of the coordinate system: the user's, or else the file's."""

@@ -1,7 +1,9 @@
 """Summary functions and their envelopes."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -51,3 +53,38 @@ def plot_envelope(
     ax.set_title(plain(title), fontsize="medium")
     _label(ax, name, unit, less_r)
     return ax.figure
+
+
+def plot_grid(
+    labels: Sequence[Any],
+    count: int,
+    r: Floats,
+    panels: Sequence[Sequence[Mapping[str, Any]]],
+    name: str,
+    unit: str | None,
+    remark: str,
+) -> Any:
+    """Draw a function for each pair of some of `count` types.
+
+    A panel has "values" and "expected", and perhaps "lower", "upper" and a "note".
+    """
+    size, order, less_r = len(labels), np.argsort(r), name == "L"
+    side, r = max(1.5 * size + 1, 6), r[order]
+    figure, axes = plt.subplots(
+        size, size, figsize=(side, side * 0.85), sharex=True, squeeze=False, layout="constrained"
+    )
+    for (i, j), ax in np.ndenumerate(axes):
+        panel = panels[i][j]
+        curves = {key: panel[key][order] - r * less_r for key in panel if key != "note"}
+        if "lower" in curves:
+            ax.fill_between(r, curves["lower"], curves["upper"], color="0.85")
+            ax.text(0.03, 0.96, panel["note"], transform=ax.transAxes, va="top", size="x-small")
+        ax.plot(r, curves["expected"], color="0.3", ls="--", lw=1)
+        ax.plot(r, curves["values"], color=COLOURS[0], lw=1.2)
+        ax.tick_params(labelsize="x-small")
+        ax.set_title(plain(labels[j]) * (not i), fontsize="small")
+        ax.set_ylabel(f"around {plain(labels[i])}" * (not j), fontsize="small")
+    some = f", for {size} of {count} types" * (size < count)
+    figure.suptitle(plain(f"{name}(r){' − r' * less_r}{some}; {remark}"), fontsize="medium")
+    figure.supxlabel(with_unit("r", unit), fontsize="medium")
+    return figure

@@ -2,13 +2,11 @@
 
 import functools
 import math
-import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcmc import checks, memory
 from mcmc.checkpoint import Arrays, digest
@@ -21,103 +19,15 @@ from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
 from pointproc.summaries import nulls, ranks
+from pointproc.summaries.envelope_result import Envelope
 from pointproc.summaries.nulls import Curve, Null, Replica
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pointproc.summaries.pair_envelopes import Envelopes
+from pointproc.summaries.summary import Summaries
 
 #: The two-stage tests of a fit, the default first.
 ADJUSTMENTS = ("balanced", "dao-genton")
 
-_PLUG_IN = (
-    "The parameters were fitted to the same data, so this test is conservative: it rejects less "
-    "often than its level says. The adjusted two-stage test allows for that."
-)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Envelope:
-    """The result of a global envelope test.
-
-    Attributes
-    ----------
-    p_value, mc_error : float
-        The p-value is valid as it stands; its error shows how far other seeds would move it.
-    r, observed, lower, upper, mean : array
-        The data's curve, the band, and the mean of the simulations.
-    level : float
-        The band holds a whole curve with about this probability.
-    converged : bool
-    settings : dict
-        The simulations, seed, generator and versions.
-    """
-
-    statistic: str
-    hypothesis: str
-    p_value: float
-    mc_error: float
-    r: Floats
-    observed: Floats
-    lower: Floats
-    upper: Floats
-    mean: Floats
-    level: float
-    conservative: bool
-    problems: tuple[str, ...]
-    unit: str | None
-    settings: dict[str, Any]
-
-    @property
-    def converged(self) -> bool:
-        """Whether the simulations are exact or passed their checks."""
-        return not self.problems
-
-    @property
-    def rejected(self) -> bool:
-        """Whether the test rejects at 1 - level."""
-        return self.p_value <= 1 - self.level + 1e-12
-
-    @property
-    def outside(self) -> NDArray[np.bool_]:
-        """Where the data leave the band."""
-        margin = 1e-9 * np.abs(self.observed)
-        return (self.observed < self.lower - margin) | (self.observed > self.upper + margin)
-
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw the band, mark where the data leave it, and return the figure."""
-        from pointproc.plots.summaries import plot_envelope
-
-        remark = ", conservative" * self.conservative + ", NOT CONVERGED" * (not self.converged)
-        against = textwrap.fill(f"Against {self.hypothesis}", 50)
-        title = f"{against}\np = {self.p_value:.3g} ± {self.mc_error:.1g}{remark}"
-        curves = self.lower, self.upper, self.mean, self.observed
-        return plot_envelope(
-            ax, self.statistic, self.unit, self.r, curves, self.outside, self.level, title
-        )
-
-    def _departures(self) -> str:
-        parts = []
-        for word, side in (
-            ("below", self.observed < self.lower),
-            ("above", self.observed > self.upper),
-        ):
-            if (radii := self.r[side & self.outside]).size:
-                span = f"{radii.min():.3g}" + f" to {radii.max():.3g}" * (radii.size > 1)
-                parts.append(f"{word} the band at r = {span}{f' {self.unit}' if self.unit else ''}")
-        return f": {self.statistic} is {' and '.join(parts)}" if parts and self.rejected else ""
-
-    def __repr__(self) -> str:
-        verdict = "The pattern is not consistent" if self.rejected else "The pattern is consistent"
-        names = {"balanced": "balanced two-stage global", "dao-genton": "Dao-Genton global"}
-        kind = names.get(self.settings.get("adjustment", ""), "global")
-        sentences = [
-            f"{verdict} with {self.hypothesis} at the {100 * (1 - self.level):.3g}% level "
-            f"(p = {self.p_value:.3g}, Monte Carlo error {self.mc_error:.1g}; {kind} envelope test "
-            f"of {self.statistic}, {self.settings['simulations']} simulations){self._departures()}."
-        ]
-        sentences += [_PLUG_IN] * self.conservative
-        sentences += [f"NOT CONVERGED: {'; '.join(self.problems)}."] * bool(self.problems)
-        return " ".join(sentences)
+_FEW_HALVES = 6  # for the Monte Carlo error of each of many tests
 
 
 def _test(
@@ -138,12 +48,11 @@ def _test(
     )
     found = runner.map(task, streams, "envelope", "patterns", about)
     curves = np.array([first, *(result["curve"] for result in found)])
-    defined = np.isfinite(curves).all(axis=0)
-    if not defined.any():
+    if not np.isfinite(curves).all(axis=0).any():
         raise ValueError(
             "at none of these distances is the statistic always defined: use smaller r"
         )
-    return curves, ranks.p_values(curves[:, defined]), replica, problems
+    return curves, ranks.p_values(curves), replica, problems
 
 
 def _second_stage(
@@ -213,7 +122,7 @@ def envelope(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
-) -> Envelope:
+) -> Any:
     """Test a pattern against a hypothesis, at all distances at once.
 
     The curves of the data and of simulations are ordered by extreme rank length (Myllymäki et
@@ -230,6 +139,7 @@ def envelope(
     rng : int, SeedSequence or Generator, optional
     r, correction, types : optional
         Passed to the summary function. Distances at which some curve is undefined take no part.
+        With types="all", the same simulations test every pair of types.
     level : float
     adjusted : bool, "balanced" or "dao-genton"
         Calibrate the test of a fit by fitting and testing each of `simulations` further
@@ -242,7 +152,8 @@ def envelope(
     Returns
     -------
     Envelope
-        Print it for the verdict.
+        Print it for the verdict. For "all", there is one for each pair, as ``result["a", "b"]``,
+        with a ``table`` of their p-values, and a ``p_value`` for all together.
 
     Examples
     --------
@@ -268,15 +179,19 @@ def envelope(
             "a fit of several patterns, or with fixed locations, cannot be adjusted for"
         )
     if types is None and (null.process is None or null.process.locations is not None):
-        labels = np.unique(pattern.types if pattern.types is not None else []).tolist()
+        labels = pattern._coded_types[0]
         if len(labels) != 2:
             raise ValueError(
-                f"say which types to compare, as types=(from, to), among {labels[:20]}"
+                f"say which types to compare, as types=(from, to) among {labels[:20]}, or "
+                f'types="all" (--all-pairs)'
             )
         types = labels
     curve = Curve(pattern, statistic, r, correction, types)
-    observed = curve.observed
-    memory.require(count * (80.0 * len(observed.r) + 1000), "the curves", "use fewer simulations")
+    observed, values = curve.observed, curve.values(curve.observed)
+    if adjusted and isinstance(observed, Summaries):
+        raise ValueError('the adjusted test takes one pair of types, not "all"')
+    needed = count * ((24.0 if isinstance(observed, Summaries) else 80.0) * len(values) + 1000)
+    memory.require(needed, "the curves", "use fewer simulations")
 
     def identity() -> dict[str, Any]:
         own = {
@@ -292,10 +207,9 @@ def envelope(
     with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         stream = runner.stream
         curves, shares, replica, problems = _test(
-            runner, pattern, null, curve, observed.values, count, stream.child(0)
+            runner, pattern, null, curve, values, count, stream.child(0)
         )
-        defined = curves[:, np.isfinite(curves).all(axis=0)]
-        others = shares[0] + ranks.likely_shifts(defined, stream.child(2).generator())
+        others = shares[0] + ranks.likely_shifts(curves, stream.child(2).generator())
         if adjusted:
             adjust, more = _adjusted(runner, null, replica, curve, count, size, balanced)
             shares, others, problems = adjust(shares), adjust(others), problems + more
@@ -303,10 +217,6 @@ def envelope(
         problems.append("the fit that is tested has not converged")
     if problems:
         warn(f"the envelope has not converged: {'; '.join(problems)}", ConvergenceWarning)
-    lower, upper = ranks.band(curves, shares > min(size + 1e-12, shares.max() - 1e-12))
-    p_value = float(shares[0])
-    binomial = max(p_value * (1 - p_value), 0.5 / count) / count
-    error = math.sqrt(max(float(others.var()), binomial) + adjusted * binomial)
     settings = {
         "simulations": count,
         "adjusted": adjusted,
@@ -314,19 +224,36 @@ def envelope(
         "correction": observed.correction,
         **provenance(stream),
     }
-    return Envelope(
-        statistic=observed.name,
+    common = functools.partial(
+        Envelope,
         hypothesis=null.words,
-        p_value=p_value,
-        mc_error=error,
-        r=observed.r,
-        observed=observed.values,
-        lower=lower,
-        upper=upper,
-        mean=curves[1:].mean(axis=0),
         level=level,
         conservative=null.fit is not None and not adjusted,
         problems=tuple(problems),
         unit=observed.unit,
         settings=settings,
     )
+
+    def result(name: str, r: Floats, curves: Floats, shares: Floats, others: Floats) -> Envelope:
+        lower, upper = ranks.band(curves, ~(shares <= min(size + 1e-12, shares.max() - 1e-12)))
+        p_value = float(shares[0])
+        binomial = max(p_value * (1 - p_value), 0.5 / count) / count
+        error = math.sqrt(max(float(others.var()), binomial) + adjusted * binomial)
+        band = {
+            "observed": curves[0].copy(),
+            "lower": lower,
+            "upper": upper,
+            "mean": curves[1:].mean(axis=0),
+        }
+        return common(statistic=name, p_value=p_value, mc_error=error, r=r, **band)
+
+    if not isinstance(observed, Summaries):
+        return result(observed.name, observed.r, curves, shares, others)
+    each = []
+    for one, own in zip(observed.values(), np.split(curves, len(observed), axis=1), strict=True):
+        shifts = ranks.likely_shifts(own, stream.child(2).generator(), _FEW_HALVES)
+        each.append(result(one.name, one.r, own, ranks.p_values(own), shifts))
+    overall = result(
+        f"{observed.name} for all pairs of types", observed.r[:0], curves[:, :0], shares, others
+    )
+    return Envelopes(observed.types, each, overall, observed._counts)

@@ -1,15 +1,16 @@
 """G, F and J: summaries of the distances to nearest points."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmc import checks
 from pointproc.geometry.nearest import nearest_distances
-from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats, Window, ball_volume
-from pointproc.summaries.summary import Summary, radii_for, slack
+from pointproc.summaries.summary import Roles, radii_for, slack
 
 CORRECTIONS = ("kaplan-meier", "border", "none")
 
@@ -43,18 +44,56 @@ def _distribution(
     return 1 - np.append(1.0, survival)[np.searchsorted(times[order], upto, "right")]
 
 
-def _summary(name: str, pattern: Pattern, r: Floats, values: Floats, correction: str) -> Summary:
+def _summary(
+    name: str, pattern: Pattern, roles: Roles, r: Floats, values: Floats, correction: str
+) -> Any:
     window = pattern.window
-    mean = len(pattern) / window.volume * ball_volume(1, window.dimension) * r**window.dimension
-    poisson = np.ones(len(r)) if name == "J" else -np.expm1(-mean)
-    return Summary(
-        name, r, values, poisson, "periodic" if window.periodic else correction, window.unit
+    counts = np.bincount(roles.counted + 1, minlength=2)[1:, None]
+    mean = counts / window.volume * ball_volume(1, window.dimension) * r**window.dimension
+    poisson = np.ones(1) if name == "J" else -np.expm1(-mean)
+    return roles.summary(
+        pattern, name, r, values, poisson, "periodic" if window.periodic else correction
     )
 
 
+def _targets(pattern: Pattern, roles: Roles) -> list[Pattern]:
+    """Return the points of each kind that is counted."""
+    kinds = range(len(roles.labels) or 1)
+    return [pattern._part(roles.counted == kind, pattern.window) for kind in kinds]
+
+
+def _radii(pattern: Pattern, roles: Roles, r: ArrayLike | None, neighbours: float) -> Floats:
+    """Return distances that suit the points that are counted, or a type of the mean size."""
+    sparser = len(pattern) * (len(roles.labels) or 1) / max(int((roles.counted >= 0).sum()), 1)
+    return radii_for(pattern, r, neighbours * sparser)
+
+
+def _g(pattern: Pattern, roles: Roles, r: Floats, correction: str) -> Floats:
+    if max(roles.centres.max(initial=-1), 0) == 0 and (np.maximum(*roles[:2]) >= 0).sum() < 2:
+        raise ValueError("G needs at least two points")
+    window, targets = pattern.window, _targets(pattern, roles)
+    clearance, found = (
+        window.boundary_distance(pattern.points),
+        np.full((len(targets), len(targets), len(r)), np.nan),
+    )
+    for b, target in enumerate(targets):
+        distance, own = np.empty(len(pattern)), roles.counted == b
+        others = (roles.centres >= 0) & ~own
+        distance[own] = nearest_distances(target)
+        if others.any():
+            distance[others] = nearest_distances(target, window._to_local(pattern.points[others]))
+        for a in range(len(targets)):
+            if np.isfinite(distance[rows := roles.centres == a]).all():
+                found[a, b] = _distribution(pattern, distance[rows], clearance[rows], r, correction)
+    return found
+
+
 def g_function(
-    pattern: Pattern, r: ArrayLike | None = None, correction: str = "kaplan-meier"
-) -> Summary:
+    pattern: Pattern,
+    r: ArrayLike | None = None,
+    correction: str = "kaplan-meier",
+    types: Any = None,
+) -> Any:
     """Estimate G, the distribution of the distance from a point to its nearest neighbour.
 
     Parameters
@@ -64,6 +103,8 @@ def g_function(
     correction : {"kaplan-meier", "border", "none"}
         Kaplan-Meier treats the boundary as censoring (Baddeley and Gill 1997). "border" uses
         the points more than r inside.
+    types : label, (from, to) or "all", optional
+        Measure from the points of one type to the nearest of another, as in `k_function`.
 
     Returns
     -------
@@ -75,12 +116,9 @@ def g_function(
     >>> pp.g_function(pp.datasets.swedish_pines(), r=[0.2, 2.0]).values
     array([0., 1.])
     """
-    radii, correction = radii_for(pattern, r, _NEIGHBOURS), _checked(correction)
-    if len(pattern) < 2:
-        raise ValueError("G needs at least two points")
-    clearance = pattern.window.boundary_distance(pattern.points)
-    values = _distribution(pattern, nearest_distances(pattern), clearance, radii, correction)
-    return _summary("G", pattern, radii, values, correction)
+    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
+    radii = _radii(pattern, roles, r, _NEIGHBOURS)
+    return _summary("G", pattern, roles, radii, _g(pattern, roles, radii, correction), correction)
 
 
 @functools.lru_cache(maxsize=2)  # an envelope asks again for every simulation
@@ -89,13 +127,25 @@ def _probes(window: Window, count: int) -> tuple[Floats, Floats]:
     return locations, window.boundary_distance(locations + window.low)
 
 
+def _f(pattern: Pattern, roles: Roles, r: Floats, correction: str) -> Floats:
+    if not len(pattern):
+        raise ValueError("F needs at least one point")
+    count = 1 << min(max((4 * len(pattern) // (len(roles.labels) or 1)).bit_length(), 14), 22)
+    locations, clearance = _probes(pattern.window, count)
+    distances = (nearest_distances(target, locations) for target in _targets(pattern, roles))
+    return np.array([_distribution(pattern, one, clearance, r, correction) for one in distances])
+
+
 def f_function(
-    pattern: Pattern, r: ArrayLike | None = None, correction: str = "kaplan-meier"
-) -> Summary:
+    pattern: Pattern,
+    r: ArrayLike | None = None,
+    correction: str = "kaplan-meier",
+    types: Any = None,
+) -> Any:
     """Estimate F, the distribution of the distance from any location to the nearest point.
 
     It is measured from at least 16,384 evenly spread locations. The arguments are those of
-    `g_function`.
+    `g_function`; of a pair of types, only the second matters.
 
     Examples
     --------
@@ -103,21 +153,18 @@ def f_function(
     >>> pp.f_function(pp.datasets.swedish_pines(), r=[0.5]).values.round(1)
     array([0.5])
     """
-    radii, correction = radii_for(pattern, r, _NEIGHBOURS), _checked(correction)
-    if not len(pattern):
-        raise ValueError("F needs at least one point")
-    locations, clearance = _probes(
-        pattern.window, 1 << min(max((4 * len(pattern)).bit_length(), 14), 22)
-    )
-    values = _distribution(
-        pattern, nearest_distances(pattern, locations), clearance, radii, correction
-    )
-    return _summary("F", pattern, radii, values, correction)
+    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
+    radii = _radii(pattern, roles, r, _NEIGHBOURS)
+    values = np.tile(_f(pattern, roles, radii, correction), (len(roles.labels) or 1, 1, 1))
+    return _summary("F", pattern, roles, radii, values, correction)
 
 
 def j_function(
-    pattern: Pattern, r: ArrayLike | None = None, correction: str = "kaplan-meier"
-) -> Summary:
+    pattern: Pattern,
+    r: ArrayLike | None = None,
+    correction: str = "kaplan-meier",
+    types: Any = None,
+) -> Any:
     """Estimate J = (1 - G) / (1 - F) (van Lieshout and Baddeley 1996).
 
     It is 1 for a Poisson process, above 1 for regular patterns, and NaN where F = 1. The
@@ -129,7 +176,8 @@ def j_function(
     >>> bool(pp.j_function(pp.datasets.swedish_pines(), r=[0.5]).values[0] > 1)
     True
     """
-    radii = radii_for(pattern, r, J_NEIGHBOURS)
-    g, f = (1 - one(pattern, radii, correction).values for one in (g_function, f_function))
-    values = np.divide(g, f, out=np.full(len(radii), np.nan), where=f > 1e-12)
-    return _summary("J", pattern, radii, values, _checked(correction))
+    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
+    radii = _radii(pattern, roles, r, J_NEIGHBOURS)
+    g, f = (1 - one(pattern, roles, radii, correction) for one in (_g, _f))
+    values = np.divide(g, f, out=np.full(g.shape, np.nan), where=f > 1e-12)
+    return _summary("J", pattern, roles, radii, values, correction)

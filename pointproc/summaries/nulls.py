@@ -23,9 +23,9 @@ from pointproc.samplers import methods, replicates
 from pointproc.samplers.sample import checked_process
 from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nearest, second_order
-from pointproc.summaries.summary import Summary
+from pointproc.summaries.summary import Summaries
 
-STATISTICS: dict[str, Callable[..., Summary]] = {
+STATISTICS: dict[str, Callable[..., Any]] = {
     "K": second_order.k_function,
     "L": second_order.l_function,
     "g": second_order.pair_correlation,
@@ -34,6 +34,8 @@ STATISTICS: dict[str, Callable[..., Summary]] = {
     "J": nearest.j_function,
 }
 RANDOM_LABELLING = "random-labelling"
+
+_COARSER = 4
 
 
 class Curve:
@@ -46,19 +48,29 @@ class Curve:
         function = STATISTICS[checks.one_of("statistic", statistic, STATISTICS)]
         options: dict[str, Any] = {} if correction is None else {"correction": correction}
         if types is not None:
-            if statistic in "GFJ":
-                raise ValueError(f"types apply to K, L and g, not to {statistic}")
             options["types"] = types
         if statistic == "g":
             options["bandwidth"] = second_order.default_bandwidth(pattern)
         self.observed = function(pattern, r, **options)
+        self._pairs = list(self.observed) if isinstance(self.observed, Summaries) else []
+        if self._pairs and r is None:  # so many curves need fewer distances
+            self.observed = function(pattern, self.observed.r[::_COARSER], **options)
         self._function = functools.partial(function, r=self.observed.r, **options)
+
+    def values(self, found: Any) -> Floats:
+        """Return a summary's values, or those of every pair of the data's types end to end."""
+        if not self._pairs:
+            return found.values
+        lacking = np.zeros(len(found.r))
+        return np.concatenate(
+            [found[pair].values if pair in found else lacking for pair in self._pairs]
+        )
 
     def __call__(self, pattern: Pattern) -> Floats:
         try:
-            return self._function(pattern).values
+            return self.values(self._function(pattern))
         except ValueError:  # too few points; the options were checked on the data
-            return np.zeros(len(self.observed.r))
+            return np.zeros(len(self.observed.r) * (len(self._pairs) or 1))
 
 
 class Null(NamedTuple):

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from pointproc.geometry.window import Floats
 
-_HALVES = 16
+_COLUMNS = 1024  # that are ranked at once
+_DEEPEST = 2048  # of a curve's extreme ranks; those decide the order
 
 
 def _midranks(curves: Floats) -> Floats:
@@ -30,9 +31,16 @@ def p_values(curves: Floats) -> Floats:
     """Return for each row the share of rows that are at least as extreme, itself included.
 
     A curve's ranks from the nearer end are sorted, and curves are compared by those in turn.
+    Columns that hold a NaN take no part.
     """
-    ranks = _midranks(curves)
-    extremes = np.sort(np.minimum(ranks, len(curves) + 1 - ranks), axis=1)
+    extremes = np.empty((len(curves), 0))
+    for start in range(0, curves.shape[1], _COLUMNS):
+        part = curves[:, start : start + _COLUMNS]
+        ranks = _midranks(part[:, np.isfinite(part).all(axis=0)])
+        both = np.hstack([extremes, np.minimum(ranks, len(curves) + 1 - ranks)])
+        extremes = np.sort(both, axis=1)[:, :_DEEPEST]
+    if not extremes.size:
+        return np.full(len(curves), np.nan)
     order = np.lexsort(extremes.T[::-1])
     group = np.append(0, np.cumsum(np.diff(extremes[order], axis=0).any(axis=1)))
     shares = np.empty(len(curves))
@@ -40,16 +48,16 @@ def p_values(curves: Floats) -> Floats:
     return shares
 
 
-def likely_shifts(curves: Floats, generator: np.random.Generator) -> Floats:
+def likely_shifts(curves: Floats, generator: np.random.Generator, repeats: int = 16) -> Floats:
     """Return amounts by which other simulations might move the first row's p-value.
 
     That hangs on a few extreme curves, and varies several times more than a binomial share. It
     varies about as much among random halves of these simulations as among fresh sets.
     """
-    count = len(curves) - 1
-    halves = (np.append(0, 1 + generator.permutation(count)[: count // 2]) for _ in range(_HALVES))
+    count, curves = len(curves) - 1, curves[:, np.isfinite(curves).all(axis=0)]
+    halves = (np.append(0, 1 + generator.permutation(count)[: count // 2]) for _ in range(repeats))
     found = np.array([p_values(curves[rows])[0] for rows in halves])
-    return (found - found.mean()) * math.sqrt(_HALVES / (_HALVES - 1))
+    return (found - found.mean()) * math.sqrt(repeats / (repeats - 1))
 
 
 def band(curves: Floats, ordinary: NDArray[np.bool_]) -> tuple[Floats, Floats]:

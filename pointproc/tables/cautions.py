@@ -17,7 +17,8 @@ _MOST_WATCHED = 12
 _FLAGS = {"true", "false", "yes", "no"}
 
 
-def _tells_patterns_apart(name: str) -> bool:
+def tells_patterns_apart(name: str) -> bool:
+    """Tell whether a column is named like one of images, plots or times."""
     return is_a("pattern", name, "naming") or is_a("tile", name, "naming")
 
 
@@ -35,7 +36,7 @@ def columns_to_check(names: Sequence[str], axes: Sequence[int]) -> list[int]:
     found = [
         index
         for index, name in enumerate(names)
-        if (_tells_patterns_apart(name) and not _is_harmless(name, names, axes))
+        if (tells_patterns_apart(name) and not _is_harmless(name, names, axes))
         or any(is_a(role, name) for role in ("status", "condition", "object"))
     ]
     return [index for index in found if index not in axes][:_MOST_WATCHED]
@@ -103,7 +104,7 @@ def about_rows(
     in_file = picked is not None
     for index, labels in columns.items():
         name = names[index]
-        if not _tells_patterns_apart(name):
+        if not tells_patterns_apart(name):
             if index not in (picked or ()) and (found := _unwanted(name, labels)):
                 yield (
                     f"the column {name!r} {found[0]}. All are read as points: pick the rows that "
@@ -116,7 +117,8 @@ def about_rows(
             yield (
                 f"the column {name!r} has {len(values):,} values ({listed(values, _MOST_VALUES)}), "
                 f"so the table seems to hold several images, plots or times. They are read as "
-                f"one pattern, which gives wrong results if they are separate: pick one, "
+                f"one pattern, which gives wrong results if they are separate: "
+                f"{'use read_all with by= (--by), or ' * in_file}pick one, "
                 f"{_remedy(name, values[0], in_file)}"
             )
 

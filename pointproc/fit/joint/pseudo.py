@@ -89,6 +89,22 @@ class Problem:
                 f"estimated: choose a larger R, and check its unit against {window}"
             )
 
+    def _reference_coefficients(self) -> list[int]:
+        """Return the commonest type's coefficient of each covariate that acts on every type."""
+        study, counts = self.study, self.support.seen[: self.study.size]
+        if not (study.fixed_locations and study.model.trend):
+            return []
+        found = []
+        for terms in (study.model.trend._places(study.model.labels) + study.size).T:
+            if np.isin(terms[counts > 0], study.shared).all():
+                if terms[0] == terms[1]:
+                    raise ValueError(
+                        "given the locations, a trend that all types share cancels: leave it out, "
+                        "or give each type its own, as trend=dict.fromkeys(types, Trend(...))"
+                    )
+                found.append(terms[counts.argmax()])
+        return found
+
     def layout(self, left: Terms, penalty: Floats | None = None) -> tuple[Layout, Floats, Terms]:
         """Return the free terms without those `left`, a start, and the terms that are held at 1."""
         study, held = self.study, []
@@ -107,6 +123,7 @@ class Problem:
             pairs = np.unique(study.places)
             if np.isin(pairs, study.shared).all():  # and the number of close pairs is fixed
                 held.append(pairs[self.support.seen[pairs].argmax()])
+        held += self._reference_coefficients()
         shared = np.setdiff1d(study.shared, [*left, *held]).astype(int)
         if len(own) == 1:
             shared, own = np.union1d(own[0], shared), [own[0][:0]]

@@ -10,8 +10,8 @@ import numpy as np
 from pointproc.fit.joint import quantities, subjects
 from pointproc.fit.joint.quantities import Quantity
 from pointproc.fit.joint.solution import Solution
-from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.numerics.blas import one_thread
+from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.numerics.newton import inside
 from pointproc.fit.results import wording
 from pointproc.fit.results.fit import Fit, Labelled
@@ -150,8 +150,8 @@ class JointFit(Fit):
         found = wording.gaps(self, [study.name(j) for j in solution.held])
         if held := [study.name(j) for j in solution.held]:
             found.append(
-                f"given the locations, factors are known only relative to each other, so "
-                f"{wording.subject(held)} held at 1. The mixing does not depend on that"
+                f"given the locations, types are known only relative to each other, so "
+                f"{wording.subject(held)} held at no effect. The mixing does not depend on that"
             )
         if 1 < (count := len({study.subjects[name] for name in solution.names})) < 4:
             found.append(
@@ -214,7 +214,7 @@ class JointFit(Fit):
         hidden = set(betas) if len(betas) > _MOST_BETAS else set()
         lines += [
             "",
-            *wording.findings(self, [name for name in self.estimate if name not in hidden]),
+            *wording.findings(self, [name for name in self.estimate if name not in hidden], worded),
         ]
         if hidden:
             extra = [("Betas", f"{len(betas):,} are in fit.estimate, such as {betas[0]}"), *extra]

@@ -47,7 +47,7 @@ class Solution:
     centres: list[Floats]  # of each pattern's covariates; empty where they are not centred
     own_covariances: list[Floats]  # of each pattern's own terms, given the shared ones
     settings: dict[str, Any]
-    held: Terms  # the factors that are 1 by convention
+    held: Terms  # the terms that have no effect, by convention
     zeros: Terms
     unknown: NDArray[np.bool_]  # the terms that are to get no standard error
     problems: list[str] = field(default_factory=list)

@@ -169,7 +169,9 @@ class GroupComparison:
             lines += [*wording.table_of_tests(self._columns, "difference", sample.names), ""]
         else:
             senses = f"mix more in {self.groups[1]}", "less"
-            lines += wording.pair_findings(self._mixing, "difference", senses, ".table")
+            lines += wording.pair_findings(
+                self._mixing, "difference", senses, worded(".table has all")
+            )
         return "\n".join([*lines, *wording.closing(self, extra, worded)]).rstrip()
 
     def __repr__(self) -> str:

@@ -172,7 +172,7 @@ def text(fit: Estimate, source: Labelled, extra: Labelled, worded: Callable[[str
         lines.append(paragraph(pairs, "Close pairs"))
     if (edges := _edges(fit)) and not fit._clustered:
         lines.append(paragraph(worded(edges), "Edges"))
-    lines += ["", *wording.findings(fit, list(fit.estimate), _searched_rows(fit))]
+    lines += ["", *wording.findings(fit, list(fit.estimate), worded, _searched_rows(fit))]
     if verdict := _verdict(fit):
         lines += [paragraph(verdict), ""]
     return "\n".join([*lines, *wording.closing(fit, extra, worded)]).rstrip()

@@ -99,7 +99,7 @@ def table_of_tests(
     return table(rows)
 
 
-def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], source: str) -> list[str]:
+def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], rest_in: str) -> list[str]:
     """Write the clearest pairs and count the rest. `senses` word a value above and below 0."""
     columns = mixing.columns(name)
     values, found = columns[name], columns["p_adjusted"] < RATE
@@ -117,7 +117,7 @@ def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], source: st
         f"{below:,} {senses[1]}, at a false discovery rate of {RATE:.0%}."
     ) * bool(np.isfinite(columns["p_value"]).any())
     if len(shown) < len(known):
-        words += f" The clearest {len(shown)} are shown; {source} has all."
+        words += f" The clearest {len(shown)} are shown; {rest_in}."
     lines = [*table_of_tests(columns, name, titles, shown), ""] if shown else []
     lines += [paragraph(words.strip()), ""] if words else []
     if gaps := [k for k, reason in enumerate(mixing.reasons) if reason and np.isnan(values[k])]:
@@ -132,7 +132,9 @@ def has_many_types(fit: Fit) -> bool:
     return fit._mixing is not None and len(fit._mixing.labels) > FEW_TYPES
 
 
-def findings(fit: Fit, names: Sequence[str], more: Sequence[Sequence[str]] = ()) -> list[str]:
+def findings(
+    fit: Fit, names: Sequence[str], worded: Callable[[str], str], more: Sequence[Sequence[str]] = ()
+) -> list[str]:
     """Write the table of some estimates with `more` rows, and that of the mixing."""
     lines = []
     if rows := [*([] if has_many_types(fit) else (_estimate_row(fit, k) for k in names)), *more]:
@@ -140,7 +142,7 @@ def findings(fit: Fit, names: Sequence[str], more: Sequence[Sequence[str]] = ())
         lines += [*table([["", "estimate", "s.e.", "95% interval", errors], *rows]), ""]
     if fit._mixing is not None:
         senses = "sit together more than each does with itself", "less"
-        lines += pair_findings(fit._mixing, "mixing", senses, "fit.pairs()")
+        lines += pair_findings(fit._mixing, "mixing", senses, worded("fit.pairs() has all"))
     if spread := fit.settings.get("shrinkage"):
         words = (
             f"towards 0, by a normal prior on the mixing with a standard deviation of {spread:.2g}"
@@ -178,7 +180,7 @@ def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:
 
 def closing(result: Any, extra: Labelled, worded: Callable[[str], str]) -> list[str]:
     """Write some labelled lines, then a result's notes and whether it converged."""
-    lines, settings = [paragraph(words, label) for label, words in extra], result.settings
+    lines, settings = [paragraph(worded(words), label) for label, words in extra], result.settings
     lines += [paragraph(worded(f"{note}."), "Note") for note in result.notes]
     if result.problems:
         problems = worded("; ".join(result.problems))

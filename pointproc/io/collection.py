@@ -1,0 +1,306 @@
+"""`read_all` and `from_anndata`: from one table to several patterns."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.errors import warn
+from pointproc.errors import DataWarning
+from pointproc.geometry.estimated import NO_WINDOW, ripley_rasson
+from pointproc.geometry.outline import outline, wants_outline
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
+from pointproc.geometry.window import Window
+from pointproc.io import annotated, formats, stored
+from pointproc.io.cells import is_missing
+from pointproc.io.loading import Loaded, Request, Rows, given_window, naming
+from pointproc.io.reading import read
+from pointproc.io.table import Table, replicate_column
+from pointproc.tables.columns import Choice
+from pointproc.tables.labels import Labels
+from pointproc.tables.names import listed, position
+
+_DECIMAL = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)  # not 007
+
+
+def _values(table: Table, index: int, rows: Rows) -> list[Any]:
+    """Return the cells of a column in some rows: as numbers if all are, and None where blank."""
+    codes, texts = table.labels[index]
+    cells = [texts[code] for code in codes[rows]]
+    given = [cell for cell in cells if not is_missing(cell)]
+    # 1.1 and 1.10 may name two things.
+    if index in table.texts or not all(map(_DECIMAL.fullmatch, given)) or not given:
+        return [cell or None for cell in cells]
+    if len({float(cell) for cell in given}) < len(set(given)):
+        return [cell or None for cell in cells]
+    kind = int if all(cell.lstrip("+-").isdecimal() for cell in given) else float
+    return [math.nan if is_missing(cell) else kind(cell) for cell in cells]
+
+
+def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
+    """Return the rows of each pattern by its name, in the order of the table."""
+    key = np.zeros(len(table.values), np.int64)
+    for index in by:
+        codes, values = table.labels[index]
+        key = np.unique(key * len(values) + codes, return_inverse=True)[1]
+    order = np.argsort(key, kind="stable")
+    groups = sorted(np.split(order, np.cumsum(np.bincount(key))[:-1]), key=lambda rows: rows[0])
+    if len(groups) > max(len(key) / 2, 1000):
+        raise ValueError(
+            f"its {len(key):,} rows would make {len(groups):,} patterns: by= (--by) takes the "
+            f"column that names the image or plot, not the point"
+        )
+    firsts = np.array([rows[0] for rows in groups])
+    parts = [table.typed(index, table.labels[index].take(firsts)).tolist() for index in by]
+    names = (
+        parts[0] if len(by) == 1 else ["/".join(map(str, own)) for own in zip(*parts, strict=True)]
+    )
+    if len(set(names)) < len(names):
+        raise ValueError("two patterns get the same name when their columns are joined with /")
+    return dict(zip(names, groups, strict=True))
+
+
+def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, list[Any]]:
+    """Return the columns that are constant within each pattern."""
+    firsts, first_of = (
+        np.array([rows[0] for rows in groups.values()]),
+        np.empty(len(table.values), int),
+    )
+    for rows in groups.values():
+        first_of[rows] = rows[0]
+    return {
+        index: _values(table, index, firsts)
+        for index, labels in table.labels.items()
+        if index != table.columns.types and np.array_equal(labels.codes, labels.codes[first_of])
+    }
+
+
+def _without_blanks(loaded: Loaded, by: Sequence[int]) -> None:
+    table = loaded.table
+    for index in by:
+        labels: Labels = table.labels[index]
+        if "" in labels.values:
+            blank = labels.codes == labels.values.index("")
+            what = (
+                f"{blank.sum():,} of the rows name no pattern in the column "
+                f"{table.names[index]!r} ({table.places(np.flatnonzero(blank))})"
+            )
+            if not loaded.request.drop_missing or blank.all():
+                raise ValueError(
+                    f"{what}: fill that in, or give drop_missing=True (--drop-missing)"
+                )
+            warn(f"{what}: dropped", DataWarning)
+            loaded.dropped += table.keep(~blank)
+
+
+def _guessed_windows(
+    loaded: Loaded, groups: Mapping[Any, Rows], outlined: set[Any]
+) -> dict[Any, Window]:
+    """Estimate windows. A pattern with too few points for that gets the box of all the points."""
+    found: dict[Any, Window] = {}
+    few = []
+    for name, rows in groups.items():
+        points = loaded.points[rows]
+        if len(np.unique(points[:100], axis=0)) < 4 or not np.ptp(points, axis=0).all():
+            few.append(str(name))
+            found[name] = ripley_rasson(loaded.points)
+        else:
+            found[name] = outline(points) if name in outlined else ripley_rasson(points)
+    if len(outlined) < len(groups):
+        warn(
+            f"{NO_WINDOW}, so a box was estimated from the points of each pattern "
+            '(Ripley-Rasson). Results depend on the windows: give them, or window="outline" '
+            "(--window outline). A fit with fixed locations needs none",
+            DataWarning,
+        )
+    if few:
+        warn(
+            f"{listed(few)}: too few points for a window, so that of all points serves",
+            DataWarning,
+        )
+    return found
+
+
+def _windows(
+    loaded: Loaded, groups: Mapping[Any, Rows], given: Any
+) -> tuple[dict[Any, Window], set[Any]]:
+    """Return the window of each pattern, and the names of those that were estimated."""
+    request, each = (
+        loaded.request,
+        dict.fromkeys(groups, (loaded.request.window, loaded.request.window_crs)),
+    )
+    if given is not None:
+        by_text = {str(name): window for name, window in given.items()}
+        if lacking := [str(name) for name in groups if by_text.get(str(name)) is None]:
+            raise ValueError(f"window has no entry for {listed(lacking)}, only {listed(by_text)}")
+        options = request.options
+        each = {
+            name: given_window(by_text[str(name)], options.crs, options.project) for name in groups
+        }
+    found = {
+        name: loaded.placed_window(window, system)
+        for name, (window, system) in each.items()
+        if not wants_outline(window) and (window or loaded.table.window)
+    }
+    rest = {name: rows for name, rows in groups.items() if name not in found}
+    if not found:
+        loaded.drop_doubtful_z()
+    if rest:
+        found |= _guessed_windows(
+            loaded, rest, {name for name in rest if wants_outline(each[name][0])}
+        )
+    return found, set(rest)
+
+
+def _stored(loaded: Loaded, described: dict[str, Any]) -> tuple[dict[Any, Rows], Any]:
+    """Return the rows of each pattern in one of our own files, empty ones too, and the design."""
+    table, size = loaded.table, described["size"]
+    index = replicate_column(table.names, table.columns)
+    numbers: NDArray[Any] = np.zeros(0) if index is None else table.labels[index].array()
+    if len(numbers) != len(table.values) or not np.isin(numbers, np.arange(1, size + 1)).all():
+        raise ValueError(f"its column 'replicate' must number the patterns from 1 to {size}")
+    order = np.argsort(numbers, kind="stable")
+    rows = np.split(order, np.cumsum(np.bincount(numbers.astype(int), minlength=size + 1))[1:-1])
+    names = [one.name for one in table.members] or range(1, size + 1)
+    return dict(zip(names, rows, strict=True)), stored.design_of(described)
+
+
+def _collected(loaded: Loaded, windows: Any) -> Patterns:
+    table, described = loaded.table, loaded.contents.described or {}
+    by = [position(table.names, choice) for choice in loaded.request.options.by or ()]
+    own = replicate_column(table.names, table.columns)
+    saved = bool(described.get("size")) and by in ([], [own])
+    if not saved and not (by := by or [own] * (own is not None)):  # type: ignore[list-item]
+        others = (name for k, name in enumerate(table.names) if k not in table.columns.axes)
+        raise ValueError(f"say which column names the patterns, with by= (--by): {listed(others)}")
+    if set(by) & set(table.columns.axes):
+        raise ValueError("by= (--by) names a coordinate, and not the image or plot")
+    loaded.select(None, several=True)
+    if saved:
+        groups, design = _stored(loaded, described)
+        constant = set(table.labels)
+    else:
+        _without_blanks(loaded, by)
+        groups = _groups(table, by)
+        columns = _design(table, groups)
+        design, constant = {table.names[k]: values for k, values in columns.items()}, set(columns)
+    loaded.place(constant)
+    members = dict(zip(groups, table.members, strict=False)) if saved else {}
+    if members and windows is None and loaded.request.window is None:
+        windows = {name: one.window for name, one in members.items()}
+    found, estimated = _windows(loaded, groups, windows)
+    patterns = loaded.patterns([(groups[name], found[name], name in estimated) for name in groups])
+    named = dict(zip(groups, patterns, strict=True))
+    for name, one in members.items():
+        named[name]._info = {**one.info, **named[name]._info}
+    return Patterns(named, design or None)
+
+
+def _request(by: Any, window: Any, **options: Any) -> tuple[Request, Any]:
+    """Return what is asked for, and the windows by name if they are given so."""
+    each = isinstance(window, Mapping) and "coordinates" not in window
+    choices = () if by is None else tuple(by) if isinstance(by, list | tuple) else (by,)
+    return Request.checked(
+        None if each else window, by=choices, **options
+    ), window if each else None
+
+
+def read_all(
+    path: Any,
+    by: Choice | Sequence[Choice] = None,
+    window: Any = None,
+    x: Choice = None,
+    y: Choice = None,
+    z: Choice | bool = None,
+    types: Choice | bool = None,
+    **options: Any,
+) -> Patterns:
+    """Read several patterns from one table, or a collection that `write` saved.
+
+    Parameters
+    ----------
+    path : str, Path or open file
+    by : str or list of str
+        The column that names the image or plot of each row. The values of several are joined, as
+        in "patient 3/ROI 1". A file that `write` saved needs none.
+    window : window, "outline", or a dict of those by name, optional
+        "outline" draws one around each pattern. By default each gets a box estimated from its
+        points, with a warning.
+    x, y, z, types, **options
+        As in `read`.
+
+    Returns
+    -------
+    Patterns
+        Its ``design`` holds every column that is constant within each pattern.
+
+    Examples
+    --------
+    >>> import io
+    >>> import pointproc as pp
+    >>> text = io.StringIO("Image,Patient,x,y\\na,7,1,2\\na,7,3,1\\nb,9,2,2\\n")
+    >>> pp.read_all(text, by="Image", window=pp.Box((0, 4), (0, 4))).design
+      Image  Patient
+    a     a        7
+    b     b        9
+    """
+    request, windows = _request(by, window, x=x, y=y, z=z, types=types, **options)
+    with naming(path):
+        return _collected(Loaded.from_file(path, request), windows)
+
+
+def from_anndata(
+    adata: Any,
+    types: str | bool | None = "cell_type",
+    by: str | Sequence[str] | None = None,
+    spatial: str = "spatial",
+    window: Any = None,
+    **options: Any,
+) -> Pattern | Patterns:
+    """Take the cells of an AnnData object, or of an .h5ad file.
+
+    Parameters
+    ----------
+    adata : AnnData, str or Path
+    types : str or None
+        The column of ``obs`` that holds the cell types.
+    by : str or list of str, optional
+        The column of ``obs`` that names the images.
+    spatial : str
+        The entry of ``obsm`` that holds the positions.
+    window, **options
+        As in `read_all`.
+
+    Returns
+    -------
+    Patterns, or without `by` a Pattern
+
+    Examples
+    --------
+    >>> import anndata, numpy as np, pandas as pd
+    >>> import pointproc as pp
+    >>> cells = pd.DataFrame({"cell_type": ["T", "B"]}, index=["c1", "c2"])
+    >>> adata = anndata.AnnData(obs=cells, obsm={"spatial": np.array([[1.0, 2], [3, 1]])})
+    >>> pp.from_anndata(adata, window=pp.Box((0, 4), (0, 4)))
+    Pattern of 2 points of 2 types in Box((0, 4), (0, 4))
+    """
+    options.update(types=False if types is None else types, spatial=spatial)
+    if isinstance(adata, str | os.PathLike):
+        return (
+            read(adata, window, **options) if by is None else read_all(adata, by, window, **options)
+        )
+    if not (hasattr(adata, "obs") and hasattr(adata, "obsm")):
+        raise TypeError(f"expected AnnData or the name of a file, not {type(adata).__name__}")
+    request, windows = _request(by, window, **options)
+    if by is None:
+        request = request._replace(options=request.options._replace(by=None))
+        if windows is not None:
+            raise ValueError("windows by name need the column of those names: give by=")
+    table = annotated.table_of(adata.obs, adata.obsm, request.options)
+    loaded = Loaded("AnnData", formats.Contents(table), request)
+    return loaded.single(None) if by is None else _collected(loaded, windows)

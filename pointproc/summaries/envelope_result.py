@@ -1,0 +1,103 @@
+"""The result of a global envelope test."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.geometry.window import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PLUG_IN = (
+    "The parameters were fitted to the same data, so this test is conservative: it rejects less "
+    "often than its level says. The adjusted two-stage test allows for that."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Envelope:
+    """The result of a global envelope test.
+
+    Attributes
+    ----------
+    p_value, mc_error : float
+        The p-value is valid as it stands; its error shows how far other seeds would move it.
+    r, observed, lower, upper, mean : array
+        The data's curve, the band, and the mean of the simulations.
+    level : float
+        The band holds a whole curve with about this probability.
+    converged : bool
+    settings : dict
+        The simulations, seed, generator and versions.
+    """
+
+    statistic: str
+    hypothesis: str
+    p_value: float
+    mc_error: float
+    r: Floats
+    observed: Floats
+    lower: Floats
+    upper: Floats
+    mean: Floats
+    level: float
+    conservative: bool
+    problems: tuple[str, ...]
+    unit: str | None
+    settings: dict[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the simulations are exact or passed their checks."""
+        return not self.problems
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the test rejects at 1 - level."""
+        return self.p_value <= 1 - self.level + 1e-12
+
+    @property
+    def outside(self) -> NDArray[np.bool_]:
+        """Where the data leave the band."""
+        margin = 1e-9 * np.abs(self.observed)
+        return (self.observed < self.lower - margin) | (self.observed > self.upper + margin)
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """Draw the band, mark where the data leave it, and return the figure."""
+        from pointproc.plots.summaries import plot_envelope
+
+        remark = ", conservative" * self.conservative + ", NOT CONVERGED" * (not self.converged)
+        against = textwrap.fill(f"Against {self.hypothesis}", 50)
+        title = f"{against}\np = {self.p_value:.3g} ± {self.mc_error:.1g}{remark}"
+        curves = self.lower, self.upper, self.mean, self.observed
+        return plot_envelope(
+            ax, self.statistic, self.unit, self.r, curves, self.outside, self.level, title
+        )
+
+    def _departures(self) -> str:
+        parts = []
+        for word, side in (
+            ("below", self.observed < self.lower),
+            ("above", self.observed > self.upper),
+        ):
+            if (radii := self.r[side & self.outside]).size:
+                span = f"{radii.min():.3g}" + f" to {radii.max():.3g}" * (radii.size > 1)
+                parts.append(f"{word} the band at r = {span}{f' {self.unit}' if self.unit else ''}")
+        return f": {self.statistic} is {' and '.join(parts)}" if parts and self.rejected else ""
+
+    def __repr__(self) -> str:
+        verdict = "The pattern is not consistent" if self.rejected else "The pattern is consistent"
+        names = {"balanced": "balanced two-stage global", "dao-genton": "Dao-Genton global"}
+        kind = names.get(self.settings.get("adjustment", ""), "global")
+        sentences = [
+            f"{verdict} with {self.hypothesis} at the {100 * (1 - self.level):.3g}% level "
+            f"(p = {self.p_value:.3g}, Monte Carlo error {self.mc_error:.1g}; {kind} envelope test "
+            f"of {self.statistic}, {self.settings['simulations']} simulations){self._departures()}."
+        ]
+        sentences += [_PLUG_IN] * self.conservative
+        sentences += [f"NOT CONVERGED: {'; '.join(self.problems)}."] * bool(self.problems)
+        return " ".join(sentences)

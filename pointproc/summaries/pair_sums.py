@@ -1,0 +1,158 @@
+"""Sums over the ordered pairs of a pattern, by distance and by the types of their two ends."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mcmc import checks, memory
+from mcmc.jit import kernel
+from pointproc.geometry.cells import Indices
+from pointproc.geometry.pairs import Pairs, list_pairs
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.window import Floats
+from pointproc.summaries.bins import Bins, Numbers
+from pointproc.summaries.edges import Isotropic, Translation
+from pointproc.summaries.summary import Roles, slack
+
+CORRECTIONS = ("isotropic", "translation", "border", "none")
+
+Weigher = Callable[[Indices, Indices, Floats], Floats]
+
+
+@kernel
+def _tally(
+    centres: Indices,
+    counted: Indices,
+    i: Indices,
+    j: Indices,
+    bins: Numbers,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    for k in range(len(i)):
+        a, b = centres[np.uint64(i[k])], counted[np.uint64(j[k])]
+        if a >= 0 and b >= 0:
+            out[np.uint64(a), np.uint64(b), np.uint64(bins[k])] += weights[k]
+
+
+class PairSums:
+    """Its results have an axis for the kinds of centre, and one for the kinds that are counted."""
+
+    def __init__(self, pattern: Pattern, correction: str | None, types: Any) -> None:
+        window = pattern.window
+        if correction is None:
+            correction = "isotropic" if window.dimension == 2 else "translation"
+        checks.one_of(
+            "correction", correction, (*CORRECTIONS, "periodic") if window.periodic else CORRECTIONS
+        )
+        self.correction = "periodic" if window.periodic else correction
+        if self.correction == "isotropic" and window.dimension == 3:
+            raise ValueError(
+                'the isotropic correction is for the plane: use "translation" or "border"'
+            )
+        self.pattern, self._typed = pattern, types is not None
+        self.roles = roles = Roles.of(pattern, types)
+        size, both = len(roles.labels) or 1, (roles.centres >= 0) & (roles.counted >= 0)
+        centres, self._counted, selves = (
+            np.bincount(codes + 1, minlength=size + 1)[1:]
+            for codes in (roles.centres, roles.counted, roles.centres[both])
+        )
+        self.ordered = (np.outer(centres, self._counted) - np.diag(selves))[:, :, None]
+
+    def _unordered(self, reach: float) -> Iterator[Pairs]:
+        r2 = max(min(reach, 1e150) ** 2 * (1 + 1e-15), math.ulp(0.0))
+        for pairs in list_pairs(self.pattern.points, self.pattern.window, r2):
+            if self._typed and not self.roles.labels:
+                used = np.maximum(self.roles.centres, self.roles.counted) >= 0
+                keep = used[pairs.first] & used[pairs.second]
+                pairs = Pairs(pairs.first[keep], pairs.second[keep], pairs.distance[keep])
+            yield pairs
+
+    def _table(self, bins: Bins, copies: int = 1) -> Floats:
+        shape = (copies, *self.ordered.shape[:2], len(bins.edges) + 1)
+        memory.require(32.0 * math.prod(shape), "the curves", "use fewer types or distances")
+        return np.zeros(shape)
+
+    def _add(self, i: Indices, j: Indices, bins: Numbers, weights: Floats, out: Floats) -> None:
+        _tally(self.roles.centres, self.roles.counted, i, j, bins, weights, out)
+
+    def _weigher(self, reach: float) -> Weigher:
+        if self.correction == "isotropic":
+            return Isotropic(self.pattern.window, self.pattern.points)
+        if self.correction == "translation":
+            return Translation(self.pattern.window, self.pattern.points, reach)
+        return lambda centres, partners, distance: np.ones(len(distance))
+
+    def _border_k(self, bins: Bins) -> Floats:
+        """Use a centre at the distances that are less than its own from the boundary."""
+        leaves, total = (
+            bins(self.pattern.window.boundary_distance(self.pattern.points)),
+            self._table(bins)[0],
+        )
+        for first, second, distance in self._unordered(float(bins.edges[-1])):
+            enters, ones = bins(distance), np.ones(len(distance))
+            for i, j in ((first, second), (second, first)):
+                self._add(i, j, enters, ones, total)
+                self._add(i, j, np.maximum(enters, leaves[i]), -ones, total)
+        own = [leaves[self.roles.centres == a] for a in range(len(total))]
+        used = np.array([len(one) - np.cumsum(bins.sums(one)) for one in own])
+        return np.cumsum(total[:, :, :-1], axis=2) / (used[:, None] * self._counted[:, None])
+
+    def _weighted_k(self, bins: Bins) -> Floats:
+        reach, total = float(bins.edges[-1]), self._table(bins)[0]
+        weigh = self._weigher(reach)
+        for i, j, distance in self._unordered(reach):
+            forth = weigh(i, j, distance)
+            back = weigh(j, i, distance) if self.correction == "isotropic" else forth
+            if self._typed:
+                found = bins(distance)
+                self._add(i, j, found, forth, total)
+                self._add(j, i, found, back, total)
+            else:
+                total[0, 0, :-1] += bins.histogram(distance, forth + back)
+        return np.cumsum(total[:, :, :-1], axis=2) / self.ordered
+
+    def k(self, r: Floats) -> Floats:
+        """Return K at distances in any order."""
+        radii, where = np.unique(r, return_inverse=True)
+        bins = Bins(radii + slack(self.pattern, radii))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = self._border_k(bins) if self.correction == "border" else self._weighted_k(bins)
+        return found[:, :, where] * self.pattern.window.volume
+
+    def _hanisch(self) -> Weigher:
+        """Weight a pair by one over the centres of its kind that lie far enough inside."""
+        pattern, centres = self.pattern, self.roles.centres
+        clearance = pattern.window.boundary_distance(pattern.points)
+        depths = np.sort(clearance)
+        # Ranks stand for depths, so that one sorted array serves every kind.
+        keys = np.sort(centres.astype(np.int64) * len(depths) + np.searchsorted(depths, clearance))
+
+        def weigh(i: Indices, j: Indices, distance: Floats) -> Floats:
+            tied, kind = (
+                distance + slack(pattern, distance),
+                centres[i].astype(np.int64) * len(depths),
+            )
+            least, end = kind + np.searchsorted(depths, tied, "right"), kind + len(depths)
+            deeper = np.searchsorted(keys, end) - np.searchsorted(keys, least)
+            return (clearance[i] > tied) / np.maximum(deeper, 1)
+
+        return weigh
+
+    def moments(self, bins: Bins, unit: float) -> Floats:
+        """Return the increments of K times powers 0 to 2 of the distance, summed to each edge."""
+        reach, total = float(bins.edges[-1]), self._table(bins, 3)
+        border = self.correction == "border"
+        weigh = self._hanisch() if border else self._weigher(reach)
+        for first, second, distance in self._unordered(reach):
+            found = bins(distance)
+            for i, j in ((first, second), (second, first)):
+                weights = weigh(i, j, distance)
+                for power in range(3):
+                    self._add(i, j, found, weights * (distance / unit) ** power, total[power])
+        eligible = np.where(
+            self.ordered, self._counted[:, None] if border else self.ordered, np.nan
+        )
+        return np.cumsum(total[..., :-1], axis=3) * self.pattern.window.volume / eligible
