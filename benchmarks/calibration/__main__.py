@@ -10,7 +10,7 @@ import multiprocessing
 import warnings
 
 from benchmarks import pages
-from benchmarks.calibration import edges, models, search, strauss, two_stage
+from benchmarks.calibration import edges, images, mixing, models, search, strauss, two_stage
 from mcmc import toolbox
 
 # What fills each section, and the patterns in each of its rows.
@@ -20,6 +20,8 @@ SECTIONS = {
     "search": (search.tables, 400),
     "edges": (edges.tables, 400),
     "two-stage": (two_stage.tables, 3000),
+    "types": (mixing.tables, 400),
+    "images": (images.tables, 400),
 }
 
 

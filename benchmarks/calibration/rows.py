@@ -25,6 +25,13 @@ def covers(result: Any, name: str, truth: float) -> float:
     return math.nan if math.isnan(low + high) else float(low <= truth <= high)
 
 
+def pairs_covered(pairs: Any, truth: Any) -> dict[str, float]:
+    """Return the share of a table's intervals that hold the truth, and the share that it lacks."""
+    known = pairs.low.notna()
+    covered = ((pairs.low <= truth) & (truth <= pairs.high))[known]
+    return {"covered": float(covered.mean()), "missing": float(1 - known.mean())}
+
+
 def cells(summary: Any, percent: bool = False) -> list[str]:
     """Write each row of a study's summary with its Monte Carlo error."""
     written = []

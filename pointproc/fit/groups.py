@@ -39,15 +39,17 @@ def _parameters(study: Study) -> list[str]:
 
 def _fit_subject(
     model: Model,
-    how: tuple[str, bool, str],
+    how: tuple[str, bool, str, int],
     names: list[str],
     size: int,
     images: dict[Any, Pattern],
 ) -> Arrays:
     """Return one subject's estimates: the mixing, or else the parameters in `names`."""
-    ties, fixed_locations, correction = how
+    ties, fixed_locations, correction, among = how
     try:
-        solution = pseudo.solve(Study(images, model, ties, fixed_locations), correction)
+        solution = pseudo.solve(
+            Study(images, model, ties, fixed_locations), correction, among=among
+        )
     except NothingToFit:
         return {"values": np.full(size, np.nan), "converged": np.array([True])}
     if names:
@@ -174,7 +176,9 @@ def compare_groups(
     levels, units = _units(study, group)
     names = [] if study.places is not None else _parameters(study)
     size = len(names) or math.comb(study.size, 2)
-    task = functools.partial(_fit_subject, study.model, (ties, fixed, correction), names, size)
+    task = functools.partial(
+        _fit_subject, study.model, (ties, fixed, correction, len(units)), names, size
+    )
 
     def identity() -> dict[str, Any]:
         data = [[pattern_identity(study.patterns[name]) for name in own] for own in units.values()]

@@ -30,6 +30,7 @@ _NEAR, _ARRIVED = 1.0, 0.25  # the largest step, in standard errors
 _BATCHES = 8  # of each chain's draws, for their Monte Carlo error
 _ABSENT = -50.0  # the log activity of a type that a pattern lacks
 _LONGEST = 1.0  # step in the log of a factor
+_ROUGH = 32  # the start needs this many times fewer nodes than an estimate
 _WILDEST = 4.0  # log of a factor at the start
 
 
@@ -81,7 +82,7 @@ class _Estimator:
         for name in self.names:
             with study.naming(name):
                 self.members.append(Member(study, study.patterns[name], fixed_n, correction))
-        self.problem = Problem(study.of(self.names, correction != "expand"), "none")
+        self.problem = Problem(study.of(self.names, correction != "expand"), "none", _ROUGH)
         support = self.problem.support
         # Left free, the factor of a rare pair could hold its few points fast.
         self.scarce = support.scarce(study)

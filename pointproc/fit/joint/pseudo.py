@@ -36,8 +36,10 @@ def left_out(names: list[Any], why: str) -> list[str]:
 class Problem:
     """The designs of a study's patterns, to be maximised with or without a penalty."""
 
-    def __init__(self, study: Study, correction: str) -> None:
+    def __init__(self, study: Study, correction: str, among: int = 1) -> None:
+        """The errors of quadrature average out over the patterns, and `among` so many studies."""
         self.study, self._correction = study, correction
+        self._share = 1 / len(study.patterns) / among
         self.border = 0.0
         if correction == "border" and not study.fixed_locations:
             self.border = study.model.practical_range
@@ -72,7 +74,7 @@ class Problem:
             if study.size > _FEW_TYPES:
                 self.designs[name] = Logistic(member, self.border)
             else:
-                self.designs[name] = Lattice(member, self.border, 1 / len(study.patterns))
+                self.designs[name] = Lattice(member, self.border, self._share)
 
     def _check(self) -> None:
         study, seen = self.study, self.support.seen
@@ -107,7 +109,7 @@ class Problem:
 
     def layout(self, left: Terms, penalty: Floats | None = None) -> tuple[Layout, Floats, Terms]:
         """Return the free terms without those `left`, a start, and the terms that are held at 1."""
-        study, held = self.study, []
+        study, held = self.study, list[Any]()
         start = np.tile(study.theta, (len(self.designs), 1))
         steep = [float(isinstance(study.terms[j].link, Power)) for j in study.shared]
         start[:, study.shared] = np.clip(steep, *study.valid[:, study.shared])
@@ -220,10 +222,10 @@ class Problem:
 
 
 @one_thread()
-def solve(study: Study, correction: str, shrinkage: Any = False) -> Solution:
+def solve(study: Study, correction: str, shrinkage: Any = False, among: int = 1) -> Solution:
     """Fit a study. If `shrinkage` is True, its strength comes from the plain fit."""
     shrinkage = shrinking.checked(shrinkage, study)
-    problem = Problem(study, correction)
+    problem = Problem(study, correction, among)
     if shrinkage is not True:
         return problem.solve(shrinkage or None)
     plain = problem.solve().mixing()

@@ -39,11 +39,14 @@ def chosen_spread(mixing: Floats, se: Floats) -> float:
 def penalty(study: Study, spread: float) -> Floats:
     """Return the precision, over all terms, of a normal prior on each mixing.
 
-    A weaker one draws each type's own log c to the mean of those. Neither depends on a constant
-    added to every log c.
+    A third of its variance is common to all pairs, and a third belongs to the two types, since one
+    that keeps to itself mixes less with all the others. A weaker prior draws each type's own log c
+    to the mean of those. Neither depends on a constant added to every log c.
     """
     assert study.places is not None
     mixing = contrasts(study.places, len(study.terms))
     own = np.eye(len(study.terms))[np.diag(study.places)]
     own -= own.mean(axis=0)
-    return PAIR_ENDS * (mixing.T @ mixing / spread**2 + own.T @ own / max(spread, _USUAL) ** 2)
+    ends = mixing[:, np.diag(study.places)]  # -1/2 for each of a pair's two types
+    precision = 3 * np.linalg.inv(1 + 2 * ends @ ends.T + np.eye(len(ends))) / spread**2
+    return PAIR_ENDS * (mixing.T @ precision @ mixing + own.T @ own / max(spread, _USUAL) ** 2)
