@@ -27,11 +27,17 @@ lint: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(SAVE) notebooks/*.ipynb
 
-benchmark: $(VENV)/.dev
+benchmark: $(VENV)/.dev .venv-squidpy/.done
 	$(BIN)/python -m benchmarks.run
 
 calibration: $(VENV)/.base
 	$(BIN)/python -m benchmarks.calibration
+
+# squidpy holds back some of our dependencies, so it gets an environment of its own.
+.venv-squidpy/.done:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet squidpy
+	touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pointproc needs Python 3.11 or later: pass PYTHON=python3.11")'

@@ -20,6 +20,7 @@ import numpy as np
 import pointproc as pp
 
 RELEASE = "6784072"
+NINE_TYPES = "Pseudolikelihood with standard errors, 25,000 cells, 9 types"
 
 _ROOT = Path(__file__).parents[1]
 _PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
@@ -60,6 +61,14 @@ def _uniform(n: int) -> pp.Pattern:
     return pp.simulate(pp.Poisson(), _SQUARE, n, rng=1)
 
 
+def _nine_types() -> Callable[[], object]:
+    types = np.random.default_rng(1).integers(9, size=25_000)
+    cells = pp.Pattern(_uniform(25_000).points, _SQUARE, types)
+    return functools.partial(
+        pp.fit.pseudolikelihood, cells, pp.MultiStrauss(types=range(9), R=0.01)
+    )
+
+
 def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
     pines, call = pp.datasets.swedish_pines(), functools.partial
     two = pp.MultiStrauss(types=["a", "b"], R=0.7, c=0.15, beta=1)
@@ -89,6 +98,7 @@ def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
         "Pseudolikelihood of the pines": lambda: call(
             pp.fit.pseudolikelihood, pines, pp.Strauss(R=0.7)
         ),
+        NINE_TYPES: _nine_types,
         "L envelope, 99 simulations": _envelope,
         "Isotropic K, 10⁵ points": lambda: call(
             pp.k_function, _uniform(10**5), np.linspace(0, 0.02, 513)
@@ -122,7 +132,7 @@ def _fit_command(root: Path, compiling: bool) -> float:
 
 
 def compared(only: str = "", passes: int = 3) -> Iterator[tuple[str, float, float]]:
-    """Yield each piece of work whose name has `only`, with our best time and the release's."""
+    """Yield each piece of work, or `only` one, with our best time and the release's."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -133,7 +143,7 @@ def compared(only: str = "", passes: int = 3) -> Iterator[tuple[str, float, floa
         measures["`python -m pointproc.fit`"] = lambda root: _fit_command(root, False)
         measures["The same, compiling"] = lambda root: _fit_command(root, True)
         for name, measure in measures.items():
-            if only in name:
+            if name == only or (not only and name != NINE_TYPES):
                 times = [[measure(root) for root in (_ROOT, Path(folder))] for _ in range(passes)]
                 yield name, *np.min(times, axis=0).tolist()
 

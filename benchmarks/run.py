@@ -1,6 +1,7 @@
 """Measure speed beside the peers, and rewrite the tables of docs/performance.md.
 
-Name some sections to run only those. The peers need R with spatstat, spatial and mcmc.
+Name some sections to run only those. The peers need R with spatstat, spatial and mcmc, and
+an environment with squidpy, which `make benchmark` makes.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from benchmarks import (
     corrections,
     densities,
     interactions,
+    many_types,
     pages,
     points,
     scale,
@@ -82,6 +84,7 @@ SECTIONS = {
     "corrections": lambda: pages.table(
         ("Work", "Time", "Plain call", "Ratio of times", "Limit"), corrections.compared()
     ),
+    "types": lambda: _compared(many_types.compared, passes=1),
     "densities": lambda: _compared(densities.general),
     "sizes": _sizes,
     "sharing": lambda: pages.table(

@@ -22,7 +22,7 @@ SIZES = [10**k for k in range(2, 8)]
 Line = tuple[str, str, str]  # work, result, goal
 
 
-def _alone(script: str) -> tuple[float, float, str]:
+def alone(script: str) -> tuple[float, float, str]:
     """Return the seconds and peak GiB of a script in a process of its own, and its `said`."""
     program = f"""
 import re, time
@@ -46,7 +46,7 @@ print(time.perf_counter() - began, int(peak) / 2**20, said)
 def large() -> Iterator[Line]:
     """Run the largest cases, each in its own process, on all cores."""
     small = points.exact_time(points.MILD, pp.Box((0, 10), (0, 10)), 20) / 7400
-    seconds, peak, said = _alone("""
+    seconds, peak, said = alone("""
         side, began = ((n or 10**6) / 74) ** 0.5, time.perf_counter()
         said = len(pp.simulate(MILD, pp.Box((0, side), (0, side)), method="exact", rng=1))
     """)
@@ -56,13 +56,13 @@ def large() -> Iterator[Line]:
         f"{duration(seconds)}, {peak:.2f} GiB, {ratio:.1f} times the cost per point at 7,400",
         "4 GiB, 4 times",
     )
-    seconds, peak, said = _alone("""
+    seconds, peak, said = alone("""
         n, began = n or 10**7, time.perf_counter()
         pattern = pp.simulate(PINES, plot_for(n), n, rng=1)
         said = f"t = {pp.close_pairs(pattern, 0.7):,}, converged: {pattern.converged}"
     """)
     yield "Simulate and count 10⁷ points", f"{duration(seconds)}, {peak:.2f} GiB; {said}", "2 GiB"
-    seconds, peak, said = _alone("""
+    seconds, peak, said = alone("""
         pattern = pp.simulate(PINES, plot_for(n or 10**6), n or 10**6, rng=1)
         began = time.perf_counter()
         fit = pp.fit.mle(pattern, pp.Strauss(R=0.7), rng=2)
@@ -74,7 +74,7 @@ def large() -> Iterator[Line]:
         f"{duration(seconds)}, {peak:.2f} GiB; {said}",
         "1 GiB",
     )
-    seconds, peak, said = _alone("""
+    seconds, peak, said = alone("""
         pattern = pp.simulate(MILD, pp.Box(*[(0, ((n or 10**6) / 74) ** 0.5)] * 2), rng=1)
         began = time.perf_counter()
         said = f"c = {pp.fit.pseudolikelihood(pattern, pp.Strauss(R=0.05)).estimate['c']:.3f}"
@@ -84,7 +84,7 @@ def large() -> Iterator[Line]:
         f"{duration(seconds)}, {peak:.2f} GiB; {said}",
         "",
     )
-    seconds, peak, said = _alone("""
+    seconds, peak, said = alone("""
         x = np.random.default_rng(1).random((n or 10**6, 2))
         x[::2] = 0.5 + x[::2] / 1000
         began = time.perf_counter()

@@ -30,7 +30,15 @@ def python(script, cwd=ROOT, **environment):
 
 def test_importing_is_light():
     loaded = python("import sys, pointproc; print(*sys.modules)").stdout.split()
-    assert not {"arviz", "matplotlib", "pandas", "pyproj", "shapely", "scipy.stats"} & set(loaded)
+    assert not {
+        "arviz",
+        "matplotlib",
+        "pandas",
+        "pyproj",
+        "shapely",
+        "scipy.stats",
+        "anndata",
+    } & set(loaded)
 
 
 def test_a_second_process_compiles_nothing():
@@ -90,7 +98,7 @@ def test_every_public_name_is_in_the_reference(module):
 )
 def test_the_examples_run(page, tmp_path):
     """Python blocks run in order in one process, and each `pointproc` command in a shell block."""
-    for name in ("clearing.csv", "clearing.wkt"):
+    for name in ("cells.csv", "clearing.csv", "clearing.wkt"):
         shutil.copy(ROOT / "tests" / "data" / name, tmp_path)
     script = ["import shlex", "from pointproc.cli import main"]
     for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.S):

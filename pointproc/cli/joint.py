@@ -14,6 +14,7 @@ from pointproc.geometry.nearest import usual_distance
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.io.stored import cell
+from pointproc.tables.labels import text_of
 
 _NEIGHBOURS = 6  # within the default R, for types: the first ring of cells
 
@@ -64,8 +65,9 @@ def is_wanted(arguments: argparse.Namespace) -> bool:
 def save_table(table: Any, path: str) -> None:
     """Write a table as CSV, with no label that a spreadsheet would take for a formula."""
     with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as out:
-        for row in (table.columns, *table.astype(object).fillna("").to_numpy()):
-            out.write(",".join(cell(value, False) if value != "" else "" for value in row) + "\n")
+        for row in (table.columns, *table.itertuples(index=False)):
+            cells = (cell(value, False) if text_of(value) else "" for value in row)
+            out.write(",".join(cells) + "\n")
 
 
 def _check(arguments: argparse.Namespace) -> None:

@@ -197,7 +197,7 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
     patterns = loaded.patterns([(groups[name], found[name], name in estimated) for name in groups])
     named = dict(zip(groups, patterns, strict=True))
     for name, one in members.items():
-        named[name]._info = {**one.info, **named[name]._info}
+        named[name]._info.update({**one.info, **named[name]._info})
     return Patterns(named, design or None)
 
 

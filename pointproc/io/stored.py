@@ -21,10 +21,9 @@ from pointproc.io.table import Member, Table
 from pointproc.tables.crs import LOCAL
 from pointproc.tables.labels import Labels, text_array
 
-# A collection needs version 2. Any other file is written as version 1, which all releases read.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 
-_MARK = "# pointproc pattern "
+_MARK = "# pointproc {} "
 # A spreadsheet runs a cell that begins with one of these. An apostrophe makes it text.
 _RISKY = re.compile(r"""[=+\-@\s'"#]|$""")
 # A spreadsheet that splits at semicolons would begin a cell here, inside our quotation marks.
@@ -62,12 +61,13 @@ def _of_collection(patterns: Patterns) -> dict[str, Any]:
         [name, str(values.dtype), values.astype(object).where(values.notna(), None).tolist()]
         for name, values in patterns.design.items()
     ]
-    return {"format_version": FORMAT_VERSION, "patterns": members, "design": design}
+    return {"patterns": members, "design": design}
 
 
 def _header(patterns: Sequence[Pattern], many: bool, escaped: bool, whole: Patterns | None) -> str:
     described = {
-        **(_of_collection(whole) if whole else {"format_version": 1, **_described(patterns[0])}),
+        "format_version": FORMAT_VERSION,
+        **(_of_collection(whole) if whole else _described(patterns[0])),
         "types": _kind(patterns),
         "escaped": escaped,
         "size": len(patterns) if many else None,
@@ -78,7 +78,7 @@ def _header(patterns: Sequence[Pattern], many: bool, escaped: bool, whole: Patte
         lambda string: re.sub("[,;]", lambda mark: f"\\u{ord(mark[0]):04x}", string[0]),
         json.dumps(described, default=str),
     )
-    return f"{_MARK}{text}\n"
+    return _MARK.format("collection" if whole else "pattern") + f"{text}\n"
 
 
 def cell(label: Any, escaped: bool) -> str:
@@ -176,7 +176,8 @@ def _check_fields(described: dict[str, Any]) -> None:
 
 def split_header(text: bytes) -> tuple[dict[str, Any] | None, bytes]:
     """Return what our comment says, if the text has one, and the text with that line blank."""
-    found = re.search(rb'^[ \t"]*' + _MARK.encode(), text[: 2**12], re.MULTILINE | re.IGNORECASE)
+    mark = _MARK.format("(pattern|collection)").encode()
+    found = re.search(rb'^[ \t"]*' + mark, text[: 2**12], re.MULTILINE | re.IGNORECASE)
     if found is None:
         return None, text
     end = text.find(b"\n", found.end())

@@ -1,6 +1,7 @@
 """Each model's density as its paper defines it, over all pairs and without the library's code."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -74,6 +75,14 @@ def _log_interaction(model, points, types, window, apart):
         case pp.MultiStrauss():
             pairs = np.ix_(*[np.array([model.types.index(label) for label in types], int)] * 2)
             return np.log(np.array(model.c)[pairs][apart < np.array(model.R)[pairs]]).sum() / 2
+        case pp.MultiGeyer():
+            own = np.array([model.types.index(label) for label in types], int)
+            return sum(
+                min(model.saturation, (apart[i, own == b] < model.R[a][b]).sum())
+                * math.log(model.c[a][b])
+                for i, a in enumerate(own)
+                for b in range(len(model.types))
+            )
         case pp.Geyer():
             neighbours = (apart < model.R).sum(axis=1)
             return np.minimum(neighbours, model.saturation).sum() * math.log(model.c)
@@ -95,7 +104,10 @@ def log_density(model, points, types, window):
         total = sum(math.log(betas[label]) for label in types)
     else:
         total = len(points) * math.log(model.beta or 1)
-    for name, coefficient in model.trend.coefficients.items() if model.trend else ():
-        total += coefficient * model.trend.covariates[name](*points.T).sum()
+    trends = model.trend if isinstance(model.trend, Mapping) else {None: model.trend}
+    for label, trend in trends.items():
+        own = points if label is None else points[np.asarray(types) == label]
+        for name, coefficient in trend.coefficients.items() if trend else ():
+            total += coefficient * trend.covariates[name](*own.T).sum()
     with np.errstate(divide="ignore"):
         return total + _log_interaction(model, points, types, window, apart)

@@ -44,17 +44,13 @@ class _Drawn(NamedTuple):
 
 def _draw(chains: FitChains, theta: Floats, terms: Terms, count: float, last: bool) -> _Drawn:
     stalled = chains.move_to(theta, 1.0 if last else 0.2).problem
-    draws = (
-        chains.worth(count / 8)
-        if stalled
-        else chains.until_mixed(count)
-        if last
-        else chains.worth(count)
-    )
-    found = chains.likelihood(draws, terms)(theta[terms])
-    assert found is not None
+    if stalled:
+        draws = chains.worth(count / 8)
+    else:
+        draws = chains.until_mixed(count) if last else chains.worth(count)
     score, information = np.zeros(len(theta)), np.zeros((len(theta),) * 2)
-    score[terms], information[np.ix_(terms, terms)] = found.score, found.information
+    if len(terms) and (found := chains.likelihood(draws, terms)(theta[terms])):
+        score[terms], information[np.ix_(terms, terms)] = found.score, found.information
     batches = np.array_split(chains.comparable(draws)[:, :, :-1], _BATCHES, axis=1)
     means = np.concatenate([batch.mean(axis=1) for batch in batches])
     noise = (means - means.mean(axis=0)) / math.sqrt(len(means) * (len(means) - 1))

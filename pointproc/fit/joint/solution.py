@@ -23,7 +23,9 @@ class Support(NamedTuple):
     def zeros(self, study: Study) -> Terms:
         """Return the unknown factors that are estimated as 0, as nothing of theirs was seen."""
         counted = np.array([term.change[0] == 0 for term in study.terms])
-        return study.shared[(study.logged & counted & (self.seen == 0))[study.shared]]
+        # Nothing is learnt of two types that never share a pattern.
+        unseen = (self.seen == 0) & (self.expected > 0)
+        return study.shared[(study.logged & counted & unseen)[study.shared]]
 
     def scarce(self, study: Study) -> NDArray[np.bool_]:
         """Tell which factors for pairs of types rest on too few pairs for an interval."""

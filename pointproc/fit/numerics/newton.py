@@ -36,11 +36,16 @@ class Quadratic:
         return Derivatives(value + float(step @ (score + slope)) / 2, slope, information)
 
 
+def _scaled(information: Floats) -> tuple[Floats, Floats]:
+    """Return a covariance matrix as correlations that are not quite singular, and its scales."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
+    return information / np.outer(scale, scale) + 1e-14 * np.eye(len(scale)), scale
+
+
 def inverse(information: Floats) -> Floats:
     """Invert a covariance matrix of any scales. If it is singular, the result is huge."""
-    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
-    outer = np.outer(scale, scale)
-    return np.linalg.inv(information / outer + 1e-14 * np.eye(len(scale))) / outer
+    matrix, scale = _scaled(information)
+    return np.linalg.inv(matrix) / np.outer(scale, scale)
 
 
 def inside(theta: Floats, bounds: Floats) -> NDArray[np.bool_]:
@@ -55,7 +60,8 @@ def newton_step(
     outward = (theta >= bounds[1]).astype(int) - (theta <= bounds[0])
     while True:
         step, free = np.zeros(len(theta)), ~held
-        step[free] = inverse(local.information[np.ix_(free, free)]) @ local.score[free]
+        matrix, scale = _scaled(local.information[np.ix_(free, free)])
+        step[free] = np.linalg.solve(matrix, local.score[free] / scale) / scale
         leaving = outward * step > 0
         if not leaving.any():
             return step

@@ -1,5 +1,4 @@
 import json
-import shlex
 
 import numpy as np
 import pytest
@@ -7,23 +6,8 @@ from reference import DATA
 
 import pointproc as pp
 from mcmc.export import import_arviz
-from pointproc.cli import main
 
 CLEARING = [str(DATA / "clearing.csv"), "--window", str(DATA / "clearing.wkt")]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(words, *more):
-        try:
-            status = main([*shlex.split(words), *more])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return command
 
 
 def strict(text):

@@ -23,6 +23,9 @@ BUILT_IN = [
     pp.StraussHard(R=0.5, core=0.1),
     pp.Geyer(R=0.5, saturation=1.5),
     pp.MultiStrauss(types=["a", "b"], R=[[1, 0.5], [0.5, 0]]),
+    pp.MultiGeyer(
+        types=["a", "b", "c"], R=[[1, 0.5, 0], [0.5, 1, 0.8], [0, 0.8, 0.7]], saturation=1.5
+    ),
 ]
 
 

@@ -23,6 +23,17 @@ MODELS = [
         c=[[0.2, 0.3, 0.4], [0.3, 0.5, 0.6], [0.4, 0.6, 0.7]],
         beta=[1, 2, 3],
     ),
+    pp.MultiGeyer(
+        types=[1, 2, 3],
+        R=[[1, 2, 0], [2, 0.5, 1], [0, 1, 3]],
+        c=[[0.2, 1.3, 0.4], [1.3, 1.5, 0.6], [0.4, 0.6, 0.7]],
+        saturation=2.5,
+        beta=[1, 2, 3],
+        trend={
+            1: pp.Trend({"x": east}, [0.3]),
+            3: pp.Trend({"x": east, "y": lambda x, y: y}, [-0.2, 0.1]),
+        },
+    ),
     pp.Hybrid(
         parts={
             "own": pp.MultiStrauss(types=[1, 2, 3], R=1, c=0.5),
@@ -93,6 +104,8 @@ def test_covariates_may_be_missing_only_outside_the_window():
         (lambda: pp.MultiStrauss(types=["a", "a"], R=1), "different"),
         (lambda: pp.MultiStrauss(types=["a", "b"], R=[[1, 2], [3, 1]]), "symmetric"),
         (lambda: pp.MultiStrauss(types=["a", "b"], R=[1, 2]), "matrix"),
+        (lambda: pp.MultiStrauss(types=["a", "b"], R=1, trend={"c": pp.Trend({"x": east})}), "'c'"),
+        (lambda: pp.simulate(pp.MultiGeyer(R=1, saturation=1, c=1, beta=1), PLOT), "give types"),
         (lambda: pp.MultiStrauss(types=range(65), R=1), "2 to 64"),
         (lambda: pp.PiecewiseStrauss(R=[2, 1]), "each above the last"),
         (lambda: pp.PiecewiseStrauss(R=[1, 2], c=[1, 1, 1]), "each of the 2 bands"),

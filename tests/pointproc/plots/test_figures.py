@@ -42,7 +42,7 @@ def test_a_users_text_is_not_mathtext():
             lambda pines: pp.fit.mle(
                 clearing(), pp.MultiStrauss(types=["oak", "birch"], R=0.6), precision=0.1, rng=1
             ),
-            6,
+            8,
         ),
         (lambda pines: pp.fit.profile(pines, pp.Strauss, [0.5, 0.7], rng=1), 1),
         (lambda pines: pp.sample(pp.Strauss(R=0.7, c=0.2, beta=2), PLOT, rng=1), 4),

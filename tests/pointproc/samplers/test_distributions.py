@@ -119,6 +119,12 @@ GNZ_CASES = {
     "core": (pp.StraussHard(R=0.7, core=0.3, c=0.6, beta=1), SMALL),
     "geyer": (pp.Geyer(R=0.5, saturation=1.5, c=0.7, beta=0.4), PLOT),
     "types": (pp.MultiStrauss(**TWO_TYPES, beta=[0.3, 0.1]), PLOT),
+    "types-with-trends": (
+        pp.MultiStrauss(
+            **TWO_TYPES, beta=[0.05, 0.4], trend={"a": SLOPE, "b": pp.Trend({"x": east}, [-0.3])}
+        ),
+        PLOT,
+    ),
 }
 
 

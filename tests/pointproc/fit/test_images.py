@@ -1,0 +1,198 @@
+"""One fit of several patterns, and the comparison of groups."""
+
+import concurrent.futures
+import json
+import multiprocessing
+
+import numpy as np
+import pytest
+from examples import EXAMPLES, TO_FIT
+from reference import DATA, PLOT, east
+from scipy import stats
+
+import pointproc as pp
+
+STRAUSS, TYPED = pp.Strauss(R=0.7), pp.MultiStrauss(R=1.4)
+MPPM = json.loads((DATA / "spatstat.json").read_text())["mppm"]
+
+
+@pytest.fixture(scope="module")
+def plots():
+    windows = {f"plot {k}": pp.Box((0, side), (0, 8)) for k, side in enumerate([8, 6, 10], 1)}
+    return pp.read_all(DATA / "plots.csv", "plot", windows)
+
+
+def image(rng, clumping, labels="abc", n=500):
+    """Return cells of which a share take the type of their stripe."""
+    points = rng.random((n, 2)) * n**0.5
+    codes = np.where(rng.random(n) < clumping, points[:, 0] // 3, rng.integers(60, size=n))
+    types = np.array(list(labels))[codes.astype(int) % len(labels)]
+    return pp.Pattern(points, pp.Box((0, n**0.5), (0, n**0.5)), types)
+
+
+@pytest.fixture(scope="module")
+def study():
+    rng = np.random.default_rng(1)
+    clumping = np.repeat([0.65] * 4 + [0.25] * 4 + rng.normal(0, 0.05, 8), 2)
+    design = {"patient": np.repeat(range(8), 2), "arm": ["treated"] * 8 + ["control"] * 8}
+    return pp.Patterns([image(rng, own) for own in clumping], design)
+
+
+@pytest.mark.parametrize("correction", ["none", "border"])
+def test_the_shared_pseudolikelihood_is_that_of_mppm(plots, correction):
+    fit = pp.fit.pseudolikelihood(plots, STRAUSS, correction)
+    assert list(fit.estimate) == ["beta_plot 1", "beta_plot 2", "beta_plot 3", "c"]
+    assert list(fit.estimate.values()) == pytest.approx(MPPM[correction], rel=0.01)
+    assert isinstance(fit, pp.fit.Fit)
+    assert fit.model == pp.Strauss(R=0.7, c=fit.estimate["c"])
+    assert np.sqrt(np.diag(fit.covariance)) == pytest.approx(list(fit.se.values()))
+
+
+@pytest.mark.parametrize(
+    ("fixed_n", "correction"), [(True, "none"), (False, "border"), (False, "expand")]
+)
+def test_the_likelihood_of_copies_is_that_of_one(pines, fixed_n, correction):
+    how = {"correction": correction, "precision": 0.04, "rng": 1}
+    one, four = (pp.fit.mle(data, STRAUSS, fixed_n, **how) for data in (pines, [pines] * 4))
+    error = np.hypot(one.mc_error["c"], four.mc_error["c"])
+    assert four.estimate["c"] == pytest.approx(one.estimate["c"], abs=4 * error)
+    assert four.se["c"] == pytest.approx(one.se["c"] / 2, rel=0.15)
+    if not fixed_n:
+        assert four.estimate["beta_2"] == pytest.approx(one.estimate["beta"], rel=0.05)
+
+
+def test_the_monte_carlo_error_is_the_spread_over_seeds(plots):
+    fits = [pp.fit.mle(plots, STRAUSS, precision=0.1, rng=seed, workers=1) for seed in range(60)]
+    spread = np.std([fit.estimate["c"] for fit in fits])
+    assert spread / np.mean([fit.mc_error["c"] for fit in fits]) == pytest.approx(1, abs=0.37)
+
+
+@pytest.mark.parametrize("estimator", [pp.fit.pseudolikelihood, lambda *a: pp.fit.mle(*a, rng=1)])
+def test_patterns_that_differ_widen_the_interval(estimator):
+    window = pp.Box((0, 25), (0, 25))
+    alike, unlike = (
+        estimator(
+            [pp.simulate(pp.Strauss(R=0.7, c=c), window, 400, rng=k) for k, c in enumerate(cs)],
+            STRAUSS,
+        )
+        for cs in ([0.45] * 6, [0.1, 0.8] * 3)
+    )
+    assert alike.se["c"] < 0.04 < 0.1 < unlike.se["c"]
+
+
+@pytest.mark.parametrize("name", ["lennard-jones", "hybrid", "diggle-gratton", "area"])
+def test_other_models_agree_with_their_single_fit(name):
+    pattern = pp.simulate(EXAMPLES[name], PLOT, rng=2)
+    one, two = (pp.fit.pseudolikelihood(data, TO_FIT[name]) for data in (pattern, [pattern] * 2))
+    for key in one.estimate.keys() - {"beta"}:
+        assert two.estimate[key] == pytest.approx(one.estimate[key], abs=0.05 * one.se[key])
+        assert two.se[key] == pytest.approx(one.se[key] / 2**0.5, rel=0.35)
+
+
+def test_a_shared_core_and_trend(plots):
+    model = pp.StraussHard(R=0.7, trend=pp.Trend({"x": east}))
+    fit = pp.fit.pseudolikelihood(plots, model, "none")
+    assert sum(pp.close_pairs(one, fit.estimate["core"], "include") for one in plots.values()) == 1
+    one, two = (pp.fit.pseudolikelihood(d, model) for d in (plots["plot 1"], [plots["plot 1"]] * 2))
+    assert two.estimate["beta_0"] == pytest.approx(one.estimate["beta"], rel=0.01)
+    assert two.estimate["x"] == pytest.approx(one.estimate["x"], abs=0.002)
+
+
+@pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
+@pytest.mark.parametrize("fixed", [True, False])
+def test_types_and_points_may_be_absent(fixed):
+    rng = np.random.default_rng(1)
+    images = {k: image(rng, 0, labels, 200) for k, labels in enumerate(["ab", "ac", "ab", "a"])}
+    images["none"] = pp.Pattern(np.empty((0, 2)), PLOT, np.array([], str))
+    how = {"fixed_locations": fixed}
+    model = pp.MultiGeyer(R=1, saturation=2)
+    for fit in (
+        pp.fit.pseudolikelihood(images, model, **how),
+        pp.fit.mle(images, model, False, precision=0.125, rng=1, **how),
+    ):
+        pairs = fit.pairs()
+        assert (np.abs(pairs.mixing[:2]) < 4 * pairs.se[:2]).all()
+        assert np.isnan([pairs.mixing[2], fit.estimate["c_b_c"], *fit.interval("c_b_c")]).all()
+        assert any("'none': left out" in note for note in fit.notes)
+
+
+def test_images_of_one_subject_count_once(study):
+    copies = pp.Patterns([study[k // 3 * 2] for k in range(24)], {"patient": np.arange(24) // 3})
+    found = pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True, subject="patient").pairs()
+    once = pp.fit.pseudolikelihood([study[2 * k] for k in range(8)], TYPED, fixed_locations=True)
+    assert found.se.to_numpy() == pytest.approx(once.pairs().se, rel=1e-3)
+    with pytest.warns(pp.ModelWarning, match="subject='patient'"):
+        pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True)
+
+
+def test_groups_are_compared_by_welchs_test_of_the_subjects(study):
+    found = pp.fit.compare_groups(study, TYPED, "arm", "patient")
+    each = [
+        pp.fit.pseudolikelihood(study.subset(where={"patient": k}), TYPED, fixed_locations=True)
+        .pairs()
+        .mixing
+        for k in range(8)
+    ]
+    expected = stats.ttest_ind(each[:4], each[4:], equal_var=False)
+    assert found.groups == ["control", "treated"]
+    assert list(found.table)[:6] == ["a", "b", "difference", "se", "p_value", "p_adjusted"]
+    assert found.table.p_value.to_numpy() == pytest.approx(expected.pvalue)
+    assert (found.table.difference / found.table.se).to_numpy() == pytest.approx(expected.statistic)
+    assert (found.table.high < 0).all()
+    assert "treated (4 subjects) less that of control" in str(found)
+    assert len(found.plot().axes) == 2
+
+
+def test_subjects_in_both_groups_are_paired(study):
+    design = {"patient": np.arange(16) // 2, "when": ["after", "before"] * 8}
+    found = pp.fit.compare_groups(pp.Patterns(dict(study), design), TYPED, "when", "patient")
+    values = found.estimates.query("a == 'a' and b == 'b'").estimate.to_numpy()
+    assert found.table.p_value[0] == pytest.approx(
+        stats.ttest_rel(values[::2], values[1::2]).pvalue
+    )
+
+
+def test_without_types_c_is_compared_and_may_be_zero():
+    patterns = [
+        pp.simulate(pp.Strauss(R=0.7, c=c), PLOT, 60, rng=k)
+        for k, c in enumerate([0, 0, 0.05, 0.7, 0.8, 0.9])
+    ]
+    found = pp.fit.compare_groups(pp.Patterns(patterns, {"g": [10] * 3 + [9] * 3}), STRAUSS, "g")
+    c = [pp.fit.pseudolikelihood(pattern, STRAUSS).estimate["c"] for pattern in patterns]
+    assert found.groups == [9, 10]
+    assert found.table.difference[0] == pytest.approx(np.mean(c[:3]) - np.mean(c[3:]), abs=0.005)
+    assert found.plot().axes[0].get_ylabel() == "c of each subject"
+
+
+def test_workers_executors_and_checkpoints_change_nothing(study, plots, tmp_path):
+    def results(name="", **how):
+        files = [{"checkpoint": tmp_path / f"{name}{k}"} if name else {} for k in range(2)]
+        table = pp.fit.compare_groups(study, TYPED, "arm", "patient", **how, **files[0]).table
+        return table.se.tolist(), pp.fit.mle(plots, STRAUSS, rng=1, **how, **files[1]).estimate
+
+    expected = results(workers=1)
+    assert results("saved", workers=2) == results("saved") == expected
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert results(executor=pool) == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"group": "treatment"}, "no column 'treatment'"),
+        ({"group": "patient"}, "two values"),
+        ({"subject": "arm"}, "one subject"),
+        ({"model": pp.Poisson()}, "no interaction"),
+        ({"model": pp.MultiStrauss(R=1e-6)}, "unit of length"),
+    ],
+)
+def test_refusals(study, change, message):
+    with pytest.raises(ValueError, match=message):
+        pp.fit.compare_groups(
+            study, **{"model": TYPED, "group": "arm", "subject": "patient", **change}
+        )
+
+
+def test_a_forgotten_subject_gets_a_warning(study):
+    with pytest.warns(pp.DataWarning, match="subject='patient'"):
+        pp.fit.compare_groups(study, TYPED, "arm")

@@ -1,0 +1,112 @@
+"""Masks, outlines, subsets and collections."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from PIL import Image
+from reference import CLEARING, PLOT, clearing
+
+import pointproc as pp
+
+PIXELS = np.random.default_rng(1).random((12, 17)) < 0.6
+
+
+@pytest.mark.parametrize("origin", ["lower", "upper"])
+@pytest.mark.parametrize("extent", [pp.Box((5, 39), (1, 7)), [(5, 39), (1, 7)], (5, 39, 1, 7)])
+def test_a_mask_holds_exactly_its_pixels(origin, extent):
+    mask, (row, column) = pp.Mask(PIXELS, extent, origin), np.indices(PIXELS.shape)
+    y = 1.25 + row / 2 if origin == "lower" else 6.75 - row / 2
+    assert np.array_equal(
+        mask.contains(np.column_stack([6 + 2 * column.ravel(), y.ravel()])), PIXELS.ravel()
+    )
+    assert mask.area == pytest.approx(PIXELS.sum())
+    assert mask.contains(pp.simulate(pp.Poisson(), mask, 300, rng=1).points).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [
+        *(("a.png", mode) for mode in ("1", "L", "P", "RGB", "RGBA", "I;16")),
+        ("a.tif", "L"),
+        ("a.tif", "F"),
+    ],
+)
+def test_a_mask_from_an_image(tmp_path, name, mode):
+    Image.fromarray(PIXELS.astype(np.uint8) * 255).convert(mode).save(tmp_path / name)
+    assert pp.read_window(tmp_path / name) == pp.Mask(PIXELS)
+    assert pp.Mask(tmp_path / name, 0.5).area == PIXELS.sum() / 4
+
+
+def test_bad_masks_are_refused(tmp_path):
+    page = Image.fromarray(PIXELS)
+    page.save(tmp_path / "stack.tif", save_all=True, append_images=[page])
+    (tmp_path / "cut.png").write_bytes(b"\x89PNG\r\n")
+    for array, message in [
+        (PIXELS * 0, "empty"),
+        (PIXELS * 0.5, "threshold"),
+        (PIXELS[0], "2-D"),
+        (tmp_path / "stack.tif", "stack"),
+        (tmp_path / "cut.png", "cannot be read"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pp.Mask(array)
+
+
+@pytest.mark.parametrize(("n", "error"), [(3000, 0.06), (100_000, 0.01)])
+def test_an_outline_finds_holes_and_pieces(n, error):
+    disc = shapely.Point(1e7, 0).buffer(100).difference(shapely.Point(1e7 + 20, 0).buffer(30))
+    truth = pp.Polygon(disc.union(shapely.Point(1e7 + 190, 0).buffer(40)))
+    points = pp.simulate(pp.Poisson(), truth, n, rng=1).points
+    found = pp.Pattern(points, "outline").window
+    assert found.area == pytest.approx(truth.area, rel=error)
+    assert sorted(len(part.interiors) for part in found.geometry.geoms) == [0, 1]
+
+
+def test_an_outline_keeps_stray_points():
+    points = np.vstack([np.random.default_rng(1).random((500, 2)), [[5, 5], [9, 1], [9.01, 1]]])
+    assert pp.Pattern(points, "outline").window.area == pytest.approx(1, abs=0.08)
+
+
+def test_subsets():
+    trees, half = clearing(), pp.Box((-50, 5), (-50, 50))
+    assert np.array_equal(trees.subset("oak").points, trees.points[trees.types == "oak"])
+    assert len(trees.subset(["oak", "birch"])) == len(trees)
+    part = trees.subset("oak", half)
+    assert len(part) == np.sum((trees.types == "oak") & (trees.points[:, 0] <= 5))
+    assert part.window.area == pytest.approx(
+        CLEARING.geometry.intersection(shapely.box(-50, -50, 5, 50)).area
+    )
+    with pytest.raises(ValueError, match="'elm'"):
+        trees.subset("elm")
+    with pytest.raises(ValueError, match="outside"):
+        trees.subset(window=pp.Box((100, 101), (0, 1)))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"dose": [1, 2]},
+        pd.DataFrame({"dose": [2, 1]}, index=["b", "a"]),
+        pd.DataFrame({"image": ["b", "a"], "dose": [2, 1]}),
+    ],
+)
+def test_a_design_is_matched_to_its_patterns(pines, design):
+    found = pp.Patterns({"a": pines, "b": pines}, design)
+    assert found.design.dose.to_dict() == {"a": 1, "b": 2}
+    assert found.subset(where={"dose": 2}).names == ["b"]
+    assert len(found.plot().axes) == 2
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda p: pp.Patterns([]), "one or more"),
+        (lambda p: pp.Patterns([p, pp.Pattern([[1, 1]], PLOT, ["a"])]), "without types"),
+        (lambda p: pp.Patterns([p], {"dose": [1, 2]}), "2 rows"),
+        (lambda p: pp.Patterns({"a": p}, pd.DataFrame({"dose": [1]}, index=["z"])), "index"),
+    ],
+)
+def test_bad_collections_are_refused(pines, make, message):
+    with pytest.raises(ValueError, match=message):
+        make(pines)
