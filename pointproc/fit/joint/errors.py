@@ -1,5 +1,6 @@
 """Standard errors of a joint fit, from the variation within patterns and that between subjects."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.fit.joint.climb import Local
-from pointproc.fit.numerics.newton import inverse
+from pointproc.fit.numerics.newton import inverse, solved
 from pointproc.fit.numerics.student import Spread
 from pointproc.geometry.window import Floats
 
@@ -42,31 +43,32 @@ class Errors:
     def __init__(self, local: Local, variances: Variances, subjects: Sequence[Any]) -> None:
         self.bread, self._local = inverse(local.total.information), local
         self._variances = variances
-        self._subjects = [
-            [part for part, own in zip(local.parts, subjects, strict=True) if own == subject]
-            for subject in dict.fromkeys(subjects)
-        ]
+        self._subjects: dict[Any, tuple[Any, Any]] = {}
+        for part, subject in zip(local.parts, subjects, strict=True):
+            score, information = self._subjects.get(subject, (None, None))
+            first = score is None
+            self._subjects[subject] = (
+                part.score if first else score + part.score,
+                part.information if first else information + part.information,
+            )
 
-    def _between(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Return variances from each subject's pull on the estimate, and their freedom.
+    @functools.cached_property
+    def _shifts(self) -> Floats:
+        """How far a Newton step would move the estimates, if each subject were left out in turn."""
+        total = self._local.total.information
+        found = np.array([solved(total - own, score) for score, own in self._subjects.values()])
+        return found - found.mean(axis=0)
 
-        They are unbiased where the subjects differ, whatever their shares of the information.
-        The degrees of freedom are Bell and McCaffrey's (2002).
-        """
-        pulls = np.array([weights @ sum(p.score for p in parts) for parts in self._subjects])
-        shares = np.array(
-            [
-                _forms(weights, np.sum([p.information for p in parts], axis=0))
-                for parts in self._subjects
-            ]
-        )
-        shares = np.maximum(shares, 1e-300) / np.maximum(shares, 1e-300).sum(axis=0)
+    def _between(self, rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Return jackknife variances, with Bell and McCaffrey's (2002) degrees of freedom."""
+        if (count := len(self._subjects)) == 1:
+            return np.zeros(len(rows)), np.ones(len(rows))
+        variance = ((self._shifts @ rows.T) ** 2).sum(axis=0) * (count - 1) / count
+        shares = np.maximum([_forms(weights, own) for _, own in self._subjects.values()], 1e-300)
+        shares /= shares.sum(axis=0)
         alone = shares.max(axis=0) > 0.999  # one subject holds all that is known
-        shares = np.minimum(shares, 0.999)
-        pulls -= shares * pulls.sum(axis=0)
-        squares, odds = (shares**2).sum(axis=0), shares**2 / (1 - shares)
-        variance = (pulls**2 / np.maximum(1 - 2 * shares + squares, 1e-6)).sum(axis=0)
-        freedom = 1 / (squares + odds.sum(axis=0) ** 2 - (odds**2).sum(axis=0))
+        odds = shares**2 / np.maximum(1 - shares, 1e-3)
+        freedom = 1 / ((shares**2).sum(axis=0) + odds.sum(axis=0) ** 2 - (odds**2).sum(axis=0))
         return np.where(alone, 0.0, variance), np.maximum(freedom, 1.0)
 
     def of(self, rows: Floats, logged: NDArray[np.bool_]) -> Spread:
@@ -79,7 +81,7 @@ class Errors:
         if 0 < freedom < np.inf:
             freedom = 1 / (1 / freedom + logged * implied / 2)
         variance, freedoms = blended(implied, _forms(weights, estimated), freedom)
-        between, between_freedom = self._between(weights)
+        between, between_freedom = self._between(rows, weights)
         undecided = weights**2 @ self._local.ridge > _UNDECIDED * (weights * rows).sum(axis=1)
         se = np.where(undecided, np.nan, np.sqrt([variance, between]))
         return Spread(se, np.array([freedoms, between_freedom]))

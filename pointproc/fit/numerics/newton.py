@@ -48,6 +48,12 @@ def inverse(information: Floats) -> Floats:
     return np.linalg.inv(matrix) / np.outer(scale, scale)
 
 
+def solved(information: Floats, score: Floats) -> Floats:
+    """Return that inverse times a vector."""
+    matrix, scale = _scaled(information)
+    return np.linalg.solve(matrix, score / scale) / scale
+
+
 def inside(theta: Floats, bounds: Floats) -> NDArray[np.bool_]:
     """Tell which parameters lie strictly between their (lower, upper) bounds."""
     return (bounds[0] < theta) & (theta < bounds[1])
@@ -60,8 +66,7 @@ def newton_step(
     outward = (theta >= bounds[1]).astype(int) - (theta <= bounds[0])
     while True:
         step, free = np.zeros(len(theta)), ~held
-        matrix, scale = _scaled(local.information[np.ix_(free, free)])
-        step[free] = np.linalg.solve(matrix, local.score[free] / scale) / scale
+        step[free] = solved(local.information[np.ix_(free, free)], local.score[free])
         leaving = outward * step > 0
         if not leaving.any():
             return step
