@@ -47,6 +47,13 @@ def typed(rng: np.random.Generator, differ: float) -> dict[str, float]:
     return {"covered": found["patient"], "naive": found.get(None, 0.0)}
 
 
+def small(rng: np.random.Generator, n: int) -> dict[str, float]:
+    """Fit 40 small images of three types together."""
+    images = [tissue.image(rng, n, np.ones(3), _LOG_C[:3, :3] / 2) for _ in range(40)]
+    fit = pp.fit.pseudolikelihood(images, pp.MultiStrauss(R=tissue.R), fixed_locations=True)
+    return pairs_covered(fit.pairs(), tissue.mixing(_LOG_C[:3, :3] / 2))
+
+
 def untyped(rng: np.random.Generator, differ: float, method: str) -> dict[str, float]:
     """Fit 8 plots together."""
     plots, model = _plots(rng, 8, differ), pp.Strauss(R=R)
@@ -85,6 +92,8 @@ def _shared(run: Run) -> str:
         for words, differ in (("alike", 0.0), ("differs", 0.4))
     }
     found = [*cells(study.mean("covered"), True), cells(study.mean("naive"), True)[1]]
+    cases.append("40 images of 60 cells")
+    found += cells(run(small, [{"n": 60}]).mean("covered"), True)
     found += cells(run(untyped, list(plots.values())).mean("covered"), True)
     return pages.table(
         ("One fit of", "Coverage of mixing, or of c"), zip([*cases, *plots], found, strict=True)

@@ -44,7 +44,10 @@ def _fit_subject(
     size: int,
     images: dict[Any, Pattern],
 ) -> Arrays:
-    """Return one subject's estimates: the mixing, or else the parameters in `names`."""
+    """Return one subject's estimates: the mixing, or else the parameters in `names`.
+
+    Two types that are never close, though they often would be by chance, have minus infinity.
+    """
     ties, fixed_locations, correction, among = how
     try:
         solution = pseudo.solve(
@@ -58,7 +61,10 @@ def _fit_subject(
     else:
         mixing = solution.mixing()
         assert mixing is not None
-        values = mixing.values
+        assert solution.study.places is not None
+        across = solution.study.places[np.triu_indices(solution.study.size, 1)]
+        apart = np.isin(across, solution.zeros) & ~solution.support.scarce(solution.study)[across]
+        values = np.where(apart, -np.inf, mixing.values)
     return {
         "values": np.where(solution.mixed, values, np.nan),
         "converged": np.array([solution.mixed]),
@@ -191,7 +197,8 @@ def compare_groups(
     values = np.array([one["values"] for one in found])
     if np.isnan(values).all():
         raise ValueError(
-            f"nothing can be estimated for any subject, as too few points are close under "
+            f"nothing can be estimated for any subject, as too few or too many points are close "
+            f"under "
             f"{study.given._brief()}: check R against the unit of length"
         )
     failed = [str(unit[0]) for unit, one in zip(units, found, strict=True) if not one["converged"]]

@@ -57,6 +57,8 @@ class Profiler:
         precision: float | None,
         options: RunOptions,
     ) -> None:
+        if "fixed_locations" in searched:
+            raise ValueError("a search is for a model of the locations: leave out fixed_locations")
         family, n = candidates.family_of(model), len(check_pattern(setting.pattern))
         self._simulated = checks.one_of("method", method, METHODS) == "mle"
         if n < 2:

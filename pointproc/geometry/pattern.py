@@ -270,7 +270,7 @@ class Pattern:
 def check_pattern(pattern: object) -> Pattern:
     """Return the argument if it is a pattern."""
     if not isinstance(pattern, Pattern):
-        raise TypeError(
-            f"expected a Pattern, not {type(pattern).__name__}: use Pattern(points, window)"
-        )
+        several = isinstance(pattern, Mapping)
+        remedy = "pick one, as in patterns[name]" if several else "use Pattern(points, window)"
+        raise TypeError(f"expected a Pattern, not {type(pattern).__name__}: {remedy}")
     return pattern

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcmc.errors import warn
+from pointproc.errors import DataWarning
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.subsets import wanted_types
 from pointproc.tables.names import listed
@@ -13,7 +15,35 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _aligned(design: Any, names: list[Any]) -> "pd.DataFrame":
+def _key(frame: "pd.DataFrame", names: list[str]) -> list[str]:
+    """Return the name of the pattern to which each row of a design belongs."""
+    import pandas as pd
+
+    index = [str(_name(label)) for label in frame.index]
+    numbered = pd.api.types.is_integer_dtype(frame.index)
+    plain = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    if sorted(index) == sorted(names) and not plain:
+        return index
+    if not numbered:
+        raise ValueError(
+            f"the index of design, {listed(index)}, is not the names of the patterns, "
+            f"{listed(names)}. To match them by position, use design.reset_index()"
+        )
+    columns = {label: list(map(str, values)) for label, values in frame.items()}
+    matches = {label: own for label, own in columns.items() if sorted(own) == sorted(names)}
+    if not matches or names in matches.values():
+        return names
+    label, found = next(iter(matches.items()))
+    if all(name.isdecimal() for name in names):
+        warn(
+            f"the rows of design are matched to the patterns by the numbers in {label!r}. Make "
+            f"the patterns' names its index, to say how they match",
+            DataWarning,
+        )
+    return found
+
+
+def _aligned(design: Any, names: list[Any], by_position: bool) -> "pd.DataFrame":
     """Return a copy of a design with the names as its index."""
     import pandas as pd
 
@@ -23,19 +53,17 @@ def _aligned(design: Any, names: list[Any]) -> "pd.DataFrame":
         raise TypeError(f"design must be a data frame, or a dict of columns: {error}") from None
     if len(frame) != len(names):
         raise ValueError(f"design has {len(frame)} rows, and there are {len(names)} patterns")
-    wanted = list(map(str, names))
-    keys = [list(map(str, frame.index))]
-    if pd.api.types.is_integer_dtype(frame.index) and sorted(keys[0]) != sorted(wanted):
-        texts = (values for _, values in frame.items() if any(isinstance(v, str) for v in values))
-        keys = [*(list(map(str, values)) for values in texts), wanted]
-    key = next((key for key in keys if sorted(key) == sorted(wanted)), None)
-    if key is None:
-        raise ValueError(
-            f"the index of design, {listed(keys[0])}, is not the names of the patterns, "
-            f"{listed(wanted)}. To match them by position, use design.reset_index()"
-        )
-    row = {name: number for number, name in enumerate(key)}
-    return frame.iloc[[row[name] for name in wanted]].set_axis(names)
+    if not by_position:
+        row = {name: number for number, name in enumerate(_key(frame, list(map(str, names))))}
+        frame = frame.iloc[[row[str(name)] for name in names]]
+    return frame.set_axis(names)
+
+
+def _name(key: Any) -> Any:
+    """Return a name that can be saved. The parts of a tuple are joined, as `read_all` does."""
+    if isinstance(key, tuple):
+        return "/".join(map(str, key))
+    return key.item() if isinstance(key, np.generic) else key
 
 
 class Patterns(Mapping[Any, Pattern]):
@@ -46,8 +74,8 @@ class Patterns(Mapping[Any, Pattern]):
     patterns : mapping from name to Pattern, or list of Pattern
         Those of a list are named 0, 1, ...
     design : DataFrame or dict of columns, optional
-        One row for each pattern, such as its patient and treatment. Rows are matched to patterns
-        by an index or a column that holds their names, and otherwise by position.
+        One row for each pattern, such as its patient and treatment. For a dict, rows are matched
+        by an index or a column that holds the names; otherwise, by position.
 
     Attributes
     ----------
@@ -74,23 +102,28 @@ class Patterns(Mapping[Any, Pattern]):
         if isinstance(patterns, Patterns) and design is None:
             design = patterns._design
         named = patterns.items() if isinstance(patterns, Mapping) else enumerate(patterns)
-        self._patterns = {
-            name.item() if isinstance(name, np.generic) else name: check_pattern(pattern)
-            for name, pattern in named
-        }
+        self._patterns = {_name(name): check_pattern(pattern) for name, pattern in named}
         self._by_text = {str(name): pattern for name, pattern in self._patterns.items()}
-        if not self._patterns or len(self._by_text) < len(self._patterns):
+        if not self._patterns or len(self._by_text) < len(patterns):
             raise ValueError("a collection needs one or more patterns, with different names")
         if len({(one.window.dimension, one.types is None) for one in self.values()}) > 1:
             raise ValueError(
                 "the patterns must be all 2-D or all 3-D, and all with or all without types"
             )
-        self._design = None if design is None else _aligned(design, self.names)
+        kinds = {
+            one.types.dtype.kind for one in self.values() if one.types is not None and len(one)
+        }
+        if "f" in kinds and len(kinds) > 1:
+            raise ValueError(
+                "the types are decimals in some patterns only, so 1.0 would differ from 1"
+            )
+        in_order = not isinstance(patterns, Mapping)
+        self._design = None if design is None else _aligned(design, self.names, in_order)
 
     def __getitem__(self, name: Any) -> Pattern:
-        if str(name) not in self._by_text:
+        if (text := str(_name(name))) not in self._by_text:
             raise KeyError(f"there is no pattern {name!r}, only {listed(self._by_text)}")
-        return self._by_text[str(name)]
+        return self._by_text[text]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._patterns)
@@ -116,7 +149,7 @@ class Patterns(Mapping[Any, Pattern]):
     @property
     def design(self) -> "pd.DataFrame":
         """What is known of each pattern."""
-        return _aligned(self._design, self.names)
+        return _aligned(self._design, self.names, True)
 
     @property
     def _typed(self) -> bool:
@@ -131,6 +164,8 @@ class Patterns(Mapping[Any, Pattern]):
     def _column(self, name: Any) -> list[Any]:
         """Return a column of the design."""
         design = self.design
+        if isinstance(name, list | tuple):
+            raise TypeError(f"give one column of the design, not {name!r}")
         if name not in design.columns:
             raise ValueError(
                 f"the design has no column {name!r}, only {listed(map(str, design)) or 'the names'}"
@@ -142,11 +177,16 @@ class Patterns(Mapping[Any, Pattern]):
         """Keep some types, or the patterns that have a value, or one of a list, in the design."""
         keep = np.ones(len(self), bool)
         for name, given in (where or {}).items():
-            values = list(map(str, self._column(name)))
-            for value in (wanted := [str(one) for one in np.ravel(np.array(given, dtype=object))]):
-                if value not in values:
-                    raise ValueError(f"no pattern has {value!r} in {name!r}: {listed({*values})}")
-            keep &= np.isin(values, wanted)
+            values, found_here = self._column(name), np.zeros(len(self), bool)
+            for wanted in np.ravel(np.array(given, dtype=object)):
+                same = [str(one) == str(wanted) or (one == wanted) is True for one in values]
+                if not any(same):
+                    present = listed(dict.fromkeys(map(str, values)))
+                    raise ValueError(f"no pattern has {wanted!r} in {name!r}, only {present}")
+                found_here |= same
+            keep &= found_here
+        if not keep.any():
+            raise ValueError(f"no pattern has the wanted values in all of {list(where or ())}")
         found = {name: self[name] for name, kept in zip(self, keep, strict=True) if kept}
         if types is not None:
             labels = wanted_types(types, self._labels())

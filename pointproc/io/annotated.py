@@ -13,7 +13,7 @@ from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables import columns
 from pointproc.tables.crs import LOCAL
 from pointproc.tables.labels import Labels, text_of
-from pointproc.tables.names import listed
+from pointproc.tables.names import axis_of, listed
 
 SIGNATURE = b"\x89HDF"
 SPATIAL = "spatial"
@@ -29,6 +29,9 @@ def is_on_disk(path: Any) -> bool:
 
 def _positions(obsm: Any, key: str, count: int, options: Options) -> tuple[list[str], list[Any]]:
     values = obsm[key]
+    axes = [(axis_of(str(name)) or "?")[0] for name in getattr(values, "columns", ())]
+    if sorted(axes) in (["x", "y"], ["x", "y", "z"]):
+        values = values.iloc[:, np.argsort(axes)]
     values = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
     if values.shape not in ((count, 2), (count, 3)):
         raise ValueError(

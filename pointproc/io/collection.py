@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,13 @@ from pointproc.io.cells import is_missing
 from pointproc.io.loading import Loaded, Request, Rows, given_window, naming
 from pointproc.io.reading import read
 from pointproc.io.table import Table, replicate_column
+from pointproc.tables.cautions import is_of_design
 from pointproc.tables.columns import Choice
 from pointproc.tables.labels import Labels
 from pointproc.tables.names import listed, position
 
 _DECIMAL = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)  # not 007
+_UNKNOWN = ("", "NA", "N/A", "#N/A", "NaN", "nan", "<NA>")
 
 
 def _values(table: Table, index: int, rows: Rows) -> list[Any]:
@@ -33,13 +35,14 @@ def _values(table: Table, index: int, rows: Rows) -> list[Any]:
     codes, texts = table.labels[index]
     cells = [texts[code] for code in codes[rows]]
     given = [cell for cell in cells if not is_missing(cell)]
+    commas = any(re.search(r",(\d\d?|\d{4,})$", cell) for cell in given)  # 1,234 is doubtful
+    plain = {cell: cell.replace(",", ".") if commas else cell for cell in given}
+    numeric = given and index not in table.texts and all(map(_DECIMAL.fullmatch, plain.values()))
     # 1.1 and 1.10 may name two things.
-    if index in table.texts or not all(map(_DECIMAL.fullmatch, given)) or not given:
-        return [cell or None for cell in cells]
-    if len({float(cell) for cell in given}) < len(set(given)):
-        return [cell or None for cell in cells]
+    if not numeric or len(set(map(float, plain.values()))) < len(plain):
+        return [None if cell in _UNKNOWN else cell for cell in cells]
     kind = int if all(cell.lstrip("+-").isdecimal() for cell in given) else float
-    return [math.nan if is_missing(cell) else kind(cell) for cell in cells]
+    return [kind(plain[cell]) if cell in plain else math.nan for cell in cells]
 
 
 def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
@@ -78,6 +81,29 @@ def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, list[Any]]:
         for index, labels in table.labels.items()
         if index != table.columns.types and np.array_equal(labels.codes, labels.codes[first_of])
     }
+
+
+def _slips(table: Table, groups: Mapping[Any, Rows], constant: Collection[int]) -> set[int]:
+    """Warn of columns such as the patient that a few odd rows keep out of the design."""
+    found = set()
+    for index, (codes, _) in table.labels.items():
+        if (
+            index not in constant
+            and index != table.columns.types
+            and is_of_design(table.names[index])
+        ):
+            odd = [
+                rows[codes[rows] != np.bincount(codes[rows]).argmax()] for rows in groups.values()
+            ]
+            if len(rows := np.sort(np.concatenate(odd))) <= max(len(codes) / 20, 1):
+                found.add(index)
+                warn(
+                    f"the column {table.names[index]!r} is left out of the design, as "
+                    f"{len(rows):,} rows differ in it from the rest of their pattern "
+                    f"({table.places(rows)})",
+                    DataWarning,
+                )
+    return found
 
 
 def _without_blanks(loaded: Loaded, by: Sequence[int]) -> None:
@@ -149,7 +175,7 @@ def _windows(
     }
     rest = {name: rows for name, rows in groups.items() if name not in found}
     if not found:
-        loaded.drop_doubtful_z()
+        loaded.drop_doubtful_z(groups.values())
     if rest:
         found |= _guessed_windows(
             loaded, rest, {name for name in rest if wants_outline(each[name][0])}
@@ -171,8 +197,11 @@ def _stored(loaded: Loaded, described: dict[str, Any]) -> tuple[dict[Any, Rows],
 
 
 def _collected(loaded: Loaded, windows: Any) -> Patterns:
+    import pandas as pd
+
     table, described = loaded.table, loaded.contents.described or {}
-    by = [position(table.names, choice) for choice in loaded.request.options.by or ()]
+    asked = () if table.members else loaded.request.options.by or ()
+    by = [position(table.names, choice) for choice in asked]
     own = replicate_column(table.names, table.columns)
     saved = bool(described.get("size")) and by in ([], [own])
     if not saved and not (by := by or [own] * (own is not None)):  # type: ignore[list-item]
@@ -189,7 +218,7 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
         groups = _groups(table, by)
         columns = _design(table, groups)
         design, constant = {table.names[k]: values for k, values in columns.items()}, set(columns)
-    loaded.place(constant)
+    loaded.place(constant | _slips(table, groups, constant))
     members = dict(zip(groups, table.members, strict=False)) if saved else {}
     if members and windows is None and loaded.request.window is None:
         windows = {name: one.window for name, one in members.items()}
@@ -198,7 +227,11 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
     named = dict(zip(groups, patterns, strict=True))
     for name, one in members.items():
         named[name]._info.update({**one.info, **named[name]._info})
-    return Patterns(named, design or None)
+    whole = Patterns(named, pd.DataFrame(design, index=list(named)))
+    if saved and loaded.request.options.where:
+        kept = [len(one) > 0 for one in whole.values()]
+        return Patterns({k: one for k, one in whole.items() if len(one)}, whole.design[kept])
+    return whole
 
 
 def _request(by: Any, window: Any, **options: Any) -> tuple[Request, Any]:

@@ -53,6 +53,8 @@ def read_table(path: Any, data: bytes, options: Options, encoding: str | None) -
         return Contents(parquet.read_parquet(data, options))
     guess = None if encoding else source.guessed_encoding(data)
     described, text = stored.split_header(source.as_text(data, encoding or guess))
+    if described and "patterns" in described and options.by:  # they have their names
+        options = options._replace(by=())
     if _is_json(text):
         table = geojson.read_points(geojson.parsed(text), options)
     elif ripley.is_ripley(text):

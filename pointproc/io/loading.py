@@ -247,10 +247,18 @@ class Loaded:
         window, project = window or self.table.window, self.request.options.project
         return projection.beside(window, system, self.table.values, self._placed, project)
 
-    def drop_doubtful_z(self) -> None:
-        """Decide on the third axis, where no window does."""
+    def drop_doubtful_z(self, groups: Collection[Rows] = ()) -> None:
+        """Decide on the third axis, where no window does. `groups` are the rows of patterns."""
         if not self.request.options.axes[2]:
             name = self.table.columns.described(self.table.names).get("z", "z")
+            flat = len(groups) > 1 and self.points.shape[1] == 3
+            if flat and not any(np.ptp(self.points[rows, 2]) for rows in groups if len(rows)):
+                warn(
+                    f"{name!r} is constant within each pattern, so they are read as 2-D. Give "
+                    f"z=False (--no-z) to confirm",
+                    DataWarning,
+                )
+                self.points = self.points[:, :2]
             self.points = without_doubtful_z(self.points, name)
 
     def _info(self) -> dict[str, Any]:

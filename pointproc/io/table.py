@@ -50,7 +50,11 @@ class Options(NamedTuple):
                 first = firsts.setdefault(tuple(cells[k] for k in keys), cells)
                 pairs = enumerate(zip(first, cells, strict=False))
                 varying.update(k for k, (one, other) in pairs if one.strip() != other.strip())
-        return [index for index in range(len(names)) if index not in varying]
+        return [
+            index
+            for index in range(len(names))
+            if index not in varying or cautions.is_of_design(names[index])
+        ]
 
     def labels(
         self, names: Sequence[str], found: Columns, sample: Sequence[Sequence[str]] = ()

@@ -217,7 +217,7 @@ class Process:
         unknown = {str(t.parameter): 1.0 for t in self.terms[self.type_count :] if t.is_unknown}
         if unknown:
             names = " and ".join(list(self.given.reported(unknown))[:4])
-            raise ValueError(f"{self.model} needs a value for {names} to be simulated")
+            raise ValueError(f"{self.given._brief()} needs a value for {names} to be simulated")
         self.check_valid()
 
     def check_valid(self) -> None:

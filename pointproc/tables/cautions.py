@@ -22,6 +22,11 @@ def tells_patterns_apart(name: str) -> bool:
     return is_a("pattern", name, "naming") or is_a("tile", name, "naming")
 
 
+def is_of_design(name: str) -> bool:
+    """Tell whether a column is named like a subject or a group."""
+    return is_a("subject", name, "naming") or is_a("group", name, "naming")
+
+
 def _is_harmless(name: str, names: Sequence[str], axes: Sequence[int]) -> bool:
     """Tell whether the other columns show that this one divides a single pattern."""
     if is_a("tile", name, "naming") and any(mentions("global", names[i]) for i in axes[:1]):

@@ -59,6 +59,7 @@ _TABLE = {
         transect parcelle parcela flache frame slice time timepoint t positiont census year
         survey""",
     "subject": "patient subject donor participant individual animal mouse rat case",
+    "group": "group treatment arm cohort genotype diagnosis",
     # These tell patterns apart only if each has coordinates of its own, so that they overlap.
     "tile": "fov field fieldofview tile quadrat subplot region analysisregion",
     # The first of each set does not, beside the others: localisation microscopy builds one image

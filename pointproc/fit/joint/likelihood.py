@@ -84,6 +84,13 @@ class _Estimator:
         self.scarce = support.scarce(study)
         self.zeros = np.setdiff1d(support.zeros(study), np.flatnonzero(self.scarce))
         left = np.union1d(self.zeros, np.flatnonzero(self.scarce))
+        if study.fixed_locations and study.places is not None:
+            across = study.places[np.triu_indices(study.size, 1)]
+            if np.isin(across, left).all():
+                raise ValueError(
+                    "points of different types are never or too seldom close, so no mixing can be "
+                    "estimated: choose a larger R"
+                )
         layout, start, self.held = self.problem.layout(left)
         start[:, self.zeros] = FORBIDDEN
         designs = list(self.problem.designs.values())

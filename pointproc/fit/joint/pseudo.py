@@ -13,6 +13,7 @@ from pointproc.fit.designs.logistic import Logistic
 from pointproc.fit.joint import shrinkage as shrinking
 from pointproc.fit.joint.climb import Joiner, Layout, Local, Terms, climb
 from pointproc.fit.joint.errors import Errors, Variances, blended
+from pointproc.fit.joint.small_patterns import allow_for_bias
 from pointproc.fit.joint.solution import Solution, Support
 from pointproc.fit.joint.study import Member, NothingToFit, Study
 from pointproc.fit.numerics.blas import one_thread
@@ -25,6 +26,11 @@ from pointproc.models.links import FORBIDDEN, Power
 from pointproc.tables.names import listed
 
 _FEW_TYPES = 4  # with more, dummy points are faster than a lattice for each type
+_FEW_REGIONS = 8  # degrees of freedom
+_TOO_WIDE = (
+    "the range of interaction spans so much of the data that they hold few independent regions, "
+    "so the intervals and p-values cannot be trusted: choose a smaller R, and check its unit"
+)
 _RARELY = 1e-6  # a factor at which two such neighbours count for nothing
 
 
@@ -217,17 +223,24 @@ class Problem:
                 [n for n in study.patterns if n not in names], f"no point lies{where or ' there'}"
             ),
             exposures=self._exposures(theta, zeros) if len(zeros) else None,
+            cautions=[_TOO_WIDE] * bool(variances.freedom < _FEW_REGIONS),
             mixed=reached,
         )
 
 
 @one_thread()
 def solve(study: Study, correction: str, shrinkage: Any = False, among: int = 1) -> Solution:
-    """Fit a study. If `shrinkage` is True, its strength comes from the plain fit."""
+    """Fit a study, which may be one `among` several whose estimates will be averaged.
+
+    If `shrinkage` is True, its strength comes from the plain fit.
+    """
     shrinkage = shrinking.checked(shrinkage, study)
     problem = Problem(study, correction, among)
-    if shrinkage is not True:
-        return problem.solve(shrinkage or None)
-    plain = problem.solve().mixing()
-    assert plain is not None
-    return problem.solve(shrinking.chosen_spread(plain.values, plain.spread.se))
+    if shrinkage is True:
+        plain = problem.solve().mixing()
+        assert plain is not None
+        shrinkage = shrinking.chosen_spread(plain.values, plain.spread.se)
+    solution = problem.solve(shrinkage or None)
+    counts = [design.seen[: study.size] for design in problem.designs.values()]
+    allow_for_bias(solution, counts, always=among > 1)
+    return solution

@@ -61,13 +61,14 @@ class JointFit(Fit):
             name: one for _, own in self._betas for name, one in own.items()
         } | shared
         self._fill()
-        self._cautions = self._doubts()
+        self._cautions = [*solution.cautions, *self._doubts()]
         self.notes = (*self._cautions, *solution.notes, *self._remarks())
 
     def _for_model(self, values: dict[str, float]) -> dict[str, float]:
-        """Leave out the betas, unless each type has one."""
+        """Leave out the betas, unless each type has one that is an intensity."""
         names = [self._solution.study.name(j) for j in self._solution.study.activities]
         whole = isinstance(self.pattern, Pattern) and all(values.get(name) for name in names)
+        whole &= not self._solution.study.fixed_locations
         return {name: value for name, value in values.items() if whole or name not in names}
 
     @functools.cached_property

@@ -53,6 +53,7 @@ class Solution:
     zeros: Terms
     unknown: NDArray[np.bool_]  # the terms that are to get no standard error
     problems: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     exposures: Floats | None = None  # the close pairs expected of each of `zeros`, were its c 1
     noise: Floats | None = None  # (replicate, shared): their squares sum to a Monte Carlo variance

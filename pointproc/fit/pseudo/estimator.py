@@ -103,7 +103,9 @@ def _of_many_types(observation: Observation, correction: str, shrinkage: Any) ->
     study = Study(observation.pattern, observation.given, observation.ties, False)
     found = joint.solve(study, correction, shrinkage)
     refit = functools.partial(_again, observation.given, correction)
-    return GibbsFit(observation, as_estimates(found), found.settings, found.problems, refit)
+    fit = GibbsFit(observation, as_estimates(found), found.settings, found.problems, refit)
+    fit._cautions, fit.notes = [*found.cautions, *fit._cautions], (*found.cautions, *fit.notes)
+    return fit
 
 
 def solve(

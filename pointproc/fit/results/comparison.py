@@ -64,6 +64,9 @@ class GroupComparison:
         self.settings = {"method": "pseudolikelihood", **settings, "versions": versions()}
         self.problems, self.converged = tuple(problems), not problems
         reasons = np.where((counts < 2).any(axis=0), "a group has under two estimates", "").tolist()
+        self._apart = np.isneginf(sample.values).sum(axis=0)
+        for k in np.flatnonzero(self._apart):
+            reasons[k] = f"the two are never close in {self._apart[k]} of the subjects"
         self._mixing = None
         self._keys: dict[str, Any] = {"parameter": list(sample.names)}
         if typed:
@@ -91,6 +94,11 @@ class GroupComparison:
             found.append(
                 f"{partial:,} of the tests leave out subjects that have no estimate; see n_1 and "
                 f"n_2 in the table"
+            )
+        if apart := int(np.count_nonzero(self._apart)):
+            found.append(
+                f"{apart:,} of the pairs are never close in some subjects. Their mixing there is "
+                f"minus infinity, which no test can use: look at each subject's estimates"
             )
         return found
 

@@ -165,15 +165,11 @@ def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:
     passed = {*fit.at_boundary, *held}
     vague = [k for k in fit.estimate if fit._intervals[k].method == "none" and k not in passed]
     if vague and fit.converged:
-        remedy = ". shrinkage=True (--shrinkage) gives every pair of types an estimate"
+        unshrunk = fit.method == "pseudolikelihood" and not fit.settings.get("shrinkage")
+        helps = unshrunk and fit._mixing is not None and any(fit._mixing.reasons)
         found.append(
             f"{subject(vague)} without an interval, as the data say too little"
-            + remedy
-            * (
-                fit._mixing is not None
-                and fit.method == "pseudolikelihood"
-                and any(fit._mixing.reasons)
-            )
+            + ". shrinkage=True (--shrinkage) gives every pair of types an estimate" * helps
         )
     return found
 

@@ -230,3 +230,8 @@ def test_the_fit_passes_a_test_that_random_labelling_fails(tissue):
 def test_refusals(tissue, call, message):
     with pytest.raises(ValueError, match=message):
         call(tissue)
+
+
+def test_a_radius_that_spans_the_image_gets_a_warning(tissue):
+    with pytest.warns(pp.ModelWarning, match="few independent regions"):
+        given(tissue, pp.MultiStrauss(R=8))

@@ -110,3 +110,13 @@ def test_a_design_is_matched_to_its_patterns(pines, design):
 def test_bad_collections_are_refused(pines, make, message):
     with pytest.raises(ValueError, match=message):
         make(pines)
+
+
+def test_numbers_are_not_taken_for_names_in_silence(pines):
+    shuffled = pd.DataFrame({"dose": [0.0, 0.5]}, index=[1, 0])
+    assert pp.Patterns([pines] * 2, shuffled).subset(where={"dose": 0}).names == [0]
+    assert pp.Patterns({1: pines, 0: pines}, {"dose": [5, 6]}).design.dose[1] == 5
+    with pytest.warns(pp.DataWarning, match="'plot'"):
+        found = pp.Patterns({1: pines, 2: pines}, {"plot": [2, 1], "dose": [5, 6]})
+    assert found.design.dose[1] == 6
+    assert pp.Patterns({("a", 1): pines})["a", 1] is pines

@@ -142,6 +142,37 @@ def test_version_1_and_a_round_trip(tmp_path):
         pp.read(tmp_path / "a.csv.gz")
 
 
+def test_images_numbered_out_of_order_keep_their_design(tmp_path):
+    frame = cells().assign(Image=np.tile([2, 0, 1], 30), dose=np.tile(["2,5", "10,5", "NA"], 30))
+    frame = frame.assign(Patient=np.tile([1, 2, 0], 30), arm=np.tile(["t", "c", "NA"], 30))
+    found = pp.read_all(table(frame), "Image", BOX)
+    pp.write(found, tmp_path / "a.csv")
+    for one in (found, pp.read_all(tmp_path / "a.csv", by="Image")):
+        assert one.design.Patient.to_dict() == {2: 1, 0: 2, 1: 0}
+        assert one.design.loc[0, ["dose", "arm"]].tolist() == [10.5, "c"]
+        assert one.design.loc[1, ["dose", "arm"]].isna().all()
+    assert pp.read_all(tmp_path / "a.csv", where={"replicate": 2}).design.Patient.to_dict() == {
+        0: 2
+    }
+
+
+def test_a_slip_in_the_patient_is_pointed_out():
+    frame = cells()
+    frame.loc[0, "Patient"] = ""
+    with pytest.warns(pp.DataWarning, match=r"'Patient' is left out of the design.*\(line 2\)"):
+        pp.read_all(table(frame), "Image", BOX)
+
+
+def test_sections_and_named_axes():
+    with pytest.warns(pp.DataWarning) as caught:
+        found = pp.read_all(table(cells().assign(z=np.tile([0, 5, 10], 30))), "Image")
+    assert "constant within each pattern" in str(caught[0].message)
+    assert found["s1"].window.dimension == 2
+    adata = annotated(cells())
+    adata.obsm["spatial"] = cells()[["y", "x"]].set_axis(adata.obs_names)
+    assert_read(pp.from_anndata(adata, by="Image", window=BOX), cells())
+
+
 def test_a_saved_list_is_a_collection():
     found = pp.read_all(DATA / "version1_polygon.csv")
     assert found.names == [1, 2, 3]
