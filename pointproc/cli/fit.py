@@ -6,7 +6,7 @@ given are estimated; without -R, the radius is chosen by its profile likelihood.
 
 import argparse
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,14 +15,15 @@ from mcmc.runner import RunOptions
 from pointproc.cli import data, joint, models, running
 from pointproc.cli.messages import in_options, with_geyer
 from pointproc.fit import Fit, mle, pseudolikelihood
+from pointproc.fit.methods import METHODS, default_correction
 from pointproc.fit.monte_carlo.chains import LARGE
-from pointproc.fit.profiling import METHODS, Profiler, Refit, default_correction
 from pointproc.fit.results import report
 from pointproc.fit.results.gibbs_fit import GibbsFit
-from pointproc.fit.search.heights import Setting
-from pointproc.fit.search.result import Profile
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES
+
+if TYPE_CHECKING:
+    from pointproc.fit.search.result import Profile
 
 _PINES_RADIUS = 0.7
 _LARGEST_PROFILE = 2000  # points; above it R is chosen by pseudolikelihood
@@ -90,7 +91,7 @@ def described(arguments: argparse.Namespace, pattern: Pattern) -> tuple[Any, dic
 
 def fitted(
     arguments: argparse.Namespace, pattern: Pattern, session: running.Session
-) -> tuple[Fit, Profile | None]:
+) -> tuple[Fit, "Profile | None"]:
     """Fit as the options say, choosing R and any searched parameters first."""
     family, keywords = described(arguments, pattern)
     method, ties, precision = arguments.method or "mle", arguments.ties, arguments.precision
@@ -105,6 +106,9 @@ def fitted(
             return pseudolikelihood(pattern, family(**keywords), correction, ties), None
         how = {"correction": correction, **session.keywords()}
         return mle(pattern, family(**keywords), fixed_n, ties, precision, session.seed, **how), None
+    from pointproc.fit.profiling import Profiler, Refit
+    from pointproc.fit.search.heights import Setting
+
     setting, then = Setting(pattern, fixed_n, ties, correction), None
     if method == "mle" and len(pattern) > _LARGEST_PROFILE:
         method, then = "pseudolikelihood", Refit(setting, lambda: RunOptions(**session.keywords()))
@@ -116,7 +120,7 @@ def fitted(
     return chosen.best, chosen
 
 
-def _profile_line(chosen: Profile) -> tuple[str, str]:
+def _profile_line(chosen: "Profile") -> tuple[str, str]:
     fit, values, spans, ends = chosen.best, [], [], []
     for name, tried in chosen.parameters.items():
         best, unit = tried[chosen._index], fit.pattern.window.unit if name == "R" else None

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mcmc.files import replacing
+from pointproc import fit
 from pointproc.cli import data, models, running
 from pointproc.cli.messages import in_options
-from pointproc.fit import compare_groups, mle, pseudolikelihood
 from pointproc.geometry.box import Box
 from pointproc.geometry.nearest import usual_distance
 from pointproc.geometry.pattern import Pattern
@@ -126,15 +126,15 @@ def _result(
         shrinkage = (
             arguments.shrinkage if arguments.shrinkage_sd is None else arguments.shrinkage_sd
         )
-        return pseudolikelihood(found, model, shrinkage=shrinkage, **how)
+        return fit.pseudolikelihood(found, model, shrinkage=shrinkage, **how)
     with running.session(arguments) as session:
         if arguments.group:
-            return compare_groups(
+            return fit.compare_groups(
                 as_patterns(found), model, arguments.group, **how, **session.keywords()
             )
         fixed_n = not (arguments.random_n or arguments.beta)
         how.update(precision=arguments.precision, rng=session.seed, **session.keywords())
-        return mle(found, model, fixed_n, **how)
+        return fit.mle(found, model, fixed_n, **how)
 
 
 def run(arguments: argparse.Namespace) -> bool:

@@ -1,10 +1,28 @@
 """Estimators: maximum likelihood, pseudolikelihood, profile likelihood and the posterior."""
 
-from pointproc.fit.bayes.posterior import posterior
-from pointproc.fit.groups import compare_groups
+from typing import TYPE_CHECKING
+
+from mcmc.lazy import on_demand
 from pointproc.fit.likelihood.estimator import mle
-from pointproc.fit.profiling import profile
 from pointproc.fit.pseudo.estimator import pseudolikelihood
 from pointproc.fit.results.fit import Fit
 
+if TYPE_CHECKING:
+    from pointproc.fit.bayes.posterior import posterior
+    from pointproc.fit.groups import compare_groups
+    from pointproc.fit.profiling import profile
+else:
+    __getattr__ = on_demand(
+        __name__,
+        {
+            "compare_groups": "pointproc.fit.groups",
+            "posterior": "pointproc.fit.bayes.posterior",
+            "profile": "pointproc.fit.profiling",
+        },
+    )
+
 __all__ = ["Fit", "compare_groups", "mle", "posterior", "profile", "pseudolikelihood"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -13,6 +13,7 @@ from mcmc.rng import Seed
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit import observation
 from pointproc.fit.likelihood import estimator as likelihood
+from pointproc.fit.methods import METHODS, default_correction
 from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.pseudo import estimator as pseudo
 from pointproc.fit.results import report
@@ -28,8 +29,6 @@ from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN
 
-METHODS = ("mle", "pseudolikelihood")
-
 _LARGEST_UNSCREENED = 2000  # points, for the pseudolikelihood
 
 
@@ -38,11 +37,6 @@ class Refit(NamedTuple):
 
     setting: Setting
     options: Callable[[], RunOptions]  # with a checkpoint of its own
-
-
-def default_correction(method: str) -> str:
-    """Return the edge correction that an estimator makes unless it is told otherwise."""
-    return "none" if method == "mle" else "border"
 
 
 class Profiler:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmc.rng import Stream
+from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
-from mcmc.runner import Runner
+from mcmc.runner import Runner, RunOptions
 from pointproc.fit.joint.climb import Joiner, Layout, Local, Terms, climb, moved
 from pointproc.fit.joint.errors import Errors, Variances
 from pointproc.fit.joint.pseudo import Problem, left_out
+from pointproc.fit.joint.result import JointFit
 from pointproc.fit.joint.solution import Solution
 from pointproc.fit.joint.study import Member, Study
 from pointproc.fit.monte_carlo.chains import FitChains, chains_for
@@ -226,10 +227,18 @@ class _Estimator:
 
 
 @one_thread()
-def solve(
-    runner: Runner, study: Study, fixed_n: bool, correction: str, precision: float
-) -> Solution:
+def fitted_jointly(
+    study: Study, fixed_n: bool, correction: str, precision: float, rng: Seed, options: RunOptions
+) -> JointFit:
     """Fit a study, until each Monte Carlo error is about `precision` standard errors or less."""
     if study.fixed_locations and correction != "none":
         raise ValueError("with fixed locations there is no edge correction: leave it out")
-    return _Estimator(study, fixed_n, correction).solve(runner, runner.stream, precision)
+    estimator = _Estimator(study, fixed_n, correction)
+
+    def identity() -> dict[str, Any]:
+        how = {"fixed_n": fixed_n, "correction": correction, "precision": precision}
+        members = [member.identity() for member in estimator.members]
+        return {"call": "joint mle", **how, "patterns": members}
+
+    with Runner(rng, options, identity) as runner:
+        return JointFit(estimator.solve(runner, runner.stream, precision))

@@ -11,9 +11,6 @@ from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
-from pointproc.fit.joint import likelihood as joint
-from pointproc.fit.joint.result import JointFit
-from pointproc.fit.joint.study import Study
 from pointproc.fit.likelihood import interval_draws
 from pointproc.fit.likelihood.solver import Solver
 from pointproc.fit.monte_carlo.chains import LARGE, chains_for
@@ -24,7 +21,6 @@ from pointproc.fit.quadrature.surface import Quadrature, starting_values
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.gibbs_fit import GibbsFit
-from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, is_collection
 from pointproc.geometry.window import Floats
@@ -178,28 +174,6 @@ def fitted(
         return solve(runner, observation, runner.stream, precision)
 
 
-def _jointly(
-    study: Study,
-    fixed_n: bool,
-    correction: str,
-    precision: float | None,
-    rng: Seed,
-    options: RunOptions,
-) -> JointFit:
-    n = max(map(len, study.patterns.values()))
-    goal = checked_precision(precision, n)[0]
-    goal = max(goal, _JOINT_PRECISION) if precision is None else goal
-
-    def identity() -> dict[str, Any]:
-        how = {"fixed_n": fixed_n, "correction": correction, "precision": goal, "ties": study.ties}
-        data = list(map(pattern_identity, study.patterns.values()))
-        what = {"model": repr(study.model), "fixed_locations": study.fixed_locations, "data": data}
-        return {"call": "joint mle", **how, **what}
-
-    with Runner(rng, options, identity) as runner:
-        return JointFit(joint.solve(runner, study, fixed_n, correction, goal))
-
-
 def mle(
     pattern: Pattern | Patterns,
     model: Model,
@@ -267,7 +241,12 @@ def mle(
     options = RunOptions(workers, progress, checkpoint, executor)
     fixed = checks.flag("fixed_locations", fixed_locations)
     if fixed or is_collection(pattern) or subject is not None:
+        from pointproc.fit.joint.likelihood import fitted_jointly
+        from pointproc.fit.joint.study import Study
+
         study = Study(pattern, model, ties, fixed, subject)
-        return _jointly(study, fixed_n, correction, precision, rng, options)._announced()
+        goal = checked_precision(precision, max(map(len, study.patterns.values())))[0]
+        goal = max(goal, _JOINT_PRECISION) if precision is None else goal
+        return fitted_jointly(study, fixed_n, correction, goal, rng, options)._announced()
     observation = Observation(check_pattern(pattern), model, fixed_n, ties, correction)
     return fitted(observation, precision, rng, options)._announced()

@@ -10,10 +10,6 @@ from mcmc import checks
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from mcmc.version import versions
-from pointproc.fit.joint import pseudo as joint
-from pointproc.fit.joint.quantities import as_estimates
-from pointproc.fit.joint.result import JointFit
-from pointproc.fit.joint.study import Study
 from pointproc.fit.numerics.intervals import Interval, NoInterval, NormalInterval, RareInterval
 from pointproc.fit.observation import Observation
 from pointproc.fit.quadrature import sandwich
@@ -100,6 +96,10 @@ def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> GibbsF
 
 def _of_many_types(observation: Observation, correction: str, shrinkage: Any) -> GibbsFit:
     """Fit so that a rare type or pair spoils nothing but its own estimates."""
+    from pointproc.fit.joint import pseudo as joint
+    from pointproc.fit.joint.quantities import as_estimates
+    from pointproc.fit.joint.study import Study
+
     study = Study(observation.pattern, observation.given, observation.ties, False)
     found = joint.solve(study, correction, shrinkage)
     refit = functools.partial(_again, observation.given, correction)
@@ -172,6 +172,10 @@ def pseudolikelihood(
     fixed = checks.flag("fixed_locations", fixed_locations)
     if not (fixed or is_collection(pattern) or subject is not None):
         return solve(check_pattern(pattern), model, correction, ties, shrinkage)._announced()
+    from pointproc.fit.joint import pseudo as joint
+    from pointproc.fit.joint.result import JointFit
+    from pointproc.fit.joint.study import Study
+
     study = Study(pattern, model, ties, fixed, subject)
     checks.one_of("correction", correction, CORRECTIONS)
     return JointFit(joint.solve(study, correction, shrinkage))._announced()
