@@ -9,6 +9,7 @@ from pointproc.fit.joint.climb import Terms
 from pointproc.fit.joint.solution import Solution
 from pointproc.fit.numerics.intervals import Interval, NoInterval, NormalInterval, RareInterval
 from pointproc.fit.numerics.student import StudentInterval
+from pointproc.fit.quadrature.surface import HUGE_BETA, LARGEST_LOG_BETA
 from pointproc.fit.results.estimate import Estimates
 from pointproc.geometry.window import Floats
 from pointproc.models.links import Link, Log
@@ -129,6 +130,11 @@ def as_estimates(solution: Solution) -> Estimates:
     free = np.setdiff1d(list(found), solution.zeros)
     se, rows = np.array([found[j].se for j in free]), np.array([found[j].gradient for j in free])
     theta = uncentring(solution, 0) @ solution.theta[0]
+    if (
+        len(solution.centres[0])
+        and np.abs(theta[free[free < study.size]]).max(initial=0) > LARGEST_LOG_BETA
+    ):
+        raise ValueError(HUGE_BETA)
     theta[: study.size] = np.maximum(theta[: study.size], -700)
     covariance = solution.errors.correlations(rows) * np.outer(se, se)
     intervals = {j: quantity.interval for j, quantity in found.items()}

@@ -13,6 +13,7 @@ from pointproc.fit.joint.solution import Solution
 from pointproc.fit.numerics.blas import one_thread
 from pointproc.fit.numerics.intervals import NoInterval
 from pointproc.fit.numerics.newton import inside
+from pointproc.fit.quadrature.surface import HUGE_BETA, LARGEST_LOG_BETA
 from pointproc.fit.results import wording
 from pointproc.fit.results.fit import Fit, Labelled
 from pointproc.geometry.pattern import Pattern
@@ -149,6 +150,13 @@ class JointFit(Fit):
     def _remarks(self) -> list[str]:
         solution, study = self._solution, self._solution.study
         found = wording.gaps(self, [study.name(j) for j in solution.held])
+        if edges := [name for name in self.at_boundary if self.estimate[name]]:
+            found.append(
+                f"{wording.subject(edges)} on the edge of the valid range, with no standard error, "
+                f"so another model may suit the data better"
+            )
+        betas = (one for name, one in self._quantities.items() if name.startswith("beta"))
+        found += [HUGE_BETA] * any(abs(one.centre) > LARGEST_LOG_BETA for one in betas)
         if held := [study.name(j) for j in solution.held]:
             found.append(
                 f"given the locations, types are known only relative to each other, so "

@@ -17,6 +17,12 @@ from pointproc.geometry.window import Floats, kronecker
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
 
+LARGEST_LOG_BETA = 500
+HUGE_BETA = (
+    "beta, the activity where all covariates are 0, is too large or too small to hold: subtract a "
+    "typical value from each covariate, such as the plot's corner from x"
+)
+
 _AT_ONCE = 2**22  # values
 _MOST_VALUES = 2**26  # in all the rows, where there are many terms
 _FEW_TERMS = 100
@@ -183,12 +189,9 @@ class Quadrature:
             not observation.fixed_n
             and best.reached
             and finite
-            and np.abs(theta[free[betas]]).max(initial=0) > 500
+            and np.abs(theta[free[betas]]).max(initial=0) > LARGEST_LOG_BETA
         ):
-            raise ValueError(
-                "beta, the activity where all covariates are 0, is too large or too small to hold: "
-                "subtract a typical value from each covariate, such as the plot's corner from x"
-            )
+            raise ValueError(HUGE_BETA)
         local = surface(theta[free]) or best.local
         return PseudoMaximum(
             theta, free, zeros, surface, Maximum(theta[free], local, bool(best.reached and finite))

@@ -128,6 +128,10 @@ def test_a_trend_for_each_type_is_relative_to_the_commonest():
     assert fit.estimate["x_any"] == 0
     assert fit.estimate["x_east"] == pytest.approx(0.06, abs=4 * fit.se["x_east"])
     assert fit.se["x_east"] < 0.015
+    assert any("too large or too small" in note for note in fit.notes)
+    three = pp.Pattern(pattern.points, window, np.where(np.arange(2500) % 3, types, "other"))
+    with pytest.raises(ValueError, match="too large or too small"):
+        pp.fit.pseudolikelihood(three, pp.MultiStrauss(R=1.4, trend={"east": slope}))
     with pytest.raises(ValueError, match="cancels"):
         given(pattern, pp.MultiStrauss(R=1.4, trend=slope))
 
@@ -235,3 +239,11 @@ def test_refusals(tissue, call, message):
 def test_a_radius_that_spans_the_image_gets_a_warning(tissue):
     with pytest.warns(pp.ModelWarning, match="few independent regions"):
         given(tissue, pp.MultiStrauss(R=8))
+
+
+def test_a_search_takes_the_types_from_the_data():
+    truth = pp.MultiStrauss(types=list("abc"), R=0.7, c=0.2, beta=0.7)
+    pattern = pp.simulate(truth, pp.Box((0, 25), (0, 25)), rng=1)
+    found = pp.fit.profile(pattern, pp.MultiStrauss, [0.4, 0.7, 1], 1, method="pseudolikelihood")
+    assert found.best.model.R[0][0] == 0.7
+    assert "c_a_b" in str(found.best)
