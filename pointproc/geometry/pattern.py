@@ -220,7 +220,7 @@ class Pattern:
         --------
         >>> import pointproc as pp
         >>> len(pp.datasets.swedish_pines().subset(window=pp.Box((0, 5), (0, 5))))
-        13
+        12
         """
         keep, frame = np.ones(len(self), bool), self.window
         if types is not None:

@@ -13,7 +13,7 @@ from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.labelling import types_of, with_types_of
-from pointproc.models.model import check_model
+from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.samplers import collapse
 
@@ -21,6 +21,10 @@ _KEPT = 0.3  # the least share of the points that the border of the default radi
 _MOST_REFINEMENTS = 4
 _SLIGHT = 0.1  # the log of a factor
 _NO_CORE = 1e-9  # of the window's size
+
+
+def _typed(family: Family, pattern: Pattern, **values: float) -> Model:
+    return with_types_of(check_model(family(**values)), pattern)
 
 
 class Screening:
@@ -48,7 +52,7 @@ class Screening:
     ) -> None:
         """An empty list for R in `grid` asks for the default radii."""
         self.pattern, self._ties = pattern, ties
-        self._family = lambda **values: with_types_of(check_model(family(**values)), pattern)
+        self._family = functools.partial(_typed, family, pattern)
         self._grid, self._step = dict(grid), 0.0
         if grid.get("R") == []:
             self._choose_radii(bordered, version_one)

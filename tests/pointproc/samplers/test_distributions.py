@@ -139,7 +139,7 @@ def test_gnz_identity(sampler, case):
     assert_near(gnz_residuals(model, found.patterns, sampler.fixed, np.random.default_rng(0)), 0)
     for chain, counts in zip(found.patterns, found.t, strict=True):
         assert window.contains(chain[-1].points).all()
-        if case != "types":
+        if not model.labels:
             assert counts[-1] == brute_pairs(chain[-1].points, window, model.R)
 
 
