@@ -1,10 +1,11 @@
 """Running tasks on threads or on an executor, so that Ctrl-C stops them."""
 
 import concurrent.futures
+import contextlib
 import os
 import queue
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from mcmc import checks
@@ -25,6 +26,17 @@ def check_stop() -> None:
     """Give up if the work has been called off. Long loops call this between chunks."""
     if any(event.is_set() for event in getattr(_local, "stops", ())):
         raise Stopped
+
+
+@contextlib.contextmanager
+def stopping_when(signal: Any) -> Iterator[None]:
+    """Make `check_stop` also heed an object with ``is_set()``, here and in threads started here."""
+    before = getattr(_local, "stops", ())
+    _local.stops = (*before, signal)
+    try:
+        yield
+    finally:
+        _local.stops = before
 
 
 def worker_count(workers: int | None) -> int:

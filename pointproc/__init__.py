@@ -1,6 +1,9 @@
 """Simulation and likelihood inference for Gibbs point processes."""
 
+from typing import TYPE_CHECKING
+
 from mcmc.errors import CheckpointError, ConvergenceWarning, PerformanceWarning, SamplingError
+from mcmc.lazy import on_demand
 from mcmc.version import VERSION as __version__
 from pointproc import contract, datasets, fit
 from pointproc.errors import DataWarning, ModelWarning
@@ -10,10 +13,14 @@ from pointproc.geometry.mask import Mask
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.rasters.raster import Raster
 from pointproc.io.collection import from_anndata, read_all
+from pointproc.io.raster import read_raster
 from pointproc.io.reading import read, read_window
 from pointproc.io.stored import write
-from pointproc.models.covariates import Raster
+from pointproc.models.cox.log_gaussian import LogGaussianCox
+from pointproc.models.cox.matern_cluster import MaternCluster
+from pointproc.models.cox.thomas import Thomas
 from pointproc.models.interactions.area_interaction import AreaInteraction
 from pointproc.models.interactions.diggle_gratton import DiggleGratton
 from pointproc.models.interactions.fiksel import Fiksel
@@ -36,6 +43,12 @@ from pointproc.samplers.simulate import simulate
 from pointproc.summaries.envelopes import envelope
 from pointproc.summaries.nearest import f_function, g_function, j_function
 from pointproc.summaries.second_order import k_function, l_function, pair_correlation
+from pointproc.summaries.uneven.kernel import intensity
+
+if TYPE_CHECKING:
+    from pointproc.reports.api import report
+else:
+    __getattr__ = on_demand(__name__, {"report": "pointproc.reports.api"})
 
 __all__ = [
     "AreaInteraction",
@@ -49,7 +62,9 @@ __all__ = [
     "HardCore",
     "Hybrid",
     "LennardJones",
+    "LogGaussianCox",
     "Mask",
+    "MaternCluster",
     "ModelWarning",
     "MultiGeyer",
     "MultiStrauss",
@@ -65,6 +80,7 @@ __all__ = [
     "SoftCore",
     "Strauss",
     "StraussHard",
+    "Thomas",
     "Trend",
     "Triplets",
     "__version__",
@@ -76,14 +92,21 @@ __all__ = [
     "fit",
     "from_anndata",
     "g_function",
+    "intensity",
     "j_function",
     "k_function",
     "l_function",
     "pair_correlation",
     "read",
     "read_all",
+    "read_raster",
     "read_window",
+    "report",
     "sample",
     "simulate",
     "write",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

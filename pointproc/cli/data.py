@@ -19,6 +19,7 @@ from pointproc.geometry.window import Window
 from pointproc.io import projection
 from pointproc.io.cells import is_number
 from pointproc.io.collection import read_all
+from pointproc.io.provenance import source_line
 from pointproc.io.reading import read, read_window
 
 _READING = ("x", "y", "z", "types", "drop_missing", "drop_outside", "drop_duplicates")
@@ -159,6 +160,11 @@ def _reading(arguments: argparse.Namespace, window: Box | str | None) -> dict[st
     return {"window": _scaled(window, arguments), "where": where, **options}
 
 
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `read` that the options stand for."""
+    return _reading(arguments, _box_or_file(arguments))
+
+
 def _on_window(pattern: Pattern, periodic: bool) -> Pattern:
     window = joined(pattern.window, periodic)
     return Pattern._trusted(pattern.points, window, pattern.types, pattern.info)
@@ -228,32 +234,5 @@ def pattern_from(arguments: argparse.Namespace) -> Pattern:
 
 def provenance(pattern: Pattern) -> list[tuple[str, str]]:
     """Return labelled lines that say how the data were read."""
-    info = pattern.info
-    words = info.get("file", "the Swedish pines (Strand 1972; Ripley 1981)")
-    if info.get("columns"):
-        words += "; " + ", ".join(f"{role} from {name!r}" for role, name in info["columns"].items())
-    if info.get("where"):
-        wanted = (f"{name} is {' or '.join(values)}" for name, values in info["where"].items())
-        words += f"; rows where {' and '.join(wanted)}, leaving out {info['left_out']:,}"
-    if info.get("crs"):
-        words += f"; projected to {info['crs']}"
-    if info.get("dropped"):
-        words += f"; {info['dropped']:,} points dropped"
-    if info.get("window_estimated"):
-        words += "; the window is estimated from the points, and the result depends on it"
-    return [("Source", words), *(("Warning", f"{said}.") for said in info.get("warnings", ()))]
-
-
-def source_of(pattern: Pattern) -> dict[str, object]:
-    """Return the same for JSON."""
-    defaults: dict[str, object] = {
-        "file": None,
-        "columns": {},
-        "dropped": 0,
-        "where": {},
-        "left_out": 0,
-        "crs": None,
-        "window_estimated": False,
-        "warnings": [],
-    }
-    return {name: pattern.info.get(name, value) for name, value in defaults.items()}
+    warned = (("Warning", f"{said}.") for said in pattern.info.get("warnings", ()))
+    return [("Source", source_line(pattern)), *warned]

@@ -21,6 +21,7 @@ from pointproc.fit.results import report
 from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES
+from pointproc.io.provenance import source_of
 
 if TYPE_CHECKING:
     from pointproc.fit.search.result import Profile
@@ -67,6 +68,13 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the largest Monte Carlo error, in standard errors",
     )
+    for end, word in (("min", "least"), ("max", "greatest")):
+        group.add_argument(
+            f"--r-{end}",
+            type=float,
+            metavar="R",
+            help=f"the {word} distance at which a cluster or Cox process is matched to the data",
+        )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,15 +86,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     running.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--trace", metavar="FILE.nc", help="save the chains as netCDF, for ArviZ")
+    parser.add_argument("--residuals", metavar="IMAGE", help="draw the map of the residuals")
 
 
 def described(arguments: argparse.Namespace, pattern: Pattern) -> tuple[Any, dict[str, Any]]:
     """Return the model's class and keywords for some data."""
     labels = None if pattern.types is None else np.unique(pattern.types).tolist()
-    family, keywords = models.keywords(arguments, pattern.window, labels)
+    family, keywords = models.keywords(arguments, pattern, labels)
     if arguments.file is None and models.needs_radius(family, keywords):
         keywords["R"] = _PINES_RADIUS
     return family, keywords
+
+
+def _by_contrast(
+    arguments: argparse.Namespace, pattern: Pattern, model: Any, session: running.Session
+) -> Fit:
+    from pointproc.fit import minimum_contrast
+
+    for option in ("method", "correction", "search", "precision", "trace"):
+        if getattr(arguments, option, None) is not None:
+            raise ValueError(
+                f"--model {arguments.model} is fitted by minimum contrast: leave out --{option}"
+            )
+    how = {"r_min": arguments.r_min or 0.0, "r_max": arguments.r_max, **session.keywords()}
+    return minimum_contrast(pattern, model, session.seed, **how)
 
 
 def fitted(
@@ -94,6 +117,12 @@ def fitted(
 ) -> tuple[Fit, "Profile | None"]:
     """Fit as the options say, choosing R and any searched parameters first."""
     family, keywords = described(arguments, pattern)
+    if models.is_cox(arguments):
+        return _by_contrast(arguments, pattern, family(**keywords), session), None
+    if arguments.r_min is not None or arguments.r_max is not None:
+        raise ValueError(
+            "--r-min and --r-max belong to thomas, matern-cluster and log-gaussian-cox"
+        )
     method, ties, precision = arguments.method or "mle", arguments.ties, arguments.precision
     correction = arguments.correction or default_correction(method)
     if correction == ("periodic" if method == "mle" else "expand"):
@@ -146,7 +175,7 @@ def run(arguments: argparse.Namespace) -> bool:
     if arguments.table and not models.is_typed(arguments):
         raise ValueError("--table needs a model with types, or --group")
     pattern = data.pattern_from(arguments)
-    lines, more = [], data.source_of(pattern)
+    lines, more = [], source_of(pattern)
     with running.session(arguments) as session:
         fit, chosen = fitted(arguments, pattern, session)
         if chosen is not None:
@@ -176,12 +205,15 @@ def run(arguments: argparse.Namespace) -> bool:
                     "the simulations for the likelihood ratio and the AIC failed their checks"
                 )
     command = with_geyer(arguments.words, len(pattern)) if fit._clustered else None
+    residuals = fit.residuals() if arguments.residuals else None
     if arguments.json:
+        more.update({"residuals": {"total": residuals.total}} if residuals else {})
         more.update({"suggested_command": command} if command else {})
         running.print_json({**fit.to_dict(), **more, "seed": session.seed})
     else:
         text = fit._report(data.provenance(pattern), lines, in_options)
-        running.show(f"{text}\nTry: {command}" if command else text)
+        other = "To have a model chosen and checked, use the command: pointproc report"
+        running.show(f"{text}\n{other}\nTry: {command}" if command else text)
     if arguments.table:
         joint.save_table(fit.pairs(), arguments.table)
     if arguments.trace:
@@ -190,4 +222,7 @@ def run(arguments: argparse.Namespace) -> bool:
     if arguments.plot:
         running.pyplot()
         running.save_figure(fit.plot(), arguments.plot)
+    if residuals:
+        running.pyplot()
+        running.save_figure(residuals.plot(), arguments.residuals)
     return fit.converged

@@ -10,22 +10,16 @@ from pointproc import fit
 from pointproc.cli import data, models, running
 from pointproc.cli.messages import in_options
 from pointproc.geometry.box import Box
-from pointproc.geometry.nearest import usual_distance
+from pointproc.geometry.nearest import FIRST_RING, usual_radius
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
+from pointproc.io.provenance import source_of
 from pointproc.io.stored import cell
 from pointproc.tables.labels import text_of
 
-_NEIGHBOURS = 6  # within the default R, for types: the first ring of cells
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options for images, groups and types."""
-    group = parser.add_argument_group(
-        "many images or types",
-        "With --by or --fixed-locations the default method is the pseudolikelihood, and data with "
-        "types get multi-strauss with fixed locations.",
-    )
+def add_design(group: Any) -> None:
+    """Add the options that name the images, and say which belong together."""
     group.add_argument(
         "--by",
         action="append",
@@ -36,6 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--subject", metavar="COLUMN", help="the column that tells which images belong together"
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options for images, groups and types."""
+    group = parser.add_argument_group(
+        "many images or types",
+        "With --by or --fixed-locations the default method is the pseudolikelihood, and data with "
+        "types get multi-strauss with fixed locations.",
+    )
+    add_design(group)
     group.add_argument(
         "--fixed-locations",
         action=argparse.BooleanOptionalAction,
@@ -52,14 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _has_images(arguments: argparse.Namespace) -> bool:
+def has_images(arguments: argparse.Namespace) -> bool:
+    """Tell whether the options speak of several patterns."""
     return bool(arguments.by or arguments.group or arguments.subject)
 
 
 def is_wanted(arguments: argparse.Namespace) -> bool:
     """Tell whether the options ask for this kind of fit."""
     shrunk = arguments.shrinkage or arguments.shrinkage_sd is not None
-    return _has_images(arguments) or bool(arguments.fixed_locations) or shrunk
+    return has_images(arguments) or bool(arguments.fixed_locations) or shrunk
 
 
 def save_table(table: Any, path: str) -> None:
@@ -74,8 +79,10 @@ def _check(arguments: argparse.Namespace) -> None:
     shrunk, by_likelihood = arguments.shrinkage or arguments.shrinkage_sd, arguments.method == "mle"
     for wrong, message in (
         (arguments.search, "--search is for one pattern with its locations: give -R"),
+        (models.is_cox(arguments), f"--model {arguments.model} is for one pattern, without types"),
+        (arguments.residuals, "--residuals is for one pattern with its locations: leave it out"),
         (arguments.trace, "--trace is for one pattern with its locations: leave it out"),
-        (arguments.replicate and _has_images(arguments), "--replicate picks one pattern of many"),
+        (arguments.replicate and has_images(arguments), "--replicate picks one pattern of many"),
         (arguments.group and by_likelihood, "--group fits by pseudolikelihood: leave out --method"),
         (shrunk and by_likelihood, "--shrinkage belongs to --method pseudolikelihood"),
         (shrunk and arguments.group, "--shrinkage would bias a comparison: leave it out"),
@@ -85,9 +92,8 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _with_radius(patterns: Patterns, typed: bool) -> tuple[float, tuple[str, str]]:
-    rank = _NEIGHBOURS if typed else 1
-    radius = float(f"{usual_distance(patterns.values(), rank):.2g}")
-    whom = f"{rank} neighbours" if typed else "a neighbour"
+    radius = usual_radius(patterns.values(), typed)
+    whom = f"{FIRST_RING} neighbours" if typed else "a neighbour"
     words = f"half of the points have {whom} within {radius:g}, which serves as R; -R gives another"
     return radius, ("Radius", words)
 
@@ -99,7 +105,7 @@ def _model(arguments: argparse.Namespace, patterns: Patterns) -> tuple[Any, bool
         arguments.model = "multi-strauss"
     typed = models.is_typed(arguments)
     fixed = (
-        typed and _has_images(arguments)
+        typed and has_images(arguments)
         if arguments.fixed_locations is None
         else arguments.fixed_locations
     )
@@ -141,7 +147,7 @@ def run(arguments: argparse.Namespace) -> bool:
     """Fit or compare, print, and tell whether everything converged."""
     _check(arguments)
     with data.held_warnings() as held:
-        found = data.read_images(arguments) if _has_images(arguments) else data.read_one(arguments)
+        found = data.read_images(arguments) if has_images(arguments) else data.read_one(arguments)
         patterns = as_patterns(found)
         model, fixed, lines = _model(arguments, patterns)
         if arguments.table and not arguments.group and model.pair_places is None:
@@ -150,7 +156,7 @@ def run(arguments: argparse.Namespace) -> bool:
     source = held.noted_in(next(iter(patterns.values())))
     result = _result(arguments, found, model, fixed)
     if arguments.json:
-        running.print_json({**result.to_dict(), **data.source_of(source)})
+        running.print_json({**result.to_dict(), **source_of(source)})
     else:
         running.show(result._report([*data.provenance(source), *lines], (), in_options))
     if arguments.table:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pointproc.geometry.window import Floats, Window
-from pointproc.io.raster import read_raster
-from pointproc.models.covariates import Raster
+from pointproc.cli import trends
+from pointproc.models.cox.log_gaussian import LogGaussianCox
+from pointproc.models.cox.matern_cluster import MaternCluster
+from pointproc.models.cox.model import CoxModel
+from pointproc.models.cox.thomas import Thomas
 from pointproc.models.interactions.area_interaction import AreaInteraction
 from pointproc.models.interactions.diggle_gratton import DiggleGratton
 from pointproc.models.interactions.fiksel import Fiksel
@@ -27,7 +29,6 @@ from pointproc.models.interactions.strauss import Strauss
 from pointproc.models.interactions.strauss_hard import StraussHard
 from pointproc.models.interactions.triplets import Triplets
 from pointproc.models.model import Model
-from pointproc.models.trend import Trend
 from pointproc.models.typed import PairsOfTypes
 
 MODELS: dict[str, Any] = {
@@ -46,6 +47,9 @@ MODELS: dict[str, Any] = {
     "triplets": Triplets,
     "area-interaction": AreaInteraction,
     "hybrid": Hybrid,
+    "thomas": Thomas,
+    "matern-cluster": MaternCluster,
+    "log-gaussian-cox": LogGaussianCox,
 }
 _SATURATION = 2.0
 # Each parameter's flags, and its help.
@@ -60,6 +64,10 @@ _FIELDS = {
     "sigma": (("--sigma",), "the length of soft-core or lennard-jones"),
     "epsilon": (("--epsilon",), "the attraction of lennard-jones"),
     "eta": (("--eta",), "the factor of area-interaction"),
+    "parents": (("--parents",), "per unit area, of thomas or matern-cluster"),
+    "mean_size": (("--mean-size",), "of a cluster, likewise"),
+    "scale": (("--scale",), "of those, or of log-gaussian-cox"),
+    "variance": (("--variance",), "of log-gaussian-cox"),
 }
 
 Values = dict[str, list[float]]
@@ -99,7 +107,8 @@ def _part(text: str) -> _Part:
     model, *settings = re.split(r"[\s:]+", text.strip())
     given = dict(setting.partition("=")[::2] for setting in settings)
     name = given.pop("name", None)
-    if _name(model) not in MODELS.keys() - {"hybrid"} or not given.keys() <= _FIELDS.keys():
+    family = MODELS.get(_name(model), Hybrid)
+    if issubclass(family, Hybrid | CoxModel) or not given.keys() <= _FIELDS.keys():
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a model with its parameters, such as geyer:R=0.8:saturation=2"
         )
@@ -130,43 +139,10 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
         metavar="MODEL:NAME=VALUE",
         help="a part of a hybrid, such as hard-core:R=0.25; repeat it for each. name=NAME names it",
     )
-    group.add_argument(
-        "--trend",
-        action="append",
-        metavar="Z[=B]",
-        help="covariates between commas: x, y or z, measured from the window's low corner, or an "
-        "ESRI ASCII raster file; =B fixes the coefficient",
-    )
+    trends.add_arguments(group)
     group.add_argument(
         "--trend-by-type", action="store_true", help="give each type its own coefficients"
     )
-
-
-class Coordinate:
-    """A coordinate as a covariate. Unlike a lambda, it can be sent to other processes."""
-
-    def __init__(self, axis: int, origin: float) -> None:
-        self._axis, self._origin = axis, origin
-
-    def __call__(self, *location: Floats) -> Floats:
-        return location[self._axis] - self._origin
-
-
-def _trend(words: list[str] | None, window: Window) -> Trend | None:
-    covariates: dict[str, Coordinate | Raster] = {}
-    coefficients = {}
-    for word in ",".join(words).split(",") if words else ():
-        name, _, value = word.partition("=")
-        if name in ("x", "y", "z")[: window.dimension]:
-            covariates[name] = Coordinate("xyz".index(name), window.low["xyz".index(name)])
-        else:
-            name, raster = read_raster(name)
-            covariates[name] = raster
-        try:
-            coefficients[name] = float(value) if value else None
-        except ValueError:
-            raise ValueError(f"--trend {word}: the coefficient after = must be a number") from None
-    return Trend(covariates, coefficients) if covariates else None
 
 
 def _matrix(flag: str, values: list[float], size: int) -> Any:
@@ -186,7 +162,7 @@ def _matrix(flag: str, values: list[float], size: int) -> Any:
 
 def is_described(arguments: argparse.Namespace) -> bool:
     """Tell whether any option speaks of a model."""
-    names = (*_FIELDS, "model", "part", "trend")
+    names = (*_FIELDS, "model", "part", "trend", "offset")
     return any(getattr(arguments, name) is not None for name in names)
 
 
@@ -194,6 +170,11 @@ def is_typed(arguments: argparse.Namespace) -> bool:
     """Tell whether the options name a model that tells types apart."""
     names = [arguments.model, *(part.model for part in arguments.part or ())]
     return any(name and issubclass(MODELS[name], PairsOfTypes) for name in names)
+
+
+def is_cox(arguments: argparse.Namespace) -> bool:
+    """Tell whether the options name a cluster or Cox process."""
+    return bool(arguments.model) and issubclass(MODELS[arguments.model], CoxModel)
 
 
 def _required(family: Any) -> list[str]:
@@ -240,9 +221,9 @@ def _parts(given: list[_Part], labels: list[Any] | None) -> Any:
 
 
 def keywords(
-    arguments: argparse.Namespace, window: Window, labels: list[Any] | None
+    arguments: argparse.Namespace, place: Any, labels: list[Any] | None
 ) -> tuple[Any, dict[str, Any]]:
-    """Return the class of the model, and the keywords that the options give it."""
+    """Return the class of the model, and the keywords that it gets in a window or pattern."""
     name, parts = (
         arguments.model or ("hybrid" if arguments.part else "strauss"),
         arguments.part or [],
@@ -254,7 +235,7 @@ def keywords(
         if field in given:
             raise ValueError(f"{_FIELDS[field][0][0]} and --search {field}=... exclude each other")
         given[field] = values[:1]  # for the checks; the search replaces it
-    typed, trend = is_typed(arguments), _trend(arguments.trend, window)
+    typed, trend = is_typed(arguments), trends.described(arguments, place)[0]
     by_type = trend and typed and arguments.trend_by_type and dict.fromkeys(labels or (), trend)
     found = {"trend": by_type or trend, **_keywords(name, given, labels, typed)}
     return MODELS[name], {**found, "parts": _parts(parts, labels)} if parts else found

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from mcmc import jit
 from mcmc.errors import CheckpointError, SamplingError
 from mcmc.version import VERSION
-from pointproc.cli import check, fit, simulate
+from pointproc.cli import check, fit, report, simulate
 from pointproc.cli.messages import in_options
 
 NOT_CONVERGED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
@@ -34,10 +34,17 @@ class _Parser(argparse.ArgumentParser):
 
 def parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
-    top = _Parser(prog="pointproc", description="Simulate, fit and check Gibbs point processes.")
+    top = _Parser(prog="pointproc", description="Describe, fit, simulate and check point patterns.")
     top.add_argument("--version", action="version", version=f"pointproc {VERSION}")
-    commands = top.add_subparsers(title="commands", required=True, metavar="{fit,simulate,check}")
-    for name, module in (("fit", fit), ("simulate", simulate), ("check", check)):
+    commands = top.add_subparsers(
+        title="commands", required=True, metavar="{report,fit,simulate,check}"
+    )
+    for name, module in (
+        ("report", report),
+        ("fit", fit),
+        ("simulate", simulate),
+        ("check", check),
+    ):
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
         module.add_arguments(command)

@@ -14,6 +14,7 @@ from mcmc import checks
 from mcmc.checkpoint import stored_seed
 from mcmc.files import check_writable, replacing
 from mcmc.workers import worker_count
+from pointproc.cli import trends
 from pointproc.fit.results.strict import strict
 from pointproc.io.table import optional_module
 
@@ -23,7 +24,7 @@ _MOST_STAGES = 3  # long calls in a command: a profile, a fit, and a likelihood 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, plot: bool = True) -> None:
     """Add the options that all commands share."""
     group = parser.add_argument_group("running")
     group.add_argument(
@@ -32,9 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for a repeatable result (default: a new one, which is reported)",
     )
-    group.add_argument(
-        "--plot", metavar="IMAGE", help="draw a figure in this file: .png, .pdf or .svg"
-    )
+    if plot:
+        group.add_argument(
+            "--plot", metavar="IMAGE", help="draw a figure in this file: .png, .pdf or .svg"
+        )
     group.add_argument(
         "--workers", type=int, metavar="N", help="threads (default: one for each core)"
     )
@@ -65,9 +67,7 @@ def _identity(name: str | Path) -> Hashable:
 def _inputs(arguments: argparse.Namespace) -> Iterator[Path]:
     """Yield the files that a command may read."""
     file = getattr(arguments, "file", None) or getattr(arguments, "locations", None)
-    covariates = [word.partition("=")[0] for word in ",".join(arguments.trend or []).split(",")]
-    rasters = [name for name in covariates if name not in ("x", "y")]
-    for name in filter(None, [file, *(arguments.window or []), *rasters]):
+    for name in filter(None, [file, *(arguments.window or []), *trends.files(arguments)]):
         yield (path := Path("/dev/stdin" if name == "-" else name))
         if path.suffix.lower() == ".shp":
             for part in _SHAPEFILE_PARTS:
@@ -86,7 +86,10 @@ def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -
     worker_count(arguments.workers)
     if arguments.seed is not None:
         checks.whole("--seed", min(arguments.seed, 2**61))
-    outputs = [(option, getattr(arguments, option, None)) for option in ("plot", "trace", "table")]
+    figures = [(option, getattr(arguments, option, None)) for option in ("plot", "residuals")]
+    outputs = figures + [
+        (option, getattr(arguments, option, None)) for option in ("trace", "table")
+    ]
     outputs += [("output", name) for name in patterns]
     if arguments.checkpoint is not None:
         stages = range(1, 1 + (1 if hasattr(arguments, "output") else _MOST_STAGES))
@@ -101,8 +104,9 @@ def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -
             if file in taken:
                 raise ValueError(f"{given} would replace {taken[file]}: choose another name")
             taken[file] = f"{name}, which {given} writes"
-    if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in _IMAGES:
-        raise ValueError(f"--plot {arguments.plot}: end the name with .png, .pdf or .svg")
+    for option, name in figures:
+        if name is not None and Path(name).suffix.lower() not in _IMAGES:
+            raise ValueError(f"--{option} {name}: end the name with .png, .pdf or .svg")
 
 
 class Session:

@@ -107,10 +107,12 @@ def run(arguments: argparse.Namespace) -> bool:
         kept = Pattern._trusted(kept.points, window, kept.types, {})
         labels = labels or (kept.types is not None and kept._coded_types[0])
     family, keywords = models.keywords(arguments, window, labels)
-    if models.needs_radius(family, keywords) or (family.core_field == "R" and "R" not in keywords):
+    if models.needs_radius(family, keywords) or (
+        getattr(family, "core_field", None) == "R" and "R" not in keywords
+    ):
         raise ValueError("give the radius with -R, as in: pointproc simulate -R 0.7 -c 0.15 -n 71")
     model, n = family(**keywords), arguments.n
-    if n is not None and len(n) > 1 and model.labels is None:
+    if n is not None and len(n) > 1 and getattr(model, "labels", None) is None:
         raise ValueError("-n takes one number, with no separators")
     with running.session(arguments) as session:
         found = simulate(

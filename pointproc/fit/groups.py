@@ -18,6 +18,7 @@ from pointproc.fit.joint.study import NothingToFit, Study
 from pointproc.fit.numerics.student import Spread
 from pointproc.fit.pseudo.estimator import CORRECTIONS
 from pointproc.fit.results.comparison import GroupComparison, Sample
+from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, is_collection
@@ -177,7 +178,7 @@ def compare_groups(
     if not is_collection(images):
         raise TypeError(f"images must be Patterns with a design, not {type(images).__name__}")
     checks.one_of("correction", correction, CORRECTIONS)
-    study = Study(images, model, ties, False, subject)
+    study = Study(images, prepared(model, images), ties, False, subject)
     fixed = checks.flag("fixed_locations", fixed_locations) and study.size > 1
     levels, units = _units(study, group)
     names = [] if study.places is not None else _parameters(study)

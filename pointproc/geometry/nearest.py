@@ -7,6 +7,9 @@ import numpy as np
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 
+#: The neighbours that surround a cell.
+FIRST_RING = 6
+
 
 def nearest_distances(pattern: Pattern, locations: Floats | None = None) -> Floats:
     """Return the distance from each point to the next, or from each location to a point.
@@ -40,3 +43,8 @@ def usual_distance(patterns: Iterable[Pattern], rank: int) -> float:
     if not found or not (distance := float(np.median(np.concatenate(found)))):
         raise ValueError("there are too few different points to choose a radius: give R")
     return distance
+
+
+def usual_radius(patterns: Iterable[Pattern], typed: bool) -> float:
+    """Return a round radius that holds the nearest neighbour, or for types the first ring."""
+    return float(f"{usual_distance(patterns, FIRST_RING if typed else 1):.2g}")

@@ -137,6 +137,7 @@ class Pattern:
 
             points, types = from_frame(points, types, window)
         values = _coordinates(points, window.dimension if window else None)
+        info = {"window_estimated": True} if window is None else {}
         if window is None:
             from pointproc.geometry.estimated import estimate_window
 
@@ -152,7 +153,8 @@ class Pattern:
                 f"{duplicates_message(repeated)}, the first in row {np.argmax(repeated)}: kept",
                 DataWarning,
             )
-        self._set(values, window, None if types is None else _labels(types, len(values)), {})
+        labels = None if types is None else _labels(types, len(values))
+        self._set(values, window, labels, info)
 
     def _set(
         self, points: Floats, window: Window, types: NDArray[Any] | None, info: Mapping[str, Any]

@@ -1,6 +1,7 @@
 """What every window offers, to Python and to kernels."""
 
 import abc
+import functools
 import math
 from typing import Any
 
@@ -121,12 +122,12 @@ class Window(abc.ABC):
         """Another name for `volume`."""
         return self.volume
 
-    @property
+    @functools.cached_property
     def low(self) -> Point:
         """The low corner of the bounding box."""
         return tuple(low for low, _ in self.bounds)
 
-    @property
+    @functools.cached_property
     def lengths(self) -> Point:
         """The sides of the bounding box."""
         return tuple(high - low for low, high in self.bounds)
@@ -161,8 +162,11 @@ class Window(abc.ABC):
 
     def _from_local(self, local: Floats) -> Floats:
         """Turn a kernel's coordinates into the user's, in place."""
-        local += self.low
-        return np.minimum(local, [high for _, high in self.bounds], out=local)
+        for values, (low, high) in zip(local.T, self.bounds, strict=True):
+            if low:  # one axis at a time, as NumPy is slow along rows of two
+                values += low
+            np.minimum(values, high, out=values)
+        return local
 
     @abc.abstractmethod
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:

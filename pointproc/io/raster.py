@@ -1,11 +1,14 @@
-"""Rasters in the ESRI ASCII grid format, which every GIS can export."""
+"""`read_raster`: covariates from GeoTIFF files and ESRI ASCII grids."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pointproc.io import source
-from pointproc.models.covariates import Raster
+from pointproc.geometry.mask import IMAGE_SIGNATURES
+from pointproc.geometry.pattern import Pattern, check_window
+from pointproc.geometry.rasters.raster import Raster
+from pointproc.io import geotiff, source
+from pointproc.io.loading import naming
 
 _KEYS = (b"ncols nrows xllcorner yllcorner xllcenter yllcenter cellsize dx dy nodata_value").split()
 
@@ -40,7 +43,7 @@ def _side(header: dict[str, float], axis: str, count: int) -> tuple[float, float
     return low, low + count * size
 
 
-def _parsed(text: bytes) -> Raster:
+def _parsed(text: bytes, levels: Any) -> Raster:
     header, words = _split(text.split())
     rows, columns = _count(header, "nrows"), _count(header, "ncols")
     extent = [_side(header, "x", columns), _side(header, "y", rows)]
@@ -51,22 +54,48 @@ def _parsed(text: bytes) -> Raster:
     # The lowest single-precision number is often rounded differently in the header.
     tolerance = 1e-5 if abs(nodata) > 1e30 else 0
     values[np.isclose(values, nodata, rtol=tolerance, atol=0)] = np.nan
-    return Raster(values, extent, origin="upper")
+    return Raster(values, extent, origin="upper", levels=levels)
 
 
-def read_raster(path: str) -> tuple[str, Raster]:
-    """Return a name for the covariate in a file, and the covariate."""
-    try:
-        return Path(path).name.partition(".")[0], _parsed(source.as_text(source.load(path).data))
-    except FileNotFoundError:
-        raise ValueError(
-            f"the covariate {path!r} is neither a coordinate of the window nor a file"
-        ) from None
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
-    except KeyError as error:
-        raise ValueError(
-            f"{path} is not an ESRI ASCII raster: its header has no {error.args[0]}"
-        ) from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+def read_raster(
+    path: Any, window: Any = None, *, band: int | None = None, levels: Any = None
+) -> Raster:
+    """Read a covariate from a GeoTIFF file or an ESRI ASCII grid.
+
+    Parameters
+    ----------
+    path : str, Path or open file
+    window : Box, Polygon or Pattern, optional
+        Only the part of a GeoTIFF around it is read. For a pattern that `read` projected, the
+        raster is projected alike; otherwise it must be in the coordinates of the points.
+    band : int, optional
+        Which band of a GeoTIFF that has several, from 1.
+    levels : True or dict, optional
+        Says that the values are categories; see `Raster`.
+
+    Returns
+    -------
+    Raster
+        It is NaN where the file has no data.
+
+    Examples
+    --------
+    >>> import io
+    >>> grid = io.StringIO("ncols 2 nrows 1 xllcorner 0 yllcorner 0 cellsize 5  3 4")
+    >>> read_raster(grid).at([[7, 1]])
+    array([4.])
+    """
+    system = window.info.get("crs") if isinstance(window, Pattern) else None
+    window = None if window is None else check_window(getattr(window, "window", window))
+    with naming(path):
+        file = geotiff.large_file(path) or source.load(path, image=True).data
+        if not isinstance(file, bytes) or file.startswith(IMAGE_SIGNATURES):
+            return geotiff.read(file, window, system, band, levels)
+        if band not in (None, 1):
+            raise ValueError("an ESRI ASCII raster has one band")
+        try:
+            return _parsed(source.as_text(file), levels)
+        except KeyError as error:
+            raise ValueError(
+                f"it is no GeoTIFF, and not an ESRI ASCII raster: its header has no {error.args[0]}"
+            ) from None

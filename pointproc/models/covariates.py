@@ -1,54 +1,21 @@
 """Covariates as kernels see them: values on lattices, looked up or interpolated."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
-from pointproc.geometry.box import Box
+from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.rasters.raster import Raster, filled
 from pointproc.geometry.vector import Point, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.sinks import Vector
 
 _NODES = 2**18  # at which a function is evaluated
-
-
-class Raster:
-    """A covariate that is constant within each pixel of a regular grid.
-
-    Parameters
-    ----------
-    values : 2-D array
-        ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
-        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN.
-    extent : Box or sequence of (low, high), optional
-        The outer edges of the pixels. By default, the window's bounding box.
-    origin : {"lower", "upper"}
-        Whether row 0 has the lowest y or, as in most image and GIS files, the highest.
-
-    Examples
-    --------
-    >>> Raster([[1, 2, 3], [4, 5, 6]], extent=[(0, 30), (0, 20)]).values.shape
-    (2, 3)
-    """
-
-    def __init__(self, values: ArrayLike, extent: Any = None, origin: str = "lower") -> None:
-        if origin not in ("lower", "upper"):
-            raise ValueError(f"origin must be 'lower' or 'upper', not {origin!r}")
-        try:
-            pixels: Floats = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
-        except (TypeError, ValueError):
-            raise TypeError(
-                "a covariate must be a function f(x, y) or an array of numbers"
-            ) from None
-        if pixels.ndim not in (2, 3) or not pixels.size:
-            raise ValueError(f"a raster must be a 2-D or 3-D array, not of shape {pixels.shape}")
-        self.values = np.flip(pixels, -2) if origin == "upper" else pixels
-        self.values.flags.writeable = False
-        self.extent = extent if extent is None or isinstance(extent, Box) else Box(*extent)
 
 
 class Lattices(NamedTuple):
@@ -103,11 +70,29 @@ def _completed(name: str, values: Floats, axes: list[Floats], window: Window) ->
         raise ValueError(
             f"the covariate {name!r} is NaN or infinite inside the window, at ({where})"
         )
-    from scipy.ndimage import distance_transform_edt
+    return filled(values)
 
-    return values[
-        tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
-    ]
+
+def evaluated(name: str, function: Callable[..., Any], *axes: Floats) -> Floats:
+    """Call a user's function of the coordinates, which may be written for single numbers."""
+    with np.errstate(all="ignore"):
+        try:
+            return np.broadcast_to(np.asarray(function(*axes), dtype=float), axes[0].shape)
+        except (TypeError, ValueError):
+            try:
+                return np.vectorize(function, otypes=[float])(*axes)
+            except (TypeError, ValueError) as error:
+                raise ValueError(
+                    f"the covariate {name!r} must take {', '.join('xyz'[: len(axes)])} and return "
+                    f"a number: {error}"
+                ) from error
+
+
+def exactly_at(name: str, covariate: Any, points: Floats, window: Window) -> Floats:
+    """Return a covariate at some points of a window, with no lattice in between."""
+    if isinstance(covariate, Raster):
+        return covariate._in_window(points, window, name)
+    return evaluated(name, covariate, *points.T)
 
 
 def _from_function(name: str, function: Callable[..., Any], window: Window, plot: Window) -> Floats:
@@ -116,27 +101,12 @@ def _from_function(name: str, function: Callable[..., Any], window: Window, plot
         np.linspace(low, high, min(max(round((high - low) / step), 1), 2**12) + 1)
         for low, high in window.bounds
     ]
-    mesh = np.meshgrid(*axes, indexing="ij")
-    with np.errstate(all="ignore"):
-        try:
-            values = np.broadcast_to(np.asarray(function(*mesh), dtype=float), mesh[0].shape)
-        except (TypeError, ValueError):  # written for single numbers, perhaps
-            try:
-                values = np.vectorize(function, otypes=[float])(*mesh)
-            except (TypeError, ValueError) as error:
-                raise ValueError(
-                    f"the covariate {name!r} must take {', '.join('xyz'[: len(mesh)])} and return "
-                    f"a number: {error}"
-                ) from error
+    values = evaluated(name, function, *np.meshgrid(*axes, indexing="ij"))
     return _completed(name, values, axes, plot)
 
 
 def _from_raster(name: str, raster: Raster, window: Window) -> tuple[Floats, Window]:
-    extent = raster.extent or Box(*window.bounds)
-    if not raster.values.ndim == extent.dimension == window.dimension:
-        raise ValueError(f"the raster {name!r} must have {window.dimension} axes, like the window")
-    if not extent.contains(np.transpose(window.bounds)).all():
-        raise ValueError(f"the raster {name!r} covers {extent}, not all of the window {window}")
+    extent = raster._placed(window, name)
     values = raster.values.T
     centres = [
         low + (np.arange(m) + 0.5) * (high - low) / m
@@ -168,26 +138,77 @@ def lattices(covariates: Mapping[str, Any], window: Window, plot: Window) -> Lat
     )
 
 
+@inline
+def total_at(found: Lattices, point: Point) -> float:
+    """Return the sum of all the lattices at a point."""
+    total = 0.0
+    for j in range(len(found.smooth)):
+        total += _value(found, j, point)
+    return total
+
+
 @kernel
-def _means(found: Lattices, points: Floats, like: Point, out: Floats) -> None:
-    for row in range(len(points)):
-        for j in range(len(out)):
-            out[j] += _value(found, j, row_of(points, row, like)) / len(points)
+def _values(found: Lattices, points: Floats, like: Point, out: Floats) -> None:
+    for j in range(out.shape[1]):
+        for row in range(len(points)):
+            out[row, j] = _value(found, j, row_of(points, row, like))
+
+
+def values_at(found: Lattices, points: Floats) -> Floats:
+    """Return (point, covariate) values. The points are measured from the window's low corner."""
+    out = np.empty((len(points), len(found.smooth)))
+    _values(found._replace(none=()), np.ascontiguousarray(points), (0.0,) * points.shape[1], out)
+    return out
+
+
+def less(found: Lattices, centres: Floats) -> Lattices:
+    """Return covariates less a value for each."""
+    if not centres.any():
+        return found
+    return found._replace(values=found.values - np.repeat(centres, np.diff(found.first)))
 
 
 def centred(found: Lattices, points: Floats) -> tuple[Lattices, Floats]:
     """Return covariates less their means at some points, and those means."""
-    means = np.zeros(len(found.none))
-    _means(found, points, (0.0,) * points.shape[1], means)
-    return found._replace(values=found.values - np.repeat(means, np.diff(found.first))), means
+    means = values_at(found, points).sum(axis=0) / max(len(points), 1)
+    return less(found, means), means
 
 
-def highest(found: Lattices, coefficients: Floats) -> float:
-    """Return an upper bound on the trend. Functions share their nodes, so theirs is exact."""
-    parts = [
-        b * table
-        for b, table in zip(coefficients, np.split(found.values, found.first[1:]), strict=False)
-    ]
-    smooth = sum(part for part, flag in zip(parts, found.smooth, strict=True) if flag)
-    rough = sum(part.max() for part, flag in zip(parts, found.smooth, strict=True) if not flag)
-    return float(np.max(smooth) + rough)
+def combined(found: Lattices, coefficients: Floats) -> Lattices:
+    """Return lattices that add up to a trend: one for all the covariates that share their nodes."""
+    sums: dict[bytes, tuple[int, Floats]] = {}
+    for j, b in enumerate(coefficients):
+        nodes = np.hstack([found.smooth[j], found.low[j], found.scale[j], found.shape[j]]).tobytes()
+        part = b * found.values[found.first[j] : found.first[j + 1]]
+        sums[nodes] = j, part + sums[nodes][1] if nodes in sums else part
+    kept, tables = (list(column) for column in zip(*sums.values(), strict=True))
+    first = np.cumsum([0, *map(len, tables)])
+    layout = found.smooth[kept], found.low[kept], found.scale[kept], found.shape[kept]
+    return Lattices(np.concatenate(tables), first, *layout, ())
+
+
+@functools.lru_cache(maxsize=8)
+def _in_use(window: Window, axes: tuple[tuple[float, float, int], ...]) -> NDArray[np.bool_]:
+    """Tell which nodes can affect a window, from the first node, spacing and count on each axis."""
+    import shapely
+
+    assert isinstance(window, Polygon)
+    x, y = (start + step * np.arange(count) for start, step, count in axes)
+    near = window.geometry.buffer(1.1 * math.hypot(axes[0][1], axes[1][1]))
+    return shapely.contains_xy(near, window.low[0] + x[:, None], window.low[1] + y[None, :])
+
+
+def highest(parts: Lattices, window: Window) -> float:
+    """Return an upper bound, in a window, on the sum of some lattices. For one it is tight."""
+    total = 0.0
+    for j, shape in enumerate(parts.shape):
+        table = parts.values[parts.first[j] : parts.first[j + 1]].reshape(shape)
+        steps = 1 / parts.scale[j]
+        if isinstance(window, Polygon):
+            starts = parts.low[j] + (not parts.smooth[j]) * steps / 2
+            table = table[_in_use(window, tuple(zip(starts, steps, shape, strict=True)))]
+        else:
+            ends = np.clip((np.outer([0, 1], window.lengths) - parts.low[j]) // steps, 0, shape - 1)
+            table = table[tuple(slice(max(a - 1, 0), b + 2) for a, b in ends.T.astype(int))]
+        total += float(table.max())
+    return total

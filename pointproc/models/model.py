@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from mcmc import checks
+from pointproc.models.cox.model import CoxModel
 from pointproc.models.interaction import Interaction, Threshold
 from pointproc.models.links import Linear
 from pointproc.models.statistic import Statistic, pair_count
@@ -137,6 +138,11 @@ class Model(Interaction):
         """Write the model for a report."""
         return repr(self)
 
+    @property
+    def scales_freely(self) -> bool:
+        """Whether every beta is left out, and so can make up for a constant in the trend."""
+        return self.beta is None or (isinstance(self.beta, tuple) and not any(self.beta))
+
     def checked(self) -> dict[str, Any]:
         """Return fields in their standard form, or raise. Declared bounds are checked anyway."""
         return {}
@@ -189,6 +195,11 @@ class Model(Interaction):
 
 def check_model(model: object) -> Model:
     """Return the argument if it is a model."""
+    if isinstance(model, CoxModel):
+        raise TypeError(
+            f"{type(model).__name__} is no Gibbs model, and has neither a likelihood nor a chain "
+            f"here: use fit.minimum_contrast() and simulate()"
+        )
     if not isinstance(model, Model):
         hint = ": pass its .model" if hasattr(model, "model") else ""
         raise TypeError(

@@ -23,6 +23,7 @@ from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 from pointproc.models.target import NoTrend, Target, make_target
+from pointproc.models.trend import laid_out
 
 _OF_THETA = ("model", "target", "expected", "peak_logs", "steps", "cores", "log_bound")
 
@@ -81,7 +82,7 @@ class Process:
         self.trend: Any = NoTrend()
         self.trend_places = np.empty((self.type_count, 0), np.int64)
         if model.trend:
-            self.trend = covariates.lattices(model.trend.covariates, window, plot or window)
+            self.trend = laid_out(model.trend, window, plot)
             places = model.trend._places(self.labels or [None])
             self.trend_places = np.where(places < 0, -1, places + self.type_count)
         self.first_interaction = self.type_count + len(model.trend_terms())
@@ -278,7 +279,8 @@ class Process:
             return betas
         coefficients = np.append(self.theta, 0.0)[self.trend_places]
         rows, where = np.unique(coefficients, axis=0, return_inverse=True)
-        return betas + np.array([covariates.highest(self.trend, b) for b in rows])[where.ravel()]
+        peaks = [covariates.highest(covariates.combined(self.trend, b), self.window) for b in rows]
+        return betas + np.array(peaks)[where.ravel()]
 
     @property
     def peak_log_activity(self) -> float:

@@ -1,62 +1,152 @@
 """A log-linear trend in covariates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from mcmc import checks
-from pointproc.models.covariates import Raster
+from pointproc.geometry.pattern import check_window
+from pointproc.geometry.rasters.raster import Level, Raster
+from pointproc.geometry.window import Window
+from pointproc.models import bases, covariates
 from pointproc.models.interaction import Places
+
+OFFSET = "offset"
+
+
+def as_covariate(given: Any) -> Any:
+    """Return a function or a raster."""
+    return given if callable(given) or isinstance(given, Raster) else Raster(given)
+
+
+def _expanded(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Put an indicator for each level but the first in the place of a categorical raster."""
+    found: list[tuple[str, Any]] = []
+    for name, z in zip(given, map(as_covariate, given.values()), strict=True):
+        levels = z.levels if isinstance(z, Raster) else None
+        if levels is not None and len(levels) < 2:
+            raise ValueError(f"the covariate {name!r} has under two levels, so it tells nothing")
+        found += [(f"{name}_{level}", Level(z, k)) for k, level in enumerate(levels or ()) if k]
+        found += [(name, z)] * (levels is None)
+    if len(dict(found)) < len(found):
+        raise ValueError("a covariate has the name of another's level: rename it")
+    return dict(found)
+
+
+def _by_covariate(what: str, given: Any, names: Collection[str]) -> dict[str, float | None]:
+    if given is not None and not isinstance(given, Mapping):
+        if np.size(given) != len(names):
+            raise ValueError(f"there are {len(names)} covariates but {np.size(given)} {what}s")
+        given = dict(zip(names, np.ravel(given), strict=True))
+    if unknown := set(given or ()) - set(names):
+        raise ValueError(f"there is a {what} for {unknown.pop()!r}, but no such covariate")
+    values = {name: (given or {}).get(name) for name in names}
+    return {k: v if v is None else checks.real(f"the {what} of {k}", v) for k, v in values.items()}
+
+
+def _window_of(place: Any) -> Window:
+    return check_window(getattr(place, "window", place))
 
 
 class Trend:
     """A trend that multiplies beta by exp(b1 z1 + b2 z2 + ...) at each location.
+
+    Trends can be added. `polynomial` and `spline` make smooth ones that need no formula.
 
     Parameters
     ----------
     covariates : mapping from name to covariate
         A covariate is a function f(x, y), or f(x, y, z), of arrays; a `Raster`; or a 2-D array,
         which is a raster over the window's bounding box with row 0 at the lowest y. A function
-        is evaluated at about 260,000 nodes and interpolated linearly between them.
+        is evaluated at about 260,000 nodes and interpolated linearly between them. A categorical
+        raster gets a coefficient, such as ``soil_clay``, for each level but the first.
     coefficients : mapping or sequence, optional
         Those left out are to be estimated. In results each has the name of its covariate.
+    offset : covariate, optional
+        One whose coefficient is 1, such as the logarithm of a population density.
+    centres : mapping, optional
+        Values to subtract from some covariates, so that beta is the activity there and not at 0.
+        A fit sets them by itself where beta would be too large or too small to hold.
 
     Examples
     --------
     >>> Trend({"east": lambda x, y: x}, coefficients=[0.2])
     Trend(east=0.2)
+    >>> Trend({"soil": [["sand", "clay", "peat"]]}, offset=[[0.0, 0.7]])
+    Trend(soil_peat, soil_sand, offset=1.0)
     """
 
     def __init__(
         self,
-        covariates: Mapping[str, Any],
+        covariates: Mapping[str, Any] | None = None,
         coefficients: Mapping[str, float | None] | Sequence[float | None] | None = None,
+        *,
+        offset: Any = None,
+        centres: Mapping[str, float] | None = None,
     ) -> None:
+        covariates = {} if covariates is None else covariates
         if not isinstance(covariates, Mapping) or not all(isinstance(k, str) for k in covariates):
             raise TypeError("covariates must map names to covariates, as in {'x': lambda x, y: x}")
-        if not covariates:
+        if not covariates and offset is None:
             raise ValueError("a trend needs at least one covariate")
-        given: Any = {} if coefficients is None else coefficients
-        if not isinstance(given, Mapping):
-            if np.size(given) != len(covariates):
-                raise ValueError(
-                    f"there are {len(covariates)} covariates but {np.size(given)} coefficients"
-                )
-            given = dict(zip(covariates, np.ravel(given), strict=True))
-        if unknown := set(given) - set(covariates):
-            raise ValueError(f"there is a coefficient for {unknown.pop()!r}, but no such covariate")
-        self._covariates = {
-            name: z if callable(z) or isinstance(z, Raster) else Raster(z)
-            for name, z in covariates.items()
+        self._covariates = _expanded(covariates)
+        self._values = _by_covariate("coefficient", coefficients, self._covariates)
+        if offset is not None:
+            offset = as_covariate(offset)
+            if OFFSET in self._values or getattr(offset, "levels", None):
+                raise ValueError(f"an offset holds numbers, and no covariate is named {OFFSET!r}")
+            self._covariates[OFFSET], self._values[OFFSET] = offset, 1.0
+        self._centres = {
+            k: v for k, v in _by_covariate("centre", centres, self._values).items() if v
         }
-        self._values = {
-            name: None
-            if given.get(name) is None
-            else checks.real(f"the coefficient of {name}", given[name])
-            for name in covariates
-        }
+
+    @classmethod
+    def polynomial(cls, window: Any, degree: int = 2) -> "Trend":
+        """Return a polynomial in the coordinates, for a window or for that of a pattern.
+
+        Its terms are products of Legendre polynomials over the bounding box: ``x2y1`` has degree 2
+        in x and 1 in y. So its coefficients do not depend on the unit or the origin.
+
+        Examples
+        --------
+        >>> import pointproc as pp
+        >>> Trend.polynomial(pp.Box((0, 9.6), (0, 10)), 2)
+        Trend(x1, y1, x2, x1y1, y2)
+        """
+        return cls(bases.polynomial(_window_of(window), degree))
+
+    @classmethod
+    def spline(cls, window: Any, degree: int = 3, knots: int = 1) -> "Trend":
+        """Return a tensor-product spline in the coordinates, with so many inner knots on each axis.
+
+        It follows local features better than a polynomial, and has (degree + knots + 1)² - 1
+        coefficients.
+
+        Examples
+        --------
+        >>> import pointproc as pp
+        >>> len(Trend.spline(pp.Box((0, 9.6), (0, 10)), degree=2).covariates)
+        15
+        """
+        return cls(bases.spline(_window_of(window), degree, knots))
+
+    def __add__(self, other: "Trend") -> "Trend":
+        if not isinstance(other, Trend):
+            return NotImplemented
+        if shared := self._values.keys() & other._values.keys():
+            raise ValueError(f"both trends have a covariate named {shared.pop()!r}")
+        return Trend(
+            self._covariates | other._covariates,
+            self._values | other._values,
+            centres=self._centres | other._centres,
+        )
+
+    @property
+    def centres(self) -> Mapping[str, float]:
+        """What is subtracted from some of the covariates, by name."""
+        return MappingProxyType(self._centres)
 
     @property
     def covariates(self) -> Mapping[str, Any]:
@@ -80,11 +170,23 @@ class Trend:
     def _filled(self, values: Mapping[str, float], suffix: str = "") -> "Trend":
         """Return the trend with some coefficients, named as in results, filled in."""
         known = {name: values.get(name + suffix, b) for name, b in self._values.items()}
-        return Trend(self._covariates, known)
+        return Trend(self._covariates, known, centres=self._centres)
+
+    def _shifts(self) -> list[float]:
+        """Return the centre of each covariate."""
+        return [self._centres.get(name, 0.0) for name in self._values]
+
+    def _parts(self) -> list["Trend"]:
+        """Return the trend of each type that has one."""
+        return [self]
+
+    def _mapped(self, change: Callable[["Trend"], "Trend"]) -> "Trend":
+        """Return the trend with each of those changed."""
+        return change(self)
 
     def _hollow(self) -> "Trend":
         """Return the trend without its covariates, which may not survive pickling."""
-        return Trend(dict.fromkeys(self._covariates, abs), self._values)
+        return Trend(dict.fromkeys(self._covariates, abs), self._values, centres=self._centres)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trend) and self.__dict__ == other.__dict__
@@ -94,6 +196,7 @@ class Trend:
 
     def __repr__(self) -> str:
         parts = [name if b is None else f"{name}={b!r}" for name, b in self._values.items()]
+        parts += [f"centres={self._centres}"] * bool(self._centres)
         return f"Trend({', '.join(parts)})"
 
 
@@ -123,17 +226,33 @@ class TrendByType(Mapping[Any, Trend]):
     def __repr__(self) -> str:
         return repr(self._trends)
 
-    def _terms(self) -> list[tuple[Any, str, Any]]:
-        """Return the type, the name and the covariate of each coefficient."""
-        return [(key, *pair) for key, trend in self.items() for pair in trend.covariates.items()]
+    def _terms(self) -> list[tuple[Any, str, tuple[int, float]]]:
+        """Return the type and the name of each coefficient, and what tells its covariate apart."""
+        return [
+            (key, name, (id(covariate), trend.centres.get(name, 0.0)))
+            for key, trend in self.items()
+            for name, covariate in trend.covariates.items()
+        ]
+
+    def _distinct(self) -> dict[tuple[int, float], tuple[Any, str]]:
+        found: dict[tuple[int, float], tuple[Any, str]] = {}
+        for label, name, covariate in self._terms():
+            found.setdefault(covariate, (label, name))
+        return found
 
     @property
     def covariates(self) -> Mapping[str, Any]:
         """The different covariates. One that several types share is laid out once."""
-        distinct: dict[int, tuple[str, Any]] = {}
-        for label, name, covariate in self._terms():
-            distinct.setdefault(id(covariate), (f"{name}_{label}", covariate))
-        return dict(distinct.values())
+        return {f"{k}_{label}": self[label].covariates[k] for label, k in self._distinct().values()}
+
+    def _shifts(self) -> list[float]:
+        return [centre for _, centre in self._distinct()]
+
+    def _parts(self) -> list[Trend]:
+        return list(self.values())
+
+    def _mapped(self, change: Callable[[Trend], Trend]) -> "TrendByType":
+        return TrendByType({label: change(trend) for label, trend in self.items()})
 
     def _by_name(self) -> dict[str, float | None]:
         found = {f"{name}_{key}": self[key]._values[name] for key, name, _ in self._terms()}
@@ -142,10 +261,10 @@ class TrendByType(Mapping[Any, Trend]):
         return found
 
     def _places(self, labels: Sequence[Any]) -> Places:
-        rows, columns = list(map(str, labels)), list(map(id, self.covariates.values()))
+        rows, columns = list(map(str, labels)), list(self._distinct())
         places = np.full((len(rows), len(columns)), -1)
         for j, (label, name, covariate) in enumerate(self._terms()):
-            at = rows.index(str(label)), columns.index(id(covariate))
+            at = rows.index(str(label)), columns.index(covariate)
             if places[at] >= 0:
                 raise ValueError(f"the trend of {label!r} has the covariate {name!r} twice")
             places[at] = j
@@ -155,4 +274,12 @@ class TrendByType(Mapping[Any, Trend]):
         return TrendByType({key: trend._filled(values, f"_{key}") for key, trend in self.items()})
 
     def _hollow(self) -> "TrendByType":
-        return TrendByType({label: trend._hollow() for label, trend in self.items()})
+        return self._mapped(Trend._hollow)
+
+
+def laid_out(
+    trend: Trend | TrendByType, window: Window, plot: Window | None = None
+) -> covariates.Lattices:
+    """Return a trend's covariates for kernels, in a window that may reach beyond its `plot`."""
+    found = covariates.lattices(trend.covariates, window, plot or window)
+    return covariates.less(found, np.array(trend._shifts()))

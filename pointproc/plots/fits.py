@@ -52,6 +52,15 @@ def draw_interaction(
         ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
 
 
+def draw_correlation(ax: Axes, distances: Floats, values: Floats, unit: str | None) -> None:
+    """Draw a fitted pair correlation."""
+    ax.plot(distances, values, color=COLOURS[0])
+    ax.axhline(1, color="0.3", ls="--", lw=1, zorder=0)
+    ax.set(xlabel=with_unit("distance", unit), xlim=(0, distances[-1]), ylim=(0, None))
+    ax.set_ylabel("neighbours, relative to independent points")
+    ax.set_title("The fitted pair correlation", fontsize="medium")
+
+
 def plot_profile(
     ax: Axes | None,
     curves: Mapping[str, Floats],

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -31,9 +32,22 @@ def with_unit(label: str, unit: str | None) -> str:
     return plain(f"{label} ({unit})" if unit else label)
 
 
+def colours_for(count: int) -> list[Any]:
+    """Return colours for so many kinds of thing. Many kinds have to share them."""
+    more = [] if count <= len(COLOURS) else plt.get_cmap("tab20b").colors[::2]  # type: ignore[attr-defined]
+    return [*COLOURS, *map(to_hex, more)]
+
+
+def label_axes(ax: Axes, unit: str | None, largest: float) -> None:
+    """Label the equal axes of a map, whose x reaches some size."""
+    ax.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit), aspect="equal")
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(axis="x", nbins=3 if largest > 9999 else 6)
+
+
 def _look(k: int, count: int) -> dict[str, Any]:
     """Return the colour and the marker of type number k. No two of 64 have both alike."""
-    colours = COLOURS if count <= len(COLOURS) else [*COLOURS, *plt.get_cmap("tab20b").colors[::2]]  # type: ignore[attr-defined]
+    colours = colours_for(count)
     marker = _MARKERS[(k + k // len(colours)) % len(_MARKERS)]
     return {"color": colours[k % len(colours)], "marker": marker, "ls": "", "mew": 0}
 
@@ -68,9 +82,10 @@ def _draw_legend(owner: Any, labels: Sequence[Any], **placing: Any) -> None:
             text.set_text(plain(label))
 
 
-def _draw_window(ax: Axes, rings: list[Floats], style: str = "-") -> None:
+def draw_window(ax: Axes, rings: list[Floats], style: str = "-", fill: str = "0.96") -> None:
+    """Draw the outline of a window."""
     outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-    ax.add_patch(PathPatch(outline, facecolor="0.96", edgecolor="0.2", lw=1, ls=style))
+    ax.add_patch(PathPatch(outline, facecolor=fill, edgecolor="0.2", lw=1, ls=style))
 
 
 def plot_patterns(
@@ -84,7 +99,7 @@ def plot_patterns(
     figure = plt.figure(figsize=size, layout="constrained")
     for number, (name, points, types, rings) in enumerate(shown, 1):
         ax = figure.add_subplot(rows, columns, number, aspect="equal")
-        _draw_window(ax, rings)
+        draw_window(ax, rings)
         _draw_points(ax, points, types, labels, side / 4)
         ax.set_title(plain(f"{str(name)[-24:]}: {len(points):,}"), fontsize="small")
         ax.tick_params(labelsize="x-small")
@@ -107,15 +122,13 @@ def plot_pattern(
     """Draw points within the rings of their window, from above if 3-D, and return the figure."""
     labels = [] if types is None else np.unique(types).tolist()
     ax = axes_for(ax, (5 + 1.5 * min(len(labels) // 10, 3), 5))
-    _draw_window(ax, rings, "--" if periodic else "-")
+    draw_window(ax, rings, "--" if periodic else "-")
     if lines is not None:
         colour = COLOURS[1] if types is None else "0.4"
         ax.add_collection(LineCollection(list(lines[:, :, :2]), colors=colour, lw=1.3, zorder=2))
     _draw_points(ax, points, types, labels)
     _draw_legend(ax, labels, loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0)
-    ax.set(xlabel=with_unit("x", unit), ylabel=with_unit("y", unit), aspect="equal")
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(axis="x", nbins=3 if np.abs(np.concatenate(rings)[:, 0]).max() > 9999 else 6)
+    label_axes(ax, unit, np.abs(np.concatenate(rings)[:, 0]).max())
     ax.margins(0.02)
     if points.shape[1] == 3:
         ax.set_title("seen along z")

@@ -20,15 +20,45 @@ def _label(ax: Axes, name: str, unit: str | None, less_r: bool) -> None:
 
 
 def plot_summary(
-    ax: Axes | None, name: str, unit: str | None, r: Floats, curves: dict[str, Floats]
+    ax: Axes | None,
+    name: str,
+    unit: str | None,
+    r: Floats,
+    curves: dict[str, Floats],
+    less_r: bool = False,
 ) -> Any:
-    """Draw a function, and then its Poisson counterpart, under their labels."""
+    """Draw a function, and then that of a model, under their labels."""
     ax, order = axes_for(ax), np.argsort(r)
     (label, values), (other, poisson) = curves.items()
     ax.plot(r[order], values[order], color=COLOURS[0], label=label)
     ax.plot(r[order], poisson[order], color="0.3", ls="--", lw=1, label=other)
-    _label(ax, name, unit, False)
+    _label(ax, name, unit, less_r)
     return ax.figure
+
+
+def _draw_band(
+    ax: Axes, r: Floats, curves: Sequence[Floats], outside: NDArray[np.bool_], level: float
+) -> None:
+    lower, upper, mean, observed = curves
+    ax.fill_between(r, lower, upper, color="0.85", label=f"{100 * level:.3g}% global envelope")
+    ax.plot(r, mean, color="0.3", ls="--", lw=1, label="mean of simulations")
+    ax.plot(r, observed, color=COLOURS[0], label="data")
+    if outside.any():
+        ax.plot(r[outside], observed[outside], "o", ms=4, color=COLOURS[1], label="outside")
+
+
+def plot_departure(
+    ax: Axes,
+    label: str,
+    unit: str | None,
+    r: Floats,
+    curves: tuple[Floats, Floats, Floats],
+    outside: NDArray[np.bool_],
+) -> None:
+    """Draw the lower, upper and observed curves, from which their mean has been taken."""
+    _draw_band(ax, r, (*curves[:2], np.zeros(len(r)), curves[2]), outside, 0.95)
+    ax.set(xlabel=with_unit("distance r", unit), ylabel=f"{label}, less the mean")
+    ax.legend(frameon=False, fontsize="small")
 
 
 def plot_envelope(
@@ -45,11 +75,7 @@ def plot_envelope(
     ax, order, less_r = axes_for(ax), np.argsort(r), name.startswith("L")
     r, outside = r[order], outside[order]
     lower, upper, mean, observed = (curve[order] - r * less_r for curve in curves)
-    ax.fill_between(r, lower, upper, color="0.85", label=f"{100 * level:.3g}% global envelope")
-    ax.plot(r, mean, color="0.3", ls="--", lw=1, label="mean of simulations")
-    ax.plot(r, observed, color=COLOURS[0], label="data")
-    if outside.any():
-        ax.plot(r[outside], observed[outside], "o", ms=4, color=COLOURS[1], label="outside")
+    _draw_band(ax, r, (lower, upper, mean, observed), outside, level)
     ax.set_title(plain(title), fontsize="medium")
     _label(ax, name, unit, less_r)
     return ax.figure

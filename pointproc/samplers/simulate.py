@@ -13,16 +13,18 @@ from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.geometry.pattern import Pattern, check_window
 from pointproc.geometry.window import Window
+from pointproc.models.cox.model import CoxModel
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.samplers import methods, replicates
+from pointproc.samplers.cox.process import CoxProcess
 from pointproc.samplers.sample import checked_process, process_of_types
 
 _MARGIN = 4  # ranges of interaction, added on every side by expand=True
 
 
 class _Plan(NamedTuple):
-    process: Process
+    process: Process | CoxProcess
     method: str
     exact: replicates.PatternSampler | None
     name: str  # of the model
@@ -57,8 +59,23 @@ def _plan_of_types(model: Model, pattern: Pattern, n: Any, method: str, expand: 
     return _Plan(process, methods.choose(process, method), None, repr(model), process.describe())
 
 
+def _cox_plan(model: CoxModel, window: Window) -> _Plan:
+    process = CoxProcess.of(model, window)
+    return _Plan(process, model.method, process, repr(model), process.describe())
+
+
+def _check_cox(model: CoxModel, n: Any, method: str) -> None:
+    if n is not None:
+        raise ValueError(
+            f"{type(model).__name__} has a random number of points: leave out n, and give "
+            f"{model.level}"
+        )
+    checks.one_of(f"for {type(model).__name__}, method", method, ("auto", model.method))
+
+
 # Planning takes longer than a small exact sample, and callers often loop over one model.
 _recent_plan = functools.lru_cache(maxsize=4, typed=True)(_plan)
+_recent_cox_plan = functools.lru_cache(maxsize=2)(_cox_plan)
 
 
 def _is_repeatable(model: Model) -> bool:
@@ -80,7 +97,7 @@ def clipped(pattern: Pattern, window: Window) -> Pattern:
 
 
 def simulate(
-    model: Model,
+    model: Any,
     window: Any,
     n: Any = None,
     size: int | None = None,
@@ -99,7 +116,8 @@ def simulate(
 
     Parameters
     ----------
-    model : Model
+    model : Model, Thomas, MaternCluster or LogGaussianCox
+        The last three always have a random number of points, and are cut from an endless process.
     window : Box or Polygon, or a Pattern if `fixed_locations`
     n : int, optional
         Fixes the number of points; without it the model's beta decides. With several types,
@@ -144,6 +162,10 @@ def simulate(
     budget = None if budget is None else checks.whole("budget", budget, 1)
     if fixed := checks.flag("fixed_locations", fixed_locations):
         plan = _plan_of_types(model, window, n, method, expand)
+    elif isinstance(model, CoxModel):
+        _check_cox(model, n, method)
+        window = check_window(window)
+        plan = (_cox_plan if model.trend else _recent_cox_plan)(model, window)
     else:
         window = check_window(window)
         margin = _margin(check_model(model), window, n, expand)
@@ -161,6 +183,7 @@ def simulate(
         info.update(provenance(runner.stream))
         sampler, pilot = plan.exact, None
         if sampler is None:
+            assert isinstance(process, Process)
             pilot = replicates.Pilot(runner, process, plan.method, runner.stream.child(0), budget)
             sampler = pilot.sampler
             info.update(pilot.info())
@@ -171,7 +194,12 @@ def simulate(
             found = runner.map(sampler, streams, "simulating", "patterns", plan.about)
     if pilot is not None and pilot.problem:
         warn(f"not converged: {pilot.problem}. {pilot.remedy}", ConvergenceWarning)
-    patterns = [process.pattern(x["points"].copy(), x["types"], info) for x in found]
+    # A checkpoint or an executor may still hold the arrays.
+    shared = checkpoint is not None or executor is not None
+    patterns = [
+        process.pattern(x["points"].copy() if shared else x["points"], x["types"], info)
+        for x in found
+    ]
     if fixed:  # to the last digit
         patterns = [
             Pattern._trusted(window.points, one.window, one.types, info) for one in patterns

@@ -17,35 +17,83 @@ from pointproc.geometry.window import Floats, Window
 MOST_WEIGHT = 100.0  # as in spatstat; a pair across the whole window would otherwise swamp all
 
 _ANGLES = 90
+_BLOCK = 2**9  # pairs, whose scratch stays in the nearest cache
+
+
+def _arc_series() -> Floats:
+    """Return the coefficients of arccos(1 - u) / sqrt(u) on (0, 1), highest power first."""
+    fitted = np.polynomial.Chebyshev.interpolate(
+        lambda u: 2 * np.arcsin(np.sqrt(u / 2)) / np.sqrt(u), 15, (0, 1)
+    )
+    return fitted.convert(kind=np.polynomial.Polynomial).coef[::-1].astype(float)
+
+
+_SERIES = _arc_series()
+
+
+@inline
+def _half_arc(gap: float, inverse: float) -> float:
+    """Return arccos(gap / r) to 12 digits, or 0 beyond r. Unlike acos, this runs in vectors."""
+    u, total = max(1 - gap * inverse, 0.0), 0.0
+    for k in range(len(_SERIES)):
+        total = total * u + _SERIES[k]
+    return math.sqrt(u) * total
+
+
+@inline
+def _quarter(first: float, second: float) -> float:
+    """Return what two neighbouring sides cut off their quarter of the circle."""
+    return min(first + second, math.pi / 2)
+
+
+@inline
+def _block_of_arcs(
+    gaps: Floats,
+    sides: tuple[float, float],
+    centres: Indices,
+    distance: Floats,
+    rows: Indices,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """`gaps` is (point, axis), to the nearer side. `rows` and `scratch` are room to work in."""
+    xs, ys, values, count, wide = scratch[0], scratch[1], scratch[2], 0, False
+    for k in range(len(centres)):
+        i, r, at = np.uint64(centres[k]), distance[k], np.uint64(count)
+        xs[at], ys[at], values[at], rows[at], out[k] = gaps[i, 0], gaps[i, 1], r, k, 1.0
+        count += min(gaps[i, 0], gaps[i, 1]) < r
+        wide |= 2 * r > min(sides[0], sides[1])
+    if wide:
+        for k in range(count):
+            inverse = 1 / values[k]
+            a, b = _half_arc(xs[k], inverse), _half_arc(ys[k], inverse)
+            c, d = _half_arc(sides[0] - xs[k], inverse), _half_arc(sides[1] - ys[k], inverse)
+            outside = _quarter(a, b) + _quarter(b, c) + _quarter(c, d) + _quarter(d, a)
+            values[k] = 2 * math.pi / max(2 * math.pi - outside, 2 * math.pi / MOST_WEIGHT)
+    else:
+        for k in range(count):
+            inverse = 1 / values[k]
+            a, b = _half_arc(xs[k], inverse), _half_arc(ys[k], inverse)
+            values[k] = 2 * math.pi / (2 * math.pi - a - b - _quarter(a, b))
+    for k in range(count):
+        out[np.uint64(rows[k])] = values[k]
 
 
 @kernel
 def _arcs_in_box(
-    points: Floats,
+    gaps: Floats,
     sides: tuple[float, float],
-    clearance: Floats,
     centres: Indices,
     distance: Floats,
+    rows: Indices,
+    scratch: Floats,
     out: Floats,
 ) -> None:
-    for k in range(len(centres)):
-        i, r = np.uint64(centres[k]), distance[k]
-        out[k] = 1.0
-        if clearance[i] < r:
-            x, y = points[i, 0], points[i, 1]
-            gaps = (x, y, sides[0] - x, sides[1] - y)
-            first = last = _half_arc(gaps[3], r)
-            outside = 0.0
-            for side in range(4):  # what two neighbouring sides cut off their quarter circle
-                half = _half_arc(gaps[side], r) if side < 3 else first
-                outside += min(last + half, math.pi / 2)
-                last = half
-            out[k] = 1 / max(1 - outside / (2 * math.pi), 1 / MOST_WEIGHT)
-
-
-@inline
-def _half_arc(gap: float, r: float) -> float:
-    return math.acos(gap / r) if gap < r else 0.0
+    for start in range(0, len(centres), _BLOCK):
+        end = start + _BLOCK
+        _block_of_arcs(
+            gaps, sides, centres[start:end], distance[start:end], rows, scratch, out[start:end]
+        )
 
 
 @inline
@@ -109,12 +157,13 @@ class Isotropic:
             self._edges = edges_of(window._rings()) - np.tile(window.low, 2)
             self._clearance = window.boundary_distance(points)
         else:
-            self._clearance = np.minimum(*np.minimum(self._points, window.lengths - self._points).T)
+            self._gaps = np.minimum(self._points, window.lengths - self._points)
 
     def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
         if isinstance(self._window, Box):
             (x, y), weights = self._window.lengths, np.empty(len(centres))
-            _arcs_in_box(self._points, (x, y), self._clearance, centres, distance, weights)
+            rows, scratch = np.empty(_BLOCK, np.int32), np.empty((3, _BLOCK))
+            _arcs_in_box(self._gaps, (x, y), centres, distance, rows, scratch, weights)
             return weights
         weights = np.ones(len(centres))
         cut = np.flatnonzero(self._clearance[centres] < distance)

@@ -23,6 +23,7 @@ from pointproc.summaries.envelope_result import Envelope
 from pointproc.summaries.nulls import Curve, Null, Replica
 from pointproc.summaries.pair_envelopes import Envelopes
 from pointproc.summaries.summary import Summaries
+from pointproc.summaries.uneven import weights
 
 #: The two-stage tests of a fit, the default first.
 ADJUSTMENTS = ("balanced", "dao-genton")
@@ -63,7 +64,7 @@ def _second_stage(
     with Runner(stream) as runner:
         try:
             fit = refit(runner, pattern, stream.child(1))
-            null = nulls.null_for(pattern, fit)
+            null, curve = nulls.null_for(pattern, fit), curve.for_fit(fit)
             _, shares, _, problems = _test(
                 runner, pattern, null, curve, curve(pattern), count, stream.child(2)
             )
@@ -116,6 +117,7 @@ def envelope(
     r: ArrayLike | None = None,
     correction: str | None = None,
     types: Any = None,
+    intensity: Any = None,
     level: float = 0.95,
     adjusted: bool | str = False,
     workers: int | None = None,
@@ -140,6 +142,9 @@ def envelope(
     r, correction, types : optional
         Passed to the summary function. Distances at which some curve is undefined take no part.
         With types="all", the same simulations test every pair of types.
+    intensity : Raster, Fit or function, optional
+        Use the inhomogeneous K, L or g. With no model, the hypothesis is then independent points of
+        that intensity. If it is the data's own `intensity`, each simulation gets a new estimate.
     level : float
     adjusted : bool, "balanced" or "dao-genton"
         Calibrate the test of a fit by fitting and testing each of `simulations` further
@@ -166,7 +171,15 @@ def envelope(
         raise ValueError(
             f"a test at level {level} needs at least {math.ceil(1 / size - 1 - 1e-9)} simulations"
         )
-    null = nulls.null_for(check_pattern(pattern), model)
+    of_fit = intensity is not None and weights.resolved(intensity) is not intensity
+    refitted = of_fit and intensity is model
+    intensity = weights.for_simulations(check_pattern(pattern), intensity)
+    if not (intensity is None or weights.is_map(intensity)):
+        raise ValueError(
+            "an envelope needs the intensity everywhere, and not only at the points: give a "
+            "Raster, a function or a fit"
+        )
+    null = nulls.null_for(pattern, model, intensity)
     named = isinstance(adjusted, str)
     stages = checks.one_of("adjusted", adjusted, ADJUSTMENTS) if named else ADJUSTMENTS[0]
     adjusted, balanced = named or checks.flag("adjusted", adjusted), stages == ADJUSTMENTS[0]
@@ -186,7 +199,8 @@ def envelope(
                 f'types="all" (--all-pairs)'
             )
         types = labels
-    curve = Curve(pattern, statistic, r, correction, types)
+    curve = Curve(pattern, statistic, r, correction, types, intensity)
+    curve.follows_fit = refitted
     observed, values = curve.observed, curve.values(curve.observed)
     if adjusted and isinstance(observed, Summaries):
         raise ValueError('the adjusted test takes one pair of types, not "all"')
@@ -199,6 +213,7 @@ def envelope(
             "statistic": repr(observed),
             "r": digest(observed.r),
             "simulations": count,
+            "intensity": None if intensity is None else digest(values.astype("<f4")),
         }
         where = null.process.identity() if null.process else {}
         data = pattern_identity(pattern)
@@ -228,16 +243,16 @@ def envelope(
         Envelope,
         hypothesis=null.words,
         level=level,
-        conservative=null.fit is not None and not adjusted,
+        conservative=(null.fit is not None or of_fit) and not adjusted,
         problems=tuple(problems),
         unit=observed.unit,
         settings=settings,
     )
 
     def result(name: str, r: Floats, curves: Floats, shares: Floats, others: Floats) -> Envelope:
-        lower, upper = ranks.band(curves, ~(shares <= min(size + 1e-12, shares.max() - 1e-12)))
+        lower, upper = ranks.band(curves, shares, size)
         p_value = float(shares[0])
-        binomial = max(p_value * (1 - p_value), 0.5 / count) / count
+        binomial = ranks.binomial_variance(p_value, count)
         error = math.sqrt(max(float(others.var()), binomial) + adjusted * binomial)
         band = {
             "observed": curves[0].copy(),

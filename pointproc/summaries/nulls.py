@@ -1,5 +1,6 @@
 """The hypotheses that an envelope can test, and the curves that it compares."""
 
+import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,16 +15,19 @@ from mcmc.runner import Runner
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models import edges
+from pointproc.models.cox.model import CoxModel
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.labelling import types_of, with_types_of
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
 from pointproc.models.trend import Trend
 from pointproc.samplers import methods, replicates
+from pointproc.samplers.cox.process import CoxProcess
 from pointproc.samplers.sample import checked_process
 from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nearest, second_order
 from pointproc.summaries.summary import Summaries
+from pointproc.summaries.uneven import weights
 
 STATISTICS: dict[str, Callable[..., Any]] = {
     "K": second_order.k_function,
@@ -41,14 +45,27 @@ _COARSER = 4
 class Curve:
     """A summary function with its options fixed by the data."""
 
+    #: Whether its intensity is that of the fit that is tested.
+    follows_fit = False
+
     def __init__(
-        self, pattern: Pattern, statistic: str, r: Any, correction: str | None, types: Any
+        self,
+        pattern: Pattern,
+        statistic: str,
+        r: Any,
+        correction: str | None,
+        types: Any,
+        intensity: Any = None,
     ) -> None:
         statistic = "g" if statistic in ("pcf", "pair_correlation") else statistic
         function = STATISTICS[checks.one_of("statistic", statistic, STATISTICS)]
         options: dict[str, Any] = {} if correction is None else {"correction": correction}
         if types is not None:
             options["types"] = types
+        if intensity is not None:
+            if function.__module__ != second_order.__name__:
+                raise ValueError(f"intensity is for K, L and g; {statistic} takes none")
+            options["intensity"] = intensity
         if statistic == "g":
             options["bandwidth"] = second_order.default_bandwidth(pattern)
         self.observed = function(pattern, r, **options)
@@ -56,6 +73,14 @@ class Curve:
         if self._pairs and r is None:  # so many curves need fewer distances
             self.observed = function(pattern, self.observed.r[::_COARSER], **options)
         self._function = functools.partial(function, r=self.observed.r, **options)
+
+    def for_fit(self, fit: Any) -> "Curve":
+        """Return the function with which to test the fit of other data."""
+        if not self.follows_fit:
+            return self
+        other = copy.copy(self)
+        other._function = functools.partial(self._function, intensity=weights.resolved(fit))
+        return other
 
     def values(self, found: Any) -> Floats:
         """Return a summary's values, or those of every pair of the data's types end to end."""
@@ -76,7 +101,7 @@ class Curve:
 class Null(NamedTuple):
     """A hypothesis: a process to simulate, or else the relabelling of the data."""
 
-    process: Process | None
+    process: Process | CoxProcess | None
     words: str
     fit: Any = None  # if its parameters were estimated from the data
 
@@ -88,8 +113,14 @@ def counts_for(pattern: Pattern, model: Model) -> Any:
     return np.bincount(types_of(pattern, model.labels), minlength=len(model.labels)).tolist()
 
 
-def null_for(pattern: Pattern, model: Any) -> Null:
-    """Interpret the `model` argument of an envelope."""
+def null_for(pattern: Pattern, model: Any, intensity: Any = None) -> Null:
+    """Interpret the `model` argument of an envelope. With none, points follow any `intensity`."""
+    model = getattr(model, "best", model)
+    if isinstance(model, CoxModel):
+        return Null(CoxProcess.of(model, pattern.window), repr(model))
+    if model is None and intensity is not None:
+        process = CoxProcess.independent(weights.as_log(pattern.window, intensity), len(pattern))
+        return Null(process, "independent points of that intensity")
     if isinstance(model, str):
         checks.one_of(
             "model", model.replace(" ", "-").replace("labeling", "labelling"), [RANDOM_LABELLING]
@@ -115,14 +146,12 @@ def null_for(pattern: Pattern, model: Any) -> Null:
         ):
             raise ValueError("the fit and the pattern differ in whether their window is periodic")
         words = f"the fitted {type(model).__name__} model"
-    process = checked_process(model, pattern.window, counts_for(pattern, model) if fixed else None)
+    gibbs = checked_process(model, pattern.window, counts_for(pattern, model) if fixed else None)
     if fit is not None and fit._observation.outside:
-        process = edges.expanded(process)
+        gibbs = edges.expanded(gibbs)
     elif fit is not None and (width := fit._observation.border):
-        process = edges.given_border(
-            process, pattern.points, types_of(pattern, model.labels), width
-        )
-    return Null(process, words, fit)
+        gibbs = edges.given_border(gibbs, pattern.points, types_of(pattern, model.labels), width)
+    return Null(gibbs, words, fit)
 
 
 def independent(pattern: Pattern, trend: Trend | None) -> Process:
@@ -135,7 +164,7 @@ class Replica:
     """Makes a pattern like the data under a hypothesis."""
 
     data: Pattern
-    process: Process | None
+    process: Process | CoxProcess | None
     sampler: replicates.PatternSampler | None
 
     def __call__(self, stream: Stream) -> Pattern:
@@ -158,6 +187,8 @@ def replica_for(
     """Prepare to simulate a hypothesis, and say if its chains failed their checks."""
     if null.process is None:
         return Replica(pattern, None, None), []
+    if isinstance(null.process, CoxProcess):
+        return Replica(pattern, null.process, null.process), []
     method = methods.choose(null.process, "auto", may_be_exact=True)
     if method == "exact":
         return Replica(pattern, null.process.portable(), replicates.exact_sampler(null.process)), []

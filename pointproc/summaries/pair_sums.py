@@ -15,6 +15,7 @@ from pointproc.geometry.window import Floats
 from pointproc.summaries.bins import Bins, Numbers
 from pointproc.summaries.edges import Isotropic, Translation
 from pointproc.summaries.summary import Roles, slack
+from pointproc.summaries.uneven import weights
 
 CORRECTIONS = ("isotropic", "translation", "border", "none")
 
@@ -28,19 +29,32 @@ def _tally(
     i: Indices,
     j: Indices,
     bins: Numbers,
-    weights: Floats,
+    values: Floats,
     out: Floats,
 ) -> None:
     for k in range(len(i)):
         a, b = centres[np.uint64(i[k])], counted[np.uint64(j[k])]
         if a >= 0 and b >= 0:
-            out[np.uint64(a), np.uint64(b), np.uint64(bins[k])] += weights[k]
+            out[np.uint64(a), np.uint64(b), np.uint64(bins[k])] += values[k]
+
+
+@kernel
+def _times_masses(masses: Floats, i: Indices, j: Indices, values: Floats, out: Floats) -> None:
+    for k in range(len(i)):
+        out[k] = values[k] * masses[np.uint64(i[k])] * masses[np.uint64(j[k])]
 
 
 class PairSums:
     """Its results have an axis for the kinds of centre, and one for the kinds that are counted."""
 
-    def __init__(self, pattern: Pattern, correction: str | None, types: Any) -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        correction: str | None,
+        types: Any,
+        intensity: Any = None,
+        renormalise: bool | None = None,
+    ) -> None:
         window = pattern.window
         if correction is None:
             correction = "isotropic" if window.dimension == 2 else "translation"
@@ -54,12 +68,38 @@ class PairSums:
             )
         self.pattern, self._typed = pattern, types is not None
         self.roles = roles = Roles.of(pattern, types)
-        size, both = len(roles.labels) or 1, (roles.centres >= 0) & (roles.counted >= 0)
-        centres, self._counted, selves = (
-            np.bincount(codes + 1, minlength=size + 1)[1:]
-            for codes in (roles.centres, roles.counted, roles.centres[both])
+        if types is None:
+            centres = self._counted = selves = np.array([len(pattern)])
+        else:
+            size, both = len(roles.labels) or 1, (roles.centres >= 0) & (roles.counted >= 0)
+            centres, self._counted, selves = (
+                np.bincount(codes + 1, minlength=size + 1)[1:]
+                for codes in (roles.centres, roles.counted, roles.centres[both])
+            )
+        self.ordered = (centres[:, None] * self._counted - np.diag(selves))[:, :, None]
+        # What a sum over pairs is divided by, and what one over the partners of a centre is.
+        self._all, self._each = self.ordered, self._counted[:, None]
+        self._masses: Floats | None = None
+        if intensity is not None:
+            self._weigh_points(intensity, types is None if renormalise is None else renormalise)
+
+    def _weigh_points(self, intensity: Any, renormalise: bool) -> None:
+        """Count each point by one over its intensity, as a share of the window."""
+        pattern, size = self.pattern, len(self._counted)
+        self._masses = 1 / (
+            weights.at_points(pattern, intensity, self._typed) * pattern.window.volume
         )
-        self.ordered = (np.outer(centres, self._counted) - np.diag(selves))[:, :, None]
+        first, second = (
+            np.bincount(codes + 1, self._masses, size + 1)[1:] for codes in self.roles[:2]
+        )
+        scale = np.sqrt(np.outer(first, second)) ** checks.flag("renormalise", renormalise)
+        self._all = self._each = np.where(self.ordered, scale[:, :, None], np.nan)
+
+    def _by_masses(self, i: Indices, j: Indices, found: Floats) -> Floats:
+        if self._masses is None:
+            return found
+        _times_masses(self._masses, i, j, found, out := np.empty(len(found)))
+        return out
 
     def _unordered(self, reach: float) -> Iterator[Pairs]:
         r2 = max(min(reach, 1e150) ** 2 * (1 + 1e-15), math.ulp(0.0))
@@ -75,8 +115,8 @@ class PairSums:
         memory.require(32.0 * math.prod(shape), "the curves", "use fewer types or distances")
         return np.zeros(shape)
 
-    def _add(self, i: Indices, j: Indices, bins: Numbers, weights: Floats, out: Floats) -> None:
-        _tally(self.roles.centres, self.roles.counted, i, j, bins, weights, out)
+    def _add(self, i: Indices, j: Indices, bins: Numbers, values: Floats, out: Floats) -> None:
+        _tally(self.roles.centres, self.roles.counted, i, j, bins, values, out)
 
     def _weigher(self, reach: float) -> Weigher:
         if self.correction == "isotropic":
@@ -92,13 +132,16 @@ class PairSums:
             self._table(bins)[0],
         )
         for first, second, distance in self._unordered(float(bins.edges[-1])):
-            enters, ones = bins(distance), np.ones(len(distance))
+            enters, ones = bins(distance), self._by_masses(first, second, np.ones(len(distance)))
             for i, j in ((first, second), (second, first)):
                 self._add(i, j, enters, ones, total)
                 self._add(i, j, np.maximum(enters, leaves[i]), -ones, total)
-        own = [leaves[self.roles.centres == a] for a in range(len(total))]
-        used = np.array([len(one) - np.cumsum(bins.sums(one)) for one in own])
-        return np.cumsum(total[:, :, :-1], axis=2) / (used[:, None] * self._counted[:, None])
+        used = np.zeros((len(total), len(bins.edges) + 1))
+        own = self.roles.centres >= 0
+        masses = 1.0 if self._masses is None else self._masses[own]
+        np.add.at(used, (self.roles.centres[own], leaves[own]), masses)
+        used = np.cumsum(used[:, :0:-1], axis=1)[:, None, ::-1]
+        return np.cumsum(total[:, :, :-1], axis=2) / np.where(used, used * self._each, np.nan)
 
     def _weighted_k(self, bins: Bins) -> Floats:
         reach, total = float(bins.edges[-1]), self._table(bins)[0]
@@ -108,11 +151,11 @@ class PairSums:
             back = weigh(j, i, distance) if self.correction == "isotropic" else forth
             if self._typed:
                 found = bins(distance)
-                self._add(i, j, found, forth, total)
-                self._add(j, i, found, back, total)
+                self._add(i, j, found, self._by_masses(i, j, forth), total)
+                self._add(j, i, found, self._by_masses(i, j, back), total)
             else:
-                total[0, 0, :-1] += bins.histogram(distance, forth + back)
-        return np.cumsum(total[:, :, :-1], axis=2) / self.ordered
+                total[0, 0, :-1] += bins.histogram(distance, self._by_masses(i, j, forth + back))
+        return np.cumsum(total[:, :, :-1], axis=2) / self._all
 
     def k(self, r: Floats) -> Floats:
         """Return K at distances in any order."""
@@ -128,7 +171,9 @@ class PairSums:
         clearance = pattern.window.boundary_distance(pattern.points)
         depths = np.sort(clearance)
         # Ranks stand for depths, so that one sorted array serves every kind.
-        keys = np.sort(centres.astype(np.int64) * len(depths) + np.searchsorted(depths, clearance))
+        keys = centres.astype(np.int64) * len(depths) + np.searchsorted(depths, clearance)
+        masses = np.ones(len(keys)) if self._masses is None else self._masses
+        before, keys = np.append(0, np.cumsum(masses[np.argsort(keys)])), np.sort(keys)
 
         def weigh(i: Indices, j: Indices, distance: Floats) -> Floats:
             tied, kind = (
@@ -136,8 +181,8 @@ class PairSums:
                 centres[i].astype(np.int64) * len(depths),
             )
             least, end = kind + np.searchsorted(depths, tied, "right"), kind + len(depths)
-            deeper = np.searchsorted(keys, end) - np.searchsorted(keys, least)
-            return (clearance[i] > tied) / np.maximum(deeper, 1)
+            deeper = before[np.searchsorted(keys, end)] - before[np.searchsorted(keys, least)]
+            return (clearance[i] > tied) / np.maximum(deeper, masses[i])
 
         return weigh
 
@@ -149,10 +194,8 @@ class PairSums:
         for first, second, distance in self._unordered(reach):
             found = bins(distance)
             for i, j in ((first, second), (second, first)):
-                weights = weigh(i, j, distance)
+                values = self._by_masses(i, j, weigh(i, j, distance))
                 for power in range(3):
-                    self._add(i, j, found, weights * (distance / unit) ** power, total[power])
-        eligible = np.where(
-            self.ordered, self._counted[:, None] if border else self.ordered, np.nan
-        )
+                    self._add(i, j, found, values * (distance / unit) ** power, total[power])
+        eligible = np.where(self.ordered, self._each if border else self._all, np.nan)
         return np.cumsum(total[..., :-1], axis=3) * self.pattern.window.volume / eligible

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pointproc.geometry.window import Floats
 
@@ -60,6 +59,12 @@ def likely_shifts(curves: Floats, generator: np.random.Generator, repeats: int =
     return (found - found.mean()) * math.sqrt(repeats / (repeats - 1))
 
 
-def band(curves: Floats, ordinary: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    """Return the hull of the curves that the test does not reject."""
-    return curves[ordinary].min(axis=0), curves[ordinary].max(axis=0)
+def binomial_variance(p_value: float, simulations: int) -> float:
+    """Return the least variance that a Monte Carlo p-value is given."""
+    return max(p_value * (1 - p_value), 0.5 / simulations) / simulations
+
+
+def band(curves: Floats, shares: Floats, size: float) -> tuple[Floats, Floats]:
+    """Return the hull of the curves whose p-values are above the size of the test."""
+    ordinary = curves[~(shares <= min(size + 1e-12, shares.max() - 1e-12))]
+    return ordinary.min(axis=0), ordinary.max(axis=0)

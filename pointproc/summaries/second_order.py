@@ -16,10 +16,10 @@ _NEIGHBOURS = 200  # the default r stops here, which keeps the work linear in n
 
 
 def _prepare(
-    pattern: Pattern, r: ArrayLike | None, correction: str | None, types: Any
+    pattern: Pattern, r: ArrayLike | None, correction: str | None, types: Any, *uneven: Any
 ) -> tuple[PairSums, Floats]:
     radii = radii_for(pattern, r, _NEIGHBOURS)
-    sums = PairSums(pattern, correction, types)
+    sums = PairSums(pattern, correction, types, *uneven)
     if not sums.ordered.any():
         raise ValueError(
             f"a summary of pairs needs at least two points{' of that type' * (types is not None)}"
@@ -28,7 +28,13 @@ def _prepare(
 
 
 def k_function(
-    pattern: Pattern, r: ArrayLike | None = None, correction: str | None = None, types: Any = None
+    pattern: Pattern,
+    r: ArrayLike | None = None,
+    correction: str | None = None,
+    types: Any = None,
+    *,
+    intensity: Any = None,
+    renormalise: bool | None = None,
 ) -> Any:
     """Estimate Ripley's K: the mean number of others within r of a point, over the intensity.
 
@@ -46,6 +52,13 @@ def k_function(
     types : label, (from, to) or "all", optional
         Count the points of one type around those of another. "all" does so for every pair of
         types in one pass.
+    intensity : Raster, Fit, function or array, optional
+        Gives the inhomogeneous K (Baddeley, Møller and Waagepetersen 2000): 1 / |W| times the sum
+        of the weights over the intensities at both ends. With `types`, an array or a fit with
+        types gives each point the intensity of its own type; any other is shared out among them.
+    renormalise : bool, optional
+        Put the sum of 1 / intensity over the points in the place of |W|, which lowers the
+        variance. As in spatstat, the default is to do so unless there are `types`.
 
     Returns
     -------
@@ -58,14 +71,20 @@ def k_function(
     >>> pp.k_function(pp.datasets.swedish_pines(), r=[0.51, 1.02]).values.round(4)
     array([0.3848, 2.1233])
     """
-    sums, radii = _prepare(pattern, r, correction, types)
+    sums, radii = _prepare(pattern, r, correction, types, intensity, renormalise)
     d = pattern.window.dimension
     poisson = ball_volume(1, d) * radii**d
     return sums.roles.summary(pattern, "K", radii, sums.k(radii), poisson, sums.correction)
 
 
 def l_function(
-    pattern: Pattern, r: ArrayLike | None = None, correction: str | None = None, types: Any = None
+    pattern: Pattern,
+    r: ArrayLike | None = None,
+    correction: str | None = None,
+    types: Any = None,
+    *,
+    intensity: Any = None,
+    renormalise: bool | None = None,
 ) -> Any:
     """Estimate Besag's L: the radius of the disc or ball whose size is K(r).
 
@@ -78,7 +97,10 @@ def l_function(
     >>> pp.l_function(pp.datasets.swedish_pines(), r=[0.51]).values.round(2)
     array([0.35])
     """
-    (sums, radii), d = _prepare(pattern, r, correction, types), pattern.window.dimension
+    (sums, radii), d = (
+        _prepare(pattern, r, correction, types, intensity, renormalise),
+        pattern.window.dimension,
+    )
     values = (sums.k(radii) / ball_volume(1, d)) ** (1 / d)
     return sums.roles.summary(pattern, "L", radii, values, radii, sums.correction)
 
@@ -94,6 +116,9 @@ def pair_correlation(
     correction: str | None = None,
     types: Any = None,
     bandwidth: float | None = None,
+    *,
+    intensity: Any = None,
+    renormalise: bool | None = None,
 ) -> Any:
     """Estimate the pair correlation g: the density of pairs at distance r, relative to Poisson.
 
@@ -102,7 +127,7 @@ def pair_correlation(
 
     Parameters
     ----------
-    pattern, r, correction, types
+    pattern, r, correction, types, intensity, renormalise
         As in `k_function`.
     bandwidth : float, optional
         The kernel's half-width. By default 0.15 / sqrt(intensity) (Stoyan and Stoyan 1994).
@@ -113,7 +138,7 @@ def pair_correlation(
     >>> pp.pair_correlation(pp.datasets.swedish_pines(), r=[0.6, 1.1]).values.round(1)
     array([0.3, 1.4])
     """
-    sums, radii = _prepare(pattern, r, correction, types)
+    sums, radii = _prepare(pattern, r, correction, types, intensity, renormalise)
     h = default_bandwidth(pattern) if bandwidth is None else checks.positive("bandwidth", bandwidth)
     d, u = pattern.window.dimension, radii / h
     edges, where = np.unique(np.maximum([radii - h, radii + h], 0), return_inverse=True)

@@ -18,6 +18,7 @@ from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.observation import Observation
 from pointproc.fit.results import wording
 from pointproc.fit.results.gibbs_fit import GibbsFit
+from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.model import Model
@@ -125,7 +126,7 @@ def posterior(
     True
     """
     schedule = Schedule.checked(draws, burn_in, thin, chains)
-    observation = Observation(pattern, model, fixed_n, ties)
+    observation = Observation(pattern, prepared(model, pattern), fixed_n, ties)
     if observation.core is not None:
         raise ValueError(
             f"give {observation.core[0]} a value: the posterior does not cover a hard core"

@@ -21,6 +21,7 @@ from pointproc.fit.quadrature.surface import Quadrature, starting_values
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.gibbs_fit import GibbsFit
+from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, is_collection
 from pointproc.geometry.window import Floats
@@ -239,7 +240,7 @@ def mle(
     """
     checks.one_of("correction", correction, CORRECTIONS)
     options = RunOptions(workers, progress, checkpoint, executor)
-    fixed = checks.flag("fixed_locations", fixed_locations)
+    fixed, model = checks.flag("fixed_locations", fixed_locations), prepared(model, pattern)
     if fixed or is_collection(pattern) or subject is not None:
         from pointproc.fit.joint.likelihood import fitted_jointly
         from pointproc.fit.joint.study import Study

@@ -80,7 +80,7 @@ class Solver:
                 abs(float(step @ counts))
                 / len(self._observation.points)
                 / 4
-                * (not self._interaction.all()),
+                * (not self._interaction.all() and not self._observation.fixed_n),
             )
             last = step * min(1.0, limit / size) if size else step
             theta = self._observation.moved(theta, self._free, last)

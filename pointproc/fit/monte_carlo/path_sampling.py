@@ -19,6 +19,7 @@ from mcmc.run import with_error
 from mcmc.runner import Runner
 from pointproc.fit.monte_carlo.chains import chains_for
 from pointproc.fit.observation import Observation
+from pointproc.fit.quadrature.surface import Quadrature
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
@@ -91,6 +92,15 @@ def _nodes(observation: Observation, theta: Floats) -> Iterator[tuple[Floats, Fl
             yield *_along(process, start, end, s), weight
 
 
+def _of_independent_points(observation: Observation, theta: Floats) -> float:
+    """Return the ratio for a model with no interaction, which needs only an integral."""
+    quadrature, n = Quadrature(observation, 0.0), len(observation.points)
+    logs = quadrature.rows @ theta
+    log_total = logs.max() + math.log(quadrature.volumes @ np.exp(logs - logs.max()))
+    constant = n * log_total if observation.fixed_n else math.exp(log_total)
+    return float(theta @ observation.observed - constant) - null_log_likelihood(observation)
+
+
 def log_likelihood_ratio(
     runner: Runner,
     observation: Observation,
@@ -102,6 +112,8 @@ def log_likelihood_ratio(
     """Return the ratio at `theta`, to a given error or for so many updates, and any problems."""
     if np.allclose(theta, _origin(observation), rtol=0, atol=1e-9):
         return Simulated(0.0, 0.0, True), []
+    if not observation.process.range:
+        return Simulated(_of_independent_points(observation, theta), 0.0, True), []
     chains = chains_for(runner, observation, stream)
     total, variance, problems = 0.0, 0.0, []
     for there, slope, weight in _nodes(observation, theta):

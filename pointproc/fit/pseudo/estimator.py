@@ -17,6 +17,7 @@ from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature, on_torus
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.gibbs_fit import GibbsFit
+from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, is_collection
 from pointproc.models.model import Model
@@ -169,7 +170,7 @@ def pseudolikelihood(
     >>> round(fit.estimate["beta"], 2), round(fit.estimate["c"], 2)
     (3.15, 0.13)
     """
-    fixed = checks.flag("fixed_locations", fixed_locations)
+    fixed, model = checks.flag("fixed_locations", fixed_locations), prepared(model, pattern)
     if not (fixed or is_collection(pattern) or subject is not None):
         return solve(check_pattern(pattern), model, correction, ties, shrinkage)._announced()
     from pointproc.fit.joint import pseudo as joint

@@ -17,10 +17,10 @@ from pointproc.geometry.window import Floats, kronecker
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
 
-LARGEST_LOG_BETA = 500
+LARGEST_LOG_BETA = 700
 HUGE_BETA = (
-    "beta, the activity where all covariates are 0, is too large or too small to hold: subtract a "
-    "typical value from each covariate, such as the plot's corner from x"
+    "beta, the activity where all covariates are 0, is too large or too small to hold: give the "
+    "trend a typical value of each covariate, as Trend(..., centres={name: value})"
 )
 
 _AT_ONCE = 2**22  # values
@@ -50,6 +50,16 @@ def starting_values(process: Process, terms: NDArray[np.int64]) -> Floats:
     """Return natural parameters from which to climb: no interaction, where that is valid."""
     steep = [float(isinstance(process.terms[j].link, Power)) for j in terms]
     return np.clip(steep, *process.valid[:, terms])
+
+
+def check_covariates(values: Floats, names: list[str]) -> None:
+    """Refuse columns of covariates that a constant and the others already hold."""
+    constant = (values.std(axis=0) <= 1e-13 * np.abs(values).max(axis=0)).any()
+    if constant or np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(values.T)))[0] < 1e-10:
+        raise ValueError(
+            f"among the covariates {', '.join(names)}, one is constant in the window or a linear "
+            f"combination of the others, so its coefficient cannot be estimated: remove it"
+        )
 
 
 def _is_smooth(observation: Observation, changes: Changes) -> bool:
@@ -201,12 +211,4 @@ class Quadrature:
         process = self.observation.process
         trend = (free >= process.type_count) & (free < process.first_interaction)
         if trend.any() and free[0] < process.type_count:
-            values = rows[:, trend]
-            spread = values.std(axis=0)
-            constant = (spread <= 1e-13 * np.abs(values).max(axis=0)).any()
-            if constant or np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(values.T)))[0] < 1e-10:
-                names = ", ".join(self.observation.name(j) for j in free[trend])
-                raise ValueError(
-                    f"among the covariates {names}, one is constant in the window or a linear "
-                    f"combination of the others, so its coefficient cannot be estimated: remove it"
-                )
+            check_covariates(rows[:, trend], [self.observation.name(j) for j in free[trend]])

@@ -174,7 +174,8 @@ class GroupComparison:
         ]
         lines = [*(wording.paragraph(words, label) for label, words in opening), ""]
         if self._mixing is None:
-            lines += [*wording.table_of_tests(self._columns, "difference", sample.names), ""]
+            rows = wording.rows_of_tests(self._columns, "difference", sample.names)
+            lines += [*wording.table(rows), ""]
         else:
             senses = f"mix more in {self.groups[1]}", "less"
             lines += wording.pair_findings(

@@ -121,13 +121,14 @@ class Estimate(Fit):
         values = self._named(theta)
         self.model = process.given.with_parameters(values)
         self.covariance = covariance[np.ix_(shown, shown)] * np.outer(slope, slope)
+        se = np.sqrt(np.abs(np.diag(covariance)[shown])) * np.abs(slope)  # a square may underflow
         self.estimate = values
         self.mc_error = dict(zip(values, (errors[shown] * slope).tolist(), strict=True))
         self._intervals = {self._observation.name(j): self._estimates.intervals[j] for j in shown}
         self.at_boundary = tuple(self._observation.name(j) for j in shown if on_edge[j])
         if process.given.reported(values).keys() != values.keys():
             self._derive(process.given.reported)
-        se = np.sqrt(np.abs(np.diag(self.covariance)))
+            se = np.sqrt(np.abs(np.diag(self.covariance)))
         self.se = dict(zip(self.estimate, se.tolist(), strict=True))
         _, free, unbounded, _, _, se_errors, *_ = self._estimates
         shares = {

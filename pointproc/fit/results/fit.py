@@ -9,13 +9,17 @@ from mcmc.errors import ConvergenceWarning, warn
 from mcmc.rng import Seed
 from pointproc.errors import ModelWarning
 from pointproc.fit.numerics.intervals import Ends, Interval
+from pointproc.fit.observation import Observation
 from pointproc.fit.results.mixing import Mixing
 from pointproc.fit.results.strict import records, strict
 from pointproc.geometry.window import Floats
+from pointproc.summaries.uneven.weights import Fitted
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from pointproc.fit.residuals.result import Residuals
 
 FORMAT_VERSION = 1
 
@@ -121,9 +125,10 @@ class Fit(abc.ABC):
             )
         return self._mixing.table("mixing", checks.level(level))
 
-    def _unavailable(self, what: str) -> ValueError:
+    def _unavailable(self, what: str, gibbs: bool = True) -> ValueError:
         return ValueError(
-            f"{what} is for a Gibbs model of the locations in one pattern, and this fit is not that"
+            f"{what} is for a {'Gibbs ' * gibbs}model of the locations in one pattern, and this "
+            f"fit is not that"
         )
 
     def log_likelihood_ratio(self, mc_error: float | None = None, rng: Seed = None) -> Any:
@@ -137,6 +142,39 @@ class Fit(abc.ABC):
     def to_arviz(self) -> Any:
         """Return the simulated statistics behind a fit to one pattern."""
         raise self._unavailable("the export of chains")
+
+    def residuals(self, bandwidth: float | None = None) -> "Residuals":
+        """Return the points less those that a fit to one pattern expects (Baddeley et al. 2005).
+
+        Parameters
+        ----------
+        bandwidth : float, optional
+            The standard deviation of the kernel that smooths the map. By default a tenth of the
+            window's width.
+
+        Returns
+        -------
+        Residuals
+            With ``total``, the map ``field``, ``plot()`` and ``against(covariate)``.
+
+        Examples
+        --------
+        >>> import pointproc as pp
+        >>> fit = pp.fit.pseudolikelihood(pp.datasets.swedish_pines(), pp.Strauss(R=0.69))
+        >>> abs(fit.residuals().total) < 0.5
+        True
+        """
+        from pointproc.fit.residuals.result import Residuals
+
+        return Residuals(self, *self._conditional(), bandwidth)
+
+    def _conditional(self) -> tuple[Observation, Floats, float]:
+        """Return the data, the parameters of their conditional intensity, and any border."""
+        raise self._unavailable("the map of residuals", False)
+
+    def _intensity(self) -> Fitted:
+        """Return the mean density of the points that the fit implies."""
+        raise self._unavailable("an intensity", False)
 
     def _interval_entries(self, name: str) -> dict[str, Any]:
         return {

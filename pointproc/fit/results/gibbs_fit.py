@@ -3,16 +3,23 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mcmc import checks, export
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.monte_carlo import path_sampling
+from pointproc.fit.observation import Observation
 from pointproc.fit.results import attraction, report, wording
 from pointproc.fit.results.estimate import Estimate
 from pointproc.fit.results.fit import Labelled
+from pointproc.fit.trends.regression import Regression
+from pointproc.geometry.window import Floats
 from pointproc.models import series
+from pointproc.models.trend import Trend, TrendByType
+from pointproc.summaries.uneven.weights import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,20 +68,46 @@ class GibbsFit(Estimate):
 
     def _aic(self, ratio: path_sampling.Simulated) -> path_sampling.Simulated:
         log_likelihood = ratio.value + path_sampling.null_log_likelihood(self._observation)
-        return path_sampling.Simulated(
-            2 * (len(self.estimate) - log_likelihood), 2 * ratio.mc_error, ratio.converged
-        )
+        value = 2 * (self._parameter_count() - log_likelihood)
+        return path_sampling.Simulated(value, 2 * ratio.mc_error, ratio.converged)
+
+    def _parameter_count(self) -> int:
+        return len(self.estimate) + len(self._search.chosen if self._search else ())
 
     def aic(
         self, mc_error: float | None = None, rng: Seed = None, **running: Any
     ) -> path_sampling.Simulated:
         """Simulate Akaike's criterion, 2 k - 2 log L, with the arguments of `log_likelihood_ratio`.
 
-        Compare it only between fits to the same pattern with the same `fixed_n` and `correction`,
-        and for "border" the same range.
+        A parameter that a `profile` chose counts in k. `compare` ranks fits by it, and checks that
+        they can be compared.
         """
         half = None if mc_error is None else checks.positive("mc_error", mc_error) / 2
         return self._aic(self.log_likelihood_ratio(half, rng, **running))
+
+    def _conditional(self) -> tuple[Observation, Floats, float]:
+        observation = self._observation
+        if not np.isfinite(self._theta).all():
+            raise ValueError("some estimates are missing, so the fit has no residuals")
+        border = observation.process.practical_range * bool(observation.outside)
+        return observation, self._theta, border or self.settings.get("border", 0.0)
+
+    def _intensity(self) -> Fitted:
+        """Fit the trend afresh, as with an interaction the activity is not the intensity."""
+        observation, parts = self._observation, []
+        window, labels = observation.process.window, observation.process.labels
+        for k, label in enumerate(labels or [None]):
+            trend = observation.given.trend
+            if isinstance(trend, TrendByType):
+                trend = {str(key): one for key, one in trend.items()}.get(str(label))
+            if trend and observation.process.range:
+                trend = Trend(trend.covariates, centres=trend.centres)
+            points = observation.points[observation.types == k]
+            regression = Regression(window, trend, len(points))
+            parts.append(regression.log_intensity(regression.fit(points)))
+        if not (labels or observation.process.range or self.fixed_n):
+            parts = [regression.log_intensity(self._theta[: observation.process.first_interaction])]
+        return Fitted(parts, labels)
 
     def _entries(self) -> dict[str, Any]:
         search = self._search and {

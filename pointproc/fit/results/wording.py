@@ -53,6 +53,12 @@ def digits(value: float, scale: float, more: int = 0) -> str:
     return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
 
 
+def span(low: float, high: float, scale: float) -> str:
+    """Write an interval likewise, but never a positive end as 0."""
+    start = f"{low:.2g}" if 0 < low < scale / 20 else digits(low, scale)
+    return f"{start} to {digits(high, scale)}"
+
+
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Align the first column to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -69,8 +75,8 @@ def _estimate_row(fit: Fit, name: str) -> list[str]:
         "unknown" if math.isnan(e) else f"{e:.1g}"
         for e in (fit.mc_error[name], *fit.interval_mc_error(name))
     )
-    ends = f"{digits(low, scale)} to {digits(high, scale)}"
-    errors = f"{own} ({below}, {above})" * (fit.method == "maximum likelihood")
+    ends = span(low, high, scale)
+    errors = f"{own} ({below}, {above})" * (fit.method != "pseudolikelihood")
     spread = digits(se, scale)
     if fit.se_mc_error[name] > se / 20:
         spread += f" ± {digits(fit.se_mc_error[name], scale)}"
@@ -83,10 +89,10 @@ def _p_value(p: float) -> str:
     return "-" if math.isnan(p) else "< 1e-10" if p < 1e-10 else f"{p:.2g}"
 
 
-def table_of_tests(
+def rows_of_tests(
     columns: Mapping[str, Any], name: str, titles: Sequence[str], shown: Any = None
-) -> list[str]:
-    """Write some rows of a table of tests, whose estimates are in the column `name`."""
+) -> list[list[str]]:
+    """Write a header and some rows of tests, whose estimates are in the column `name`."""
     simulated = bool(np.nansum(columns.get("mc_error", 0)))
     rows = [["", name, "s.e.", "95% interval", "p, adjusted", "Monte Carlo error" * simulated]]
     for k in range(len(titles)) if shown is None else shown:
@@ -96,7 +102,7 @@ def table_of_tests(
         ends, p = "-" if low == "-" else f"{low} to {high}", _p_value(columns["p_adjusted"][k])
         error = f"{columns['mc_error'][k]:.1g}" if simulated and low != "-" else ""
         rows.append([titles[k], value, se, ends, p, error])
-    return table(rows)
+    return rows
 
 
 def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], rest_in: str) -> list[str]:
@@ -118,7 +124,7 @@ def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], rest_in: s
     ) * bool(np.isfinite(columns["p_value"]).any())
     if len(shown) < len(known):
         words += f" The clearest {len(shown)} are shown; {rest_in}."
-    lines = [*table_of_tests(columns, name, titles, shown), ""] if shown else []
+    lines = [*table(rows_of_tests(columns, name, titles, shown)), ""] if shown else []
     lines += [paragraph(words.strip()), ""] if words else []
     if gaps := [k for k, reason in enumerate(mixing.reasons) if reason and np.isnan(values[k])]:
         reasons = list(dict.fromkeys(mixing.reasons[k] for k in gaps))
@@ -138,7 +144,7 @@ def findings(
     """Write the table of some estimates with `more` rows, and that of the mixing."""
     lines = []
     if rows := [*([] if has_many_types(fit) else (_estimate_row(fit, k) for k in names)), *more]:
-        errors = "Monte Carlo error (of the ends)" * (fit.method == "maximum likelihood")
+        errors = "Monte Carlo error (of the ends)" * (fit.method != "pseudolikelihood")
         lines += [*table([["", "estimate", "s.e.", "95% interval", errors], *rows]), ""]
     if fit._mixing is not None:
         senses = "sit together more than each does with itself", "less"
@@ -151,8 +157,17 @@ def findings(
     return lines
 
 
+def centres(trend: Any) -> list[str]:
+    """Return a note on any covariates that are not measured from 0."""
+    found = {k: v for part in (trend._parts() if trend else ()) for k, v in part.centres.items()}
+    where = " and ".join(f"{name} = {value:.12g}" for name, value in found.items())
+    return [f"covariates far from 0 are centred: the trend's factor is 1 where {where}"] * bool(
+        found
+    )
+
+
 def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:
-    """Return notes on the estimates that are 0, and on the others that have no interval."""
+    """Return notes on the estimates that are 0, on centres, and on missing intervals."""
     found = []
     zeros = [name for name in fit.at_boundary if fit.estimate[name] == 0 and name[0] == "c"]
     if len(zeros) == 1 and fit._intervals[zeros[0]].method != "none":
@@ -162,6 +177,7 @@ def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:
         )
     elif zeros:
         found.append(f"{subject(zeros)} 0, with no standard error, as no such pair is close")
+    found += centres(fit.model.trend)
     passed = {*fit.at_boundary, *held}
     vague = [k for k in fit.estimate if fit._intervals[k].method == "none" and k not in passed]
     if vague and fit.converged:

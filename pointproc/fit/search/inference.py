@@ -24,6 +24,7 @@ from pointproc.fit.search.screening import Screening
 from pointproc.geometry.window import Floats
 from pointproc.models.process import Process
 from pointproc.samplers.starts.choice import Start
+from pointproc.summaries.ranks import binomial_variance
 
 _ENOUGH_AS_HIGH = 20  # simulations at least as extreme as the data end the test
 _FIRST_BATCH = 49
@@ -103,7 +104,7 @@ class Search:
         else:
             above, count = len(high) + 1, len(found) + 1
         p = above / count
-        return Simulated(p, math.sqrt(max(p * (1 - p), 0.5 / count) / count), True)
+        return Simulated(p, math.sqrt(binomial_variance(p, count)), True)
 
     def allow_for(self, fit: Estimate, index: int) -> None:
         """Give the fit of the chosen candidate intervals that allow for the search."""

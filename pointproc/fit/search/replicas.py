@@ -73,7 +73,7 @@ def fitted_process(fit: Estimate, sample: Sample) -> Process:
     simulated = fit.method != "pseudolikelihood"
     if simulated and sample.window is fit.pattern.window:
         process = nulls.null_for(fit.pattern, fit).process
-        assert process is not None
+        assert isinstance(process, Process)
         return process
     counts = np.bincount(sample.types).tolist() if fit.model.labels else len(sample.types)
     return Process(fit.model, sample.window, None if simulated and not fit.fixed_n else counts)

@@ -3,12 +3,14 @@
 import functools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pointproc.fit.search import default_radii
 from pointproc.fit.search.candidates import Candidate, Family, columns, combinations
 from pointproc.fit.search.screen import Heights, Screen, nodes_per_point
+from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window
@@ -23,8 +25,12 @@ _SLIGHT = 0.1  # the log of a factor
 _NO_CORE = 1e-9  # of the window's size
 
 
-def _typed(family: Family, pattern: Pattern, **values: float) -> Model:
-    return with_types_of(check_model(family(**values)), pattern)
+def _for_data(family: Family, pattern: Pattern, trends: list[Any], **values: float) -> Model:
+    """Return a candidate. `trends` holds the last one's trend, as given and as prepared."""
+    model = with_types_of(check_model(family(**values)), pattern)
+    if not trends or trends[0] != model.trend:
+        trends[:] = model.trend, prepared(model, pattern, searched=True).trend
+    return model if trends[1] == model.trend else model.replaced(trend=trends[1])
 
 
 class Screening:
@@ -52,7 +58,7 @@ class Screening:
     ) -> None:
         """An empty list for R in `grid` asks for the default radii."""
         self.pattern, self._ties = pattern, ties
-        self._family = functools.partial(_typed, family, pattern)
+        self._family = functools.partial(_for_data, family, pattern, [])
         self._grid, self._step = dict(grid), 0.0
         if grid.get("R") == []:
             self._choose_radii(bordered, version_one)

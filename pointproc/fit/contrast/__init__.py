@@ -1,0 +1,1 @@
+"""Cluster and Cox processes, fitted by matching their K function to that of the data."""

@@ -1,0 +1,134 @@
+"""A parametric bootstrap of both steps, and the intervals that it gives."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc.checkpoint import Arrays
+from mcmc.errors import SamplingError
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.fit.contrast.two_step import Solution, TwoStep
+from pointproc.fit.contrast.variances import Variances
+from pointproc.fit.numerics.intervals import Ends
+from pointproc.geometry.window import Floats
+from pointproc.models.links import Linear, Link, Log
+from pointproc.samplers.cox.process import CoxProcess
+
+
+def _quantile(ordered: Floats, share: float) -> tuple[float, float]:
+    """Return a quantile of the distribution behind some draws, and its Monte Carlo error."""
+    spread, places = math.sqrt(share * (1 - share) / len(ordered)), np.arange(1, len(ordered) + 1)
+    at = (share + spread * np.array([0, -1, 1])) * (len(ordered) + 1)
+    value, below, above = np.interp(at, places, ordered)
+    return float(value), float(above - below) / 2
+
+
+@dataclass(frozen=True)
+class BootstrapInterval:
+    """Two quantiles of some values of a natural parameter."""
+
+    ordered: Floats
+    link: Link
+    method: str
+
+    def __call__(self, level: float) -> Ends:
+        tail = (1 - level) / 2
+        if tail * (len(self.ordered) + 1) < 0.5:
+            raise ValueError(
+                f"an interval at level {level} needs at least {math.ceil(1 / tail - 1)} "
+                f"simulations, and this fit has {len(self.ordered)}"
+            )
+        (low, below), (high, above) = (_quantile(self.ordered, p) for p in (tail, 1 - tail))
+        return Ends(low, high, below, above).through(self.link)
+
+
+def _on_natural_scale(estimator: TwoStep, solution: Solution) -> Floats:
+    slopes = estimator.regression.names
+    return np.array(
+        [v if k in slopes else math.log(v) for k, v in estimator.values(solution).items()]
+    )
+
+
+def _replicate(
+    estimator: TwoStep, process: CoxProcess, variances: Variances, shift: Floats, stream: Stream
+) -> Arrays:
+    """Return a simulated pattern's estimates, its trend's variances, and whether it clusters."""
+    try:
+        solution = estimator(process.pattern(process(stream)["points"], None, {}))
+        found = _on_natural_scale(estimator, solution) + shift
+    except (ValueError, SamplingError):  # as could not have happened to the data
+        return {"estimates": np.empty(0)}
+    return {
+        "estimates": found,
+        "variances": variances(solution.match, solution.n),
+        "proper": np.array([not solution.match.edge]),
+    }
+
+
+class Bootstrap:
+    """The estimates from simulations of a fit.
+
+    Attributes
+    ----------
+    intervals : dict
+        Percentiles for the clustering. The intensity and the trend are studentised, which allows
+        for the error in the clustering on which their own error depends.
+    covariance : array
+        By the delta method from the natural scale, where heavy tails do less harm.
+    se_errors : array
+        The Monte Carlo errors of the standard errors.
+    failed, improper : int
+        The simulations that could not be fitted, and those whose fit is on an edge.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        estimator: TwoStep,
+        solution: Solution,
+        process: CoxProcess,
+        count: int,
+    ) -> None:
+        light, centre = estimator.for_simulations(), _on_natural_scale(estimator, solution)
+        slopes, names = estimator.regression.names, estimator.names
+        variances = Variances(light.model, estimator.regression, solution.theta, solution.n)
+        # The coarser integral moves every estimate of the trend alike.
+        shift = np.zeros(len(names))
+        shift[len(names) - len(slopes) :] = light.regression.bias(
+            estimator.regression, solution.theta
+        )[1:]
+        task = functools.partial(_replicate, light, process, variances, -shift)
+        streams = [runner.stream.child(0, k) for k in range(count)]
+        found = runner.map(task, streams, "bootstrap", "fits", process.describe())
+        found = [one for one in found if one["estimates"].size]
+        self.failed = count - len(found)
+        self.improper = sum(not one["proper"][0] for one in found)
+        self.intervals: dict[str, BootstrapInterval] = {}
+        self.covariance, self.se_errors = (
+            np.full((len(names),) * 2, np.nan),
+            np.full(len(names), np.nan),
+        )
+        if self.failed > count / 4:
+            return
+        draws, own = (np.array([one[key] for one in found]) for key in ("estimates", "variances"))
+        ratios = np.sqrt(variances(solution.match, solution.n) / own)
+        trend = [estimator.model.level if estimator.level_is_intensity else "", *slopes]
+        for j, name in enumerate(names):
+            values, how = draws[:, j], "percentiles"
+            if name in trend:
+                values, how = (
+                    centre[j] - (values - centre[j]) * ratios[:, trend.index(name)],
+                    "studentised",
+                )
+            link: Link = Linear() if name in slopes else Log()
+            self.intervals[name] = BootstrapInterval(
+                np.sort(values), link, f"parametric bootstrap, {how}"
+            )
+        factors = np.where([name in slopes for name in names], 1.0, np.exp(np.minimum(centre, 300)))
+        misses = draws - draws.mean(axis=0)
+        self.covariance = misses.T @ misses / (len(draws) - 1) * np.outer(factors, factors)
+        spreads = np.maximum(misses.std(axis=0), 1e-300)
+        self.se_errors = factors * (misses**2).std(axis=0) / (2 * spreads * math.sqrt(len(draws)))

@@ -1,0 +1,1 @@
+"""Values on grids of pixels: covariates, and smoothed points."""

@@ -1,0 +1,191 @@
+"""`Raster`: a number or a category in each pixel of a grid."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pointproc.geometry.box import Box
+from pointproc.geometry.window import Floats, Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LEVELS = 40
+
+
+def _name_of(label: Any) -> str:
+    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+
+
+def _is_missing(label: Any) -> bool:
+    return label is None or label == "" or (isinstance(label, float) and math.isnan(label))
+
+
+def _coded(labels: Any, levels: Mapping[Any, Any] | bool) -> tuple[Floats, tuple[str, ...]]:
+    """Return the number of each pixel's level, and the names of the levels."""
+    if labels.dtype == object:
+        texts = ["" if _is_missing(label) else _name_of(label) for label in labels.flat]
+        labels = np.reshape(texts, labels.shape)
+    present, where = np.unique(labels, return_inverse=True)
+    found = [None if _is_missing(label) else _name_of(label) for label in present.tolist()]
+    if isinstance(levels, Mapping):
+        names = {_name_of(label): str(name) for label, name in levels.items()}
+        if unnamed := [label for label in found if label is not None and label not in names]:
+            raise ValueError(f"the raster holds {unnamed[0]}, which is not among its levels")
+    else:
+        names = {label: label for label in found if label is not None}
+    order = tuple(dict.fromkeys(names.values()))
+    if len(order) > MOST_LEVELS:
+        raise ValueError(
+            f"the raster has {len(order):,} levels, above the limit of {MOST_LEVELS}: merge some "
+            f"with levels={{value: name}}, or treat its values as numbers"
+        )
+    codes = np.array([math.nan if label is None else order.index(names[label]) for label in found])
+    return codes[where].reshape(labels.shape).astype(float), order
+
+
+def _pixels(values: ArrayLike, levels: Any) -> tuple[Floats, tuple[str, ...] | None]:
+    if not isinstance(levels, Mapping | bool | None):
+        raise TypeError(f"levels must be True, or map values to names, not {levels!r}")
+    try:
+        numbers: Floats = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError):
+        labels: Any = np.ma.filled(np.ma.array(values, dtype=object), "")
+        if labels.ndim not in (2, 3) or not any(isinstance(one, str) for one in labels.flat):
+            raise TypeError(
+                "a covariate must be a function f(x, y), or an array of numbers or of labels"
+            ) from None
+        return _coded(labels, levels or True)
+    return _coded(numbers, levels) if levels else (numbers, None)
+
+
+def filled(values: Floats) -> Floats:
+    """Return an array with each gap filled from the nearest entry that is finite."""
+    from scipy.ndimage import distance_transform_edt
+
+    gaps = ~np.isfinite(values)
+    return values[tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))]
+
+
+class Raster:
+    """A covariate, or any function, that is constant within each pixel of a regular grid.
+
+    Parameters
+    ----------
+    values : 2-D array
+        ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
+        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN. Text makes
+        the raster categorical.
+    extent : Box or sequence of (low, high), optional
+        The outer edges of the pixels. By default, the window's bounding box.
+    origin : {"lower", "upper"}
+        Whether row 0 has the lowest y or, as in most image and GIS files, the highest.
+    levels : True or dict, optional
+        Says that the values are categories, such as soil classes. A dict names them, the
+        baseline first; values with the same name are merged.
+
+    Attributes
+    ----------
+    values : array
+        With row 0 at the lowest y. If there are levels, the position of each pixel's among them.
+    extent : Box or None
+    levels : tuple of str, or None
+
+    Examples
+    --------
+    >>> Raster([[1, 2, 3], [4, 5, 6]], extent=[(0, 30), (0, 20)]).at([[25, 15]])
+    array([6.])
+    >>> Raster([[7, 7, 9]], levels={9: "sand", 7: "clay"}).levels
+    ('sand', 'clay')
+    """
+
+    values: Floats
+    extent: Box | None
+    levels: tuple[str, ...] | None = None
+
+    def __init__(
+        self, values: ArrayLike, extent: Any = None, origin: str = "lower", *, levels: Any = None
+    ) -> None:
+        if origin not in ("lower", "upper"):
+            raise ValueError(f"origin must be 'lower' or 'upper', not {origin!r}")
+        pixels, self.levels = _pixels(values, levels)
+        if pixels.ndim not in (2, 3) or not pixels.size:
+            raise ValueError(f"a raster must be a 2-D or 3-D array, not of shape {pixels.shape}")
+        self.values = np.flip(pixels, -2) if origin == "upper" else pixels
+        self.values.flags.writeable = False
+        self.extent = extent if extent is None or isinstance(extent, Box) else Box(*extent)
+
+    def __repr__(self) -> str:
+        size = " × ".join(map(str, self.values.shape[::-1]))
+        levels = f" of {len(self.levels)} levels" if self.levels else ""
+        return f"Raster of {size} pixels{levels}{f' in {self.extent}' if self.extent else ''}"
+
+    def _placed(self, window: Window | None, name: str = "") -> Box:
+        """Return the extent, which must cover any window."""
+        extent = self.extent or (Box(*window.bounds, unit=window.unit) if window else None)
+        if extent is None:
+            raise ValueError("this raster does not know where it lies: give it an extent")
+        called, axes = (
+            f"the raster {name!r}" if name else "the raster",
+            (window or extent).dimension,
+        )
+        if not self.values.ndim == extent.dimension == axes:
+            raise ValueError(f"{called} must have {axes} axes, like the window")
+        if window and not extent.contains(np.transpose(window.bounds)).all():
+            raise ValueError(f"{called} covers {extent}, not all of the window {window}")
+        return extent
+
+    def _looked_up(self, points: Floats, extent: Box) -> Floats:
+        shape = np.array(self.values.shape[::-1])
+        at = ((points - extent.low) * (shape / extent.lengths)).astype(np.intp)
+        return self.values[tuple(np.clip(at, 0, shape - 1).T[::-1])]
+
+    def _in_window(self, points: Floats, window: Window, name: str = "") -> Floats:
+        """Return the values at points of a window. A gap at its edge takes the nearest value."""
+        extent = self._placed(window, name)
+        found = self._looked_up(points, extent)
+        if (gaps := np.isnan(found)).any():
+            sides = np.array(extent.lengths) / self.values.shape[::-1]
+            centres = extent.low + ((points[gaps] - extent.low) // sides + 0.5) * sides
+            if not window.contains(centres).any():
+                return Raster(filled(self.values))._looked_up(points, extent)
+        return found
+
+    def at(self, points: ArrayLike) -> Floats:
+        """Return the value in the pixel of each point; NaN beyond the extent."""
+        extent = self._placed(None)
+        locations = extent._locations(points)
+        inside = extent.contains(locations)
+        return np.where(
+            inside,
+            self._looked_up(np.where(inside[:, None], locations, extent.low), extent),
+            np.nan,
+        )
+
+    def log(self) -> "Raster":
+        """Return the natural logarithm, which turns an intensity into an offset for a `Trend`."""
+        if self.levels or (self.values <= 0).any():
+            raise ValueError("only a raster of positive numbers has a logarithm")
+        return Raster(np.log(self.values), self.extent)
+
+    def plot(self, ax: "Axes | None" = None) -> Any:
+        """Draw the raster with a key, and return the figure."""
+        from pointproc.plots.rasters import plot_raster
+
+        extent = self.extent or Box(*((0, size) for size in self.values.shape[::-1]))
+        return plot_raster(ax, self.values, extent.bounds, extent.unit, levels=self.levels)
+
+
+class Level(Raster):
+    """1 where a categorical raster has a level, and else 0. Its pixels are made on demand."""
+
+    def __init__(self, source: Raster, code: int) -> None:
+        self.source, self.code, self.extent = source, code, source.extent
+
+    @property
+    def values(self) -> Floats:  # type: ignore[override]
+        """The indicator."""
+        return np.where(np.isnan(self.source.values), np.nan, self.source.values == self.code)

@@ -1,0 +1,90 @@
+"""The steps of a report, and all that they find."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pointproc.fit.trends.preparing import prepared
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns, as_patterns
+from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.trend import Trend
+from pointproc.reports import trials, types
+from pointproc.reports.candidates import Candidates
+from pointproc.reports.structure import Structure, examined
+from pointproc.reports.trials import Trial
+from pointproc.reports.work import Work
+
+_LEAST_POINTS = 10
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What was found.
+
+    Attributes
+    ----------
+    data : Pattern or Patterns
+    pattern, image : Pattern, and its name or None
+        Whose locations are examined: of several images, the largest.
+    fitted, box : Pattern, and Box or None
+        To which the models are fitted: of a large pattern, the part in a box.
+    trials : list
+        Best first.
+    """
+
+    data: Any
+    pattern: Pattern
+    image: Any
+    structure: Structure
+    fitted: Pattern
+    box: Box | None
+    trials: list[Trial]
+    mixing: types.Section | None
+    comparison: types.Section | None
+    seed: int
+    budget: float
+
+    @property
+    def best(self) -> Trial | None:
+        """The highest trial, if any came to an end."""
+        return None if self.trials[0].failure else self.trials[0]
+
+
+def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: Any) -> Analysis:
+    """Carry out every step."""
+    images = as_patterns(data)
+    image = max(images, key=lambda name: len(images[name]))
+    pattern, typed = images[image], types.has_types(images)
+    if len(pattern) < _LEAST_POINTS:
+        raise ValueError(
+            f"a report needs at least {_LEAST_POINTS} points in a pattern, and there are "
+            f"{len(pattern)}"
+        )
+    untyped = Pattern._trusted(pattern.points, pattern.window, None, pattern.info)
+    trend = prepared(Poisson(trend=trend), untyped, searched=True).trend
+    comparison = None if group is None else types.comparison(work, images, group, subject)
+    structure = examined(work, untyped, trend, 1 + typed)
+    mixing = types.mixing(work, data, subject) if typed else None
+    box, found = trials.central_box(untyped), structure.trend
+    fitted = untyped if box is None else trials.part_in(untyped, box)
+    if found is None or found.degree:
+        trend = None if found is None else Trend.polynomial(fitted, found.degree)
+    rounds = Candidates(fitted, trend, work.seed).rounds(structure.spacing)
+    # Independent points have just been tested, and a second test would be a second false alarm.
+    check = structure.spacing if structure.spacing.verdict == "random" else None
+    ranking = trials.ranked(work, fitted, rounds, check)
+    name = image if isinstance(data, Patterns) else None
+    return Analysis(
+        data,
+        pattern,
+        name,
+        structure,
+        fitted,
+        box,
+        ranking,
+        mixing,
+        comparison,
+        work.seed,
+        work.budget,
+    )

@@ -1,0 +1,203 @@
+"""`report`: from a table of points to a checked analysis."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcmc import checks
+from mcmc.checkpoint import stored_seed
+from mcmc.errors import ConvergenceWarning, PerformanceWarning, warn
+from mcmc.files import PathLike, check_writable
+from mcmc.rng import Seed, as_stream
+from mcmc.runner import RunOptions
+from pointproc.errors import DataWarning, ModelWarning
+from pointproc.geometry.box import Box
+from pointproc.geometry.duplicates import duplicates_message, repeats
+from pointproc.geometry.estimated import NO_WINDOW
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
+from pointproc.io.collection import read_all
+from pointproc.io.reading import read
+from pointproc.models.trend import Trend
+from pointproc.reports.analysis import analysed
+from pointproc.reports.methods import Call
+from pointproc.reports.result import Report
+from pointproc.reports.work import Work
+
+BUDGET = 60.0  # seconds
+
+
+def written(value: Any, name: str) -> str:
+    """Write an argument as Python. What has no short form goes by its name."""
+    if isinstance(value, Box):
+        more = ", periodic=True" * value.periodic + f", unit={value.unit!r}" * bool(value.unit)
+        return f"pp.Box({', '.join(map(repr, value.bounds))}{more})"
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
+
+
+def reading_line(path: Any, several: bool, options: Mapping[str, Any]) -> str:
+    """Return the Python that reads a file with some options."""
+    given = "".join(f", {key}={written(value, key)}" for key, value in options.items())
+    return f"data = pp.{'read_all' if several else 'read'}({written(path, 'file')}{given})"
+
+
+def _read(path: Any, several: bool, options: dict[str, Any]) -> tuple[Any, list[str]]:
+    """Return the data in a file, and the warnings about them, which are also given as usual."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            data = (read_all if several else read)(path, **options)
+    finally:
+        for one in caught:
+            warnings.warn(one.message, stacklevel=3)
+    return data, [str(one.message) for one in caught if one.category is DataWarning]
+
+
+def _doubts(images: Patterns) -> list[str]:
+    """Return what can still be told of the warnings about data that were read earlier."""
+    found = []
+    for name, pattern in images.items():
+        where = f"in {name}, " * (len(images) > 1)
+        if (repeated := repeats(pattern.points)).any():
+            found.append(where + duplicates_message(repeated))
+        if dropped := pattern.info.get("dropped"):
+            found.append(f"{dropped:,} points were dropped in reading")
+        if pattern.converged is False:
+            found.append(f"{where}the simulation that made the points has not converged")
+        if pattern.info.get("window_estimated"):
+            found.append(
+                f"{NO_WINDOW}, so it is estimated from the points. The findings depend on it"
+            )
+    return list(dict.fromkeys(found))
+
+
+def _seed(rng: Seed, checkpoint: PathLike | None) -> int:
+    """Return a whole number, which the page can print."""
+    stored = stored_seed(checkpoint) if rng is None and checkpoint is not None else None
+    stream = as_stream(rng if stored is None else stored)
+    if isinstance(stream.seed, int) and (rng is not None or stored is not None):
+        return stream.seed
+    return int(stream.generator().integers(10**9))
+
+
+def made(
+    data: Pattern | Patterns,
+    said: Sequence[str],
+    lines: list[str],
+    asked: Mapping[str, Any],
+    seed: int,
+    options: RunOptions,
+) -> Report:
+    """Analyse data, with the warnings about them and the Python that makes them.
+
+    `asked` holds the trend, the group, the subject and the budget.
+    """
+    trend, group, subject = asked["trend"], asked["group"], asked["subject"]
+    if not isinstance(trend, Trend | None):
+        raise TypeError(f"trend must be a Trend, such as Trend({{'x': f}}), not {trend!r}")
+    if isinstance(data, Pattern) and (group is not None or subject is not None):
+        raise ValueError("group and subject need several patterns: give by= (--by), or Patterns")
+    work = Work(seed, options, checks.positive("budget", asked["budget"]))
+    try:
+        with warnings.catch_warnings():
+            for category in (ConvergenceWarning, ModelWarning, DataWarning):  # the page tells these
+                warnings.simplefilter("ignore", category)
+            analysis = analysed(work, data, trend, group, subject)
+    finally:
+        work.close()
+    given = {k: written(v, k) for k, v in asked.items() if v is not None and v is not BUDGET}
+    found = Report(analysis, said, Call(lines, given))
+    if any("time budget" in trial.failure for trial in analysis.trials):
+        warn(
+            "some models ran out of time, and are left out: raise budget= (--budget)",
+            PerformanceWarning,
+        )
+    if not found.converged:
+        warn("a part of the report has not converged; its page says which", ConvergenceWarning)
+    return found
+
+
+def report(
+    data: Any,
+    output: PathLike | None = None,
+    rng: Seed = None,
+    *,
+    trend: Trend | None = None,
+    group: Any = None,
+    subject: Any = None,
+    budget: float = BUDGET,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+    **reading: Any,
+) -> Report:
+    """Describe a pattern, fit and check the models that suit it, and write it all on one page.
+
+    It tells whether the density is even, and whether the points are regular, random or clustered.
+    Uniform points are reported as departing in any way about one time in twenty.
+
+    Parameters
+    ----------
+    data : Pattern, Patterns or the name of a file
+    output : str or Path, optional
+        The HTML file to write.
+    rng : int, SeedSequence or Generator, optional
+    trend : Trend, optional
+        Covariates that may explain the density. By default, polynomials in the coordinates.
+    group, subject : str, optional
+        Columns of the design of several patterns, as in `fit.compare_groups`.
+    budget : float
+        Seconds for fitting and checking models, apart from compiling. A model that takes over a
+        quarter of them is left out, and the page says so.
+    workers, progress, checkpoint, executor : optional
+        As in `fit.mle`. Each later stage has a checkpoint of its own, named after the first.
+    **reading
+        For a file, the options of `read`, such as ``window``; with ``by``, those of `read_all`.
+
+    Returns
+    -------
+    Report
+        With ``verdict``, ``uneven``, ``best_model``, ``adequate``, ``fit``, ``to_dict()`` and
+        ``save(path)``.
+
+    Examples
+    --------
+    >>> import pointproc as pp
+    >>> found = pp.report(pp.datasets.swedish_pines(), rng=1)
+    >>> found.verdict, found.uneven, found.best_model, found.adequate
+    ('regular', False, 'Strauss', True)
+    """
+    is_file = isinstance(data, str | os.PathLike) or hasattr(data, "read")
+    if output is not None:
+        target = check_writable(output)
+        for name in (data, reading.get("window")):
+            if (
+                isinstance(name, str | os.PathLike)
+                and os.path.exists(name)
+                and target.exists()
+                and target.samefile(name)
+            ):
+                raise ValueError(f"the page would replace the input {name}: choose another name")
+    if is_file:
+        several = any(one is not None for one in (reading.get("by"), group, subject))
+        lines, (data, said) = [reading_line(data, several, reading)], _read(data, several, reading)
+    elif reading:
+        raise TypeError(
+            f"{next(iter(reading))} is no option of report() for data that are already read"
+        )
+    else:
+        data = as_patterns(data) if is_collection(data) else data
+        said, lines = (
+            _doubts(as_patterns(data)),
+            [f"# data is the {type(data).__name__} that was given"],
+        )
+    lines += ["# trend is the Trend that was given"] * (trend is not None)
+    asked = {"trend": trend, "group": group, "subject": subject, "budget": budget}
+    options = RunOptions(workers, progress, checkpoint, executor)
+    found = made(data, said, lines, asked, _seed(rng, checkpoint), options)
+    if output is not None:
+        found.save(output)
+    return found

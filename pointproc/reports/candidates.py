@@ -1,0 +1,130 @@
+"""The models that suit each verdict, with the Python that fits each."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pointproc import fit
+from pointproc.geometry.pattern import Pattern
+from pointproc.models.cox.log_gaussian import LogGaussianCox
+from pointproc.models.cox.matern_cluster import MaternCluster
+from pointproc.models.cox.thomas import Thomas
+from pointproc.models.interactions.diggle_gratton import DiggleGratton
+from pointproc.models.interactions.geyer import Geyer
+from pointproc.models.interactions.hard_core import HardCore
+from pointproc.models.interactions.hybrid import Hybrid
+from pointproc.models.interactions.poisson import Poisson
+from pointproc.models.interactions.strauss import Strauss
+from pointproc.models.interactions.strauss_hard import StraussHard
+from pointproc.models.trend import Trend
+from pointproc.reports.spacing import Spacing
+from pointproc.reports.work import Effort
+from pointproc.summaries.summary import radii_for
+
+#: What each model says, for a reader who has not met it.
+MEANINGS = {
+    "Poisson": "the points are independent of each other",
+    "Strauss": "each pair closer than R makes a pattern less likely, by the factor c",
+    "StraussHard": "no pair is closer than the core, and each within R costs the factor c",
+    "HardCore": "no pair is closer than R, and otherwise the points are independent",
+    "DiggleGratton": "no pair is closer than the core, and the repulsion fades out towards R",
+    "Geyer": "each neighbour within R counts by the factor c, up to the saturation",
+    "Hybrid": "the points repel at short distances, and attract as in the Geyer model further out",
+    "Thomas": "the points scatter normally around unseen parents",
+    "MaternCluster": "the points fill discs around unseen parents",
+    "LogGaussianCox": "the density itself varies at random, in patches of all sizes",
+}
+_SATURATIONS = [1, 2, 4, 8]
+_FEW_COVARIATES = 5
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model to try. `run` takes the keywords of a long run, and `code` is the same in Python."""
+
+    name: str
+    run: Callable[..., Any]
+    code: str
+
+
+def _hybrid(near: float, trend: Trend | None, R: float, saturation: float) -> Hybrid:
+    parts = {"near": Strauss(R=near), "far": Geyer(R=R, saturation=saturation)}
+    return Hybrid(parts=parts, trend=trend)
+
+
+def _quietly(pattern: Pattern, model: Any, **_: Any) -> Any:
+    return fit.pseudolikelihood(pattern, model)
+
+
+class Candidates:
+    """The code names the data `pattern`, and any trend `trend`."""
+
+    def __init__(self, pattern: Pattern, trend: Trend | None, seed: int) -> None:
+        self._pattern, self._trend, self._seed = pattern, trend, seed
+        self._effort, self._with = Effort.of(len(pattern)), "trend=trend" * (trend is not None)
+        few = trend is None or len(trend.covariates) <= _FEW_COVARIATES
+        self._likelihood = self._effort.likelihood and few
+
+    def _candidate(
+        self, name: str, estimator: str, model: Any, written: str, **how: Any
+    ) -> Candidate:
+        how["rng"] = self._seed
+        run = functools.partial(getattr(fit, estimator), self._pattern, model, **how)
+        words = ", ".join(f"{key}={value!r}" for key, value in how.items()).replace("'", '"')
+        return Candidate(name, run, f"pp.fit.{estimator}(pattern, {written}, {words})")
+
+    def _plain(self, family: Any, estimator: str = "mle", **how: Any) -> Candidate:
+        name = family.__name__
+        return self._candidate(
+            name, estimator, family(trend=self._trend), f"pp.{name}({self._with})", **how
+        )
+
+    def _searched(self, family: Any, likelihood: bool, **how: Any) -> Candidate:
+        written = f"pp.{family.__name__}"
+        written = f"functools.partial({written}, {self._with})" if self._with else written
+        how.update({} if likelihood else {"method": "pseudolikelihood"})
+        model = functools.partial(family, trend=self._trend)
+        return self._candidate(family.__name__, "profile", model, written, **how)
+
+    def _hard_core(self) -> Candidate:
+        if self._likelihood:
+            return self._plain(HardCore)
+        run = functools.partial(_quietly, self._pattern, HardCore(trend=self._trend))
+        return Candidate(
+            "HardCore", run, f"pp.fit.pseudolikelihood(pattern, pp.HardCore({self._with}))"
+        )
+
+    def _cox(self) -> list[Candidate]:
+        how: dict[str, Any] = {"simulations": self._effort.checks}
+        if self._effort.checks < Effort.of(0).checks:
+            how["r_max"] = float(f"{radii_for(self._pattern, None, 500)[-1]:.3g}")
+        families = Thomas, MaternCluster, LogGaussianCox
+        return [self._plain(family, "minimum_contrast", **how) for family in families]
+
+    def _near_and_far(self, spacing: Spacing) -> Candidate:
+        near = float(f"{spacing.departures[0].clearest:.4g}")
+        radii = [float(f"{near * 1.4**k:.4g}") for k in range(1, 8)]
+        radii = [r for r in radii if r <= radii_for(self._pattern, None, 20)[-1]] or radii[:1]
+        parts = f'{{"near": pp.Strauss(R={near}), "far": pp.Geyer(R=R, saturation=saturation)}}'
+        written = (
+            f"lambda R, saturation: pp.Hybrid(parts={parts}{', ' * bool(self._with)}{self._with})"
+        )
+        how = {"R": radii, "saturation": _SATURATIONS, "method": "pseudolikelihood"}
+        model = functools.partial(_hybrid, near, self._trend)
+        return self._candidate("Hybrid", "profile", model, written, **how)
+
+    def rounds(self, spacing: Spacing) -> list[list[Candidate]]:
+        """Return the models to try first, and those to try if none of them passes its check."""
+        if spacing.verdict == "random":
+            return [[self._plain(Poisson)]]
+        if spacing.verdict == "regular":
+            first = [self._searched(family, self._likelihood) for family in (Strauss, StraussHard)]
+            geyer = self._searched(Geyer, self._likelihood, saturation=_SATURATIONS[:2])
+            return [
+                [*first, self._hard_core()],
+                [self._searched(DiggleGratton, self._likelihood), geyer],
+            ]
+        if spacing.verdict == "mixed":
+            return [[self._near_and_far(spacing), *self._cox()]]
+        return [self._cox(), [self._searched(Geyer, False, saturation=_SATURATIONS)]]

@@ -1,0 +1,195 @@
+"""`Report`: the findings as attributes, as JSON and as a page."""
+
+import dataclasses
+import functools
+import html
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mcmc.files import PathLike, check_writable, replacing
+from mcmc.version import versions
+from pointproc.fit.results import wording
+from pointproc.fit.results.fit import FORMAT_VERSION
+from pointproc.fit.results.strict import records, strict
+from pointproc.io.provenance import source_line, source_of
+from pointproc.reports import methods, sentences, types
+from pointproc.reports.analysis import Analysis
+from pointproc.reports.comparing import Test
+from pointproc.reports.spacing import SIZE, Spacing
+from pointproc.reports.trials import Trial
+
+_NO_TIME = "there was no time for intervals: raise budget= (--budget)"
+
+
+def _test(test: Test | None) -> dict[str, Any] | None:
+    if test is None:
+        return None
+    return {"p_value": test.p_value, "mc_error": test.mc_error, "simulations": len(test.shares) - 1}
+
+
+def _spacing(spacing: Spacing | None) -> dict[str, Any] | None:
+    if spacing is None:
+        return None
+    departures = list(map(dataclasses.asdict, spacing.departures))
+    return {**(_test(spacing.test) or {}), "departures": departures}
+
+
+def _trial(trial: Trial) -> dict[str, Any]:
+    return {
+        "model": trial.candidate.name,
+        "adequate": trial.passes,
+        "check": _spacing(trial.check),
+        "criterion": trial.criterion or None,
+        "value": trial.value,
+        "mc_error": trial.mc_error,
+        "failure": trial.failure or None,
+    }
+
+
+def _best_fit(trial: Trial) -> dict[str, Any]:
+    fit, parameters = trial.fit, {}
+    search = getattr(fit, "_search", None)
+    for name, value in {**fit.estimate, **(search.chosen if search else {})}.items():
+        ends = trial.intervals.get(name, (math.nan,) * 4)
+        parameters[name] = {
+            "estimate": value,
+            "se": fit.se.get(name, math.nan) if trial.intervals else math.nan,
+            "mc_error": fit.mc_error.get(name, math.nan),
+            "interval": ends[:2],
+            "interval_mc_error": ends[2:],
+        }
+    notes = (
+        [note for note in fit.notes if "standard errors ignore" not in note]
+        if trial.intervals
+        else [_NO_TIME]
+    )
+    return {
+        "model": repr(fit.model),
+        "method": fit.method,
+        "n": fit.n,
+        "parameters": parameters,
+        "notes": notes,
+    }
+
+
+def _types(section: types.Section | None) -> dict[str, Any] | None:
+    if section is None or section.result is None:
+        return section and {"R": section.radius, "failure": section.failure}  # type: ignore[return-value]
+    pairs = records(section.result._mixing.columns("mixing"))
+    return {"R": section.radius, "p_value": types.overall_p_value(section), "pairs": pairs}
+
+
+class Report:
+    """The findings of `report`. Print it for a summary; a notebook shows the whole page.
+
+    Attributes
+    ----------
+    verdict : {"regular", "random", "clustered", "mixed"}
+        The spacing of the points, with any uneven density allowed for.
+    uneven : bool
+    confounded : bool
+        Whether uneven density and clustering cannot be told apart.
+    best_model : str or None
+        The name of the best model's class; None if none could be fitted and checked.
+    adequate : bool
+        Whether it passes its check.
+    fit : Fit or None
+        Its fit.
+    converged : bool
+    warnings : tuple of str
+        About the data.
+    seed : int
+    """
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        warnings: Sequence[str],
+        call: methods.Call,
+    ) -> None:
+        self._analysis, self._call = analysis, call
+        structure, best = analysis.structure, analysis.best
+        self.verdict, self.confounded = structure.spacing.verdict, structure.confounded
+        explained = structure.trend is None and structure.given_clusters is not None
+        self.uneven = structure.density.p_value <= SIZE and not explained
+        self.best_model = best.candidate.name if best else None
+        self.fit = best.fit if best else None
+        self.adequate, self.warnings, self.seed = (
+            bool(best and best.passes),
+            tuple(warnings),
+            analysis.seed,
+        )
+        others = (section.result for section in (analysis.mixing, analysis.comparison) if section)
+        self.converged = best is not None and all(one.converged for one in others if one)
+
+    def _findings(self) -> dict[str, Any]:
+        analysis, structure = self._analysis, self._analysis.structure
+        text, comparison = methods.paragraph(analysis), analysis.comparison
+        return {
+            "format_version": FORMAT_VERSION,
+            **{
+                name: getattr(self, name)
+                for name in (
+                    "verdict",
+                    "uneven",
+                    "confounded",
+                    "best_model",
+                    "adequate",
+                    "converged",
+                )
+            },
+            "summary": sentences.summary(analysis),
+            "n": len(analysis.pattern),
+            "window": repr(analysis.pattern.window),
+            "image": analysis.image,
+            **source_of(analysis.pattern),
+            "warnings": self.warnings,
+            "quick": bool(sentences.quick(analysis)),
+            "density": {
+                **(_test(structure.density) or {}),
+                "degree": structure.trend and (structure.trend.degree or None),
+                "given_clusters": _test(structure.given_clusters),
+            },
+            "spacing": _spacing(structure.spacing),
+            "models": list(map(_trial, analysis.trials)),
+            "best_fit": analysis.best and _best_fit(analysis.best),
+            "types": _types(analysis.mixing),
+            "comparison": comparison and comparison.result.to_dict(),
+            "methods": text,
+            "sources": methods.sources(text),
+            "python": methods.script(analysis, self._call),
+            "seed": self.seed,
+            "budget": analysis.budget,
+            "versions": versions(),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the findings as plain data that is valid JSON."""
+        return strict(self._findings())
+
+    @functools.cached_property
+    def html(self) -> str:
+        """The page, with its figures inside it."""
+        from pointproc.reports.page import rendered
+
+        pattern = self._analysis.pattern
+        title = Path(pattern.info["file"]).name if pattern.info.get("file") else "Point pattern"
+        source = f"Source: {source_line(pattern)}." if pattern.info.get("file") else ""
+        page = rendered(self._analysis, self._findings(), title, source)
+        return page.encode(errors="backslashreplace").decode()  # a file's name may hold any bytes
+
+    def save(self, path: PathLike) -> None:
+        """Write the page."""
+        check_writable(path)
+        page = self.html
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        return f'<iframe srcdoc="{html.escape(self.html)}" width="100%" height="700"></iframe>'
+
+    def __repr__(self) -> str:
+        said = [*sentences.summary(self._analysis), *(f"Warning: {one}." for one in self.warnings)]
+        return "\n\n".join(map(wording.paragraph, said))

@@ -1,0 +1,220 @@
+"""The findings of a report in plain sentences."""
+
+from typing import Any
+
+import numpy as np
+
+from pointproc.fit.results.report import describe_data
+from pointproc.geometry.patterns import Patterns
+from pointproc.reports import types
+from pointproc.reports.analysis import Analysis
+from pointproc.reports.candidates import MEANINGS
+from pointproc.reports.comparing import Test
+from pointproc.reports.spacing import SIZE, Departure, Spacing
+from pointproc.reports.trials import Trial
+from pointproc.summaries.discoveries import RATE
+
+_VERDICTS = {
+    "regular": "The points are regular: they keep their distance from each other",
+    "random": "The points are spaced as random, independent ones would be",
+    "clustered": "The points are clustered",
+    "mixed": "The points keep their distance at short range, and cluster at longer range",
+}
+_MOST_DEPARTURES = 3
+
+
+def p_value(test: Test) -> str:
+    """Write a p-value with its Monte Carlo error."""
+    return f"p = {test.p_value:.2g} ± {test.mc_error:.1g}"
+
+
+def length(value: float, unit: str | None) -> str:
+    """Write a distance to the two digits that a grid of them supports."""
+    written = np.format_float_positional(value, 2, unique=False, fractional=False, trim="-")
+    return f"{written} {unit}" if unit else written
+
+
+def _within(departure: Departure, unit: str | None) -> str:
+    start, end = length(departure.start, None), length(departure.end, unit)
+    span = end if end.split()[0] == start else f"distances from {start} to {end}"
+    return f"{'more' if departure.more else 'fewer'} neighbours within {span}"
+
+
+def departures(spacing: Spacing) -> str:
+    """Say where the data leave an envelope."""
+    unit = spacing.compared.statistics.pattern.window.unit
+    return ", and ".join(_within(one, unit) for one in spacing.departures[:_MOST_DEPARTURES])
+
+
+def data(analysis: Analysis) -> list[str]:
+    """Say what was read, and which part of it each step uses."""
+    given, pattern = analysis.data, analysis.pattern
+    typed = "" if pattern.types is None else f", of {len(pattern._coded_types[0])} types"
+    found = [f"{given}." if isinstance(given, Patterns) else f"{describe_data(pattern)}{typed}."]
+    if isinstance(given, Patterns) and len(given) > 1:
+        found.append(
+            f"The density, the spacing and the models are those of the largest pattern, "
+            f"{analysis.image}: {describe_data(pattern)}."
+        )
+    if analysis.mixing:
+        found.append("Until the section on types, the points of all types are taken together.")
+    if step := analysis.structure.uniform.compared.statistics.rounding:
+        found.append(
+            f"The coordinates are rounded to {step:.4g}, and so are those of all simulations."
+        )
+    return found
+
+
+def quick(analysis: Analysis) -> str:
+    """Say if the size of the data called for the quick methods."""
+    n, count = len(analysis.pattern), len(analysis.structure.density.shares) - 1
+    if analysis.box is not None:
+        return (
+            f"With {n:,} points, the quick methods are used: the tests take all the points and "
+            f"{count} simulations, and the models are fitted, with no likelihood, to the "
+            f"{len(analysis.fitted):,} in {analysis.box}."
+        )
+    if any(trial.criterion == "misfit" for trial in analysis.trials):
+        return (
+            "To save time, models of interacting points are fitted by the quick pseudolikelihood."
+        )
+    return ""
+
+
+def density(analysis: Analysis) -> list[str]:
+    """Say whether the density is even, and whether that can be told from clustering."""
+    found = analysis.structure
+    uniform, clusters = p_value(found.density), found.given_clusters
+    own = found.trend is not None and not found.trend.degree
+    if found.density.p_value > SIZE:
+        return [
+            f"The density is even: it shows no more of a trend than uniform points do ({uniform})."
+        ]
+    if found.trend is None and clusters is None:
+        return [
+            f"The density is uneven ({uniform}), and too sharply so for a smooth trend to follow."
+        ]
+    if found.trend is None:
+        assert clusters is not None
+        return [
+            f"The density varies more than that of uniform points ({uniform}), but no more than "
+            f"clusters alone would make it ({p_value(clusters)}), so it is taken as even.",
+            "Uneven density and clustering cannot be told apart in these data: a crowded area may "
+            "be a favourable place, or just a large cluster. Covariates, such as a map of the "
+            "soil, could decide.",
+        ]
+    shape = "your covariates" if own else f"a polynomial of degree {found.trend.degree}"
+    said = [f"The density is uneven ({uniform}). Its logarithm is described by {shape}."]
+    if clusters is not None and found.confounded:
+        said.append(
+            f"Uneven density and clustering cannot be told apart in these data: wide clusters, "
+            f"with no trend, would explain them too ({p_value(clusters)}). The trend is the "
+            f"simpler account."
+        )
+    elif clusters is not None:
+        said.append(f"Clusters alone would not make it vary so much ({p_value(clusters)}).")
+    if found.spacing.gathers:
+        said.append("Any unevenness that is finer than the trend counts as clustering below.")
+    return said
+
+
+def spacing(analysis: Analysis) -> list[str]:
+    """Say how the points are spaced, and at which distances."""
+    found, trend = analysis.structure.spacing, analysis.structure.trend
+    given = ", once the uneven density is allowed for" * (trend is not None)
+    said = [f"{_VERDICTS[found.verdict]}{given} ({p_value(found.test)})."]
+    statistics = found.compared.statistics
+    widest = length(statistics.r[-1], statistics.pattern.window.unit)
+    if found.departures:
+        said.append(f"Compared with independent points, they have {departures(found)}.")
+    else:
+        said.append("That does not rule out an interaction too weak for these data to show.")
+    return [*said, f"Distances up to {widest} were examined."]
+
+
+def outcome(trial: Trial) -> str:
+    """Say in a few words how a model did in its check."""
+    if trial.failure or trial.check is None:
+        return f"Left out: {trial.failure.rstrip('.')}."
+    return f"{'Passes' if trial.passes else 'Fails'} ({p_value(trial.check.test)})"
+
+
+def model(analysis: Analysis) -> list[str]:
+    """Say which model is best, and whether it will do."""
+    best = analysis.best
+    if best is None or best.check is None:
+        return ["None of the models could be fitted and checked. The table of models says why."]
+    name, check = best.candidate.name, p_value(best.check.test)
+    trend = " with a trend" * (analysis.structure.trend is not None)
+    if best.passes:
+        return [
+            f"The best model is {name}{trend}, in which {MEANINGS[name]}.",
+            f"It passes its check ({check}): patterns simulated from it look like the data.",
+        ]
+    return [
+        "None of the models that were tried passes its check, so do not rely on their estimates.",
+        f"The nearest is {name}{trend}, in which {MEANINGS[name]}. Compared with it, the data have "
+        f"{departures(best.check)} ({check}).",
+    ]
+
+
+def _counted(columns: dict[str, Any], name: str) -> tuple[int, int, int]:
+    found, values = columns["p_adjusted"] < RATE, columns[name]
+    return len(values), int((found & (values > 0)).sum()), int((found & (values < 0)).sum())
+
+
+def mixing(section: types.Section, unit: str | None) -> list[str]:
+    """Say whether some types sit together."""
+    if section.result is None:
+        return [f"The types could not be fitted: {section.failure}."]
+    if not section.result.converged:
+        return [f"The fit of the types has NOT CONVERGED: {'; '.join(section.result.problems)}."]
+    p, within = types.overall_p_value(section), length(section.radius, unit)
+    written = "p < 1e-10" if p < 1e-10 else f"p = {p:.2g}"
+    if p > SIZE:
+        return [f"Within {within}, the types show no sign of sorting themselves ({written})."]
+    count, above, below = _counted(section.result._mixing.columns("mixing"), "mixing")
+    return [
+        f"Within {within}, the types are not mixed at random ({written}). Of {count:,} "
+        f"pair{'s' * (count > 1)} of types, {above:,} sit together more than each does with "
+        f"itself, and {below:,} less."
+    ]
+
+
+def comparison(section: types.Section, unit: str | None) -> list[str]:
+    """Say whether two groups differ."""
+    result, within = section.result, length(section.radius, unit)
+    (first, second), (count, above, below) = result.groups, _counted(result._columns, "difference")
+    if result._mixing is not None:
+        said = (
+            f"Of {count:,} pair{'s' * (count > 1)} of types, {above:,} mix more in {second} than "
+            f"in {first} and {below:,} less, within {within}, at a false discovery rate of "
+            f"{RATE:.0%}."
+        )
+    else:
+        sense = (
+            "less regular than"
+            if above
+            else "more regular than"
+            if below
+            else "not shown to differ from"
+        )
+        p = result._columns["p_value"][0]
+        said = (
+            f"Within {within}, the points in {second} are {sense} those in {first} (p = {p:.2g})."
+        )
+    return [said, *(f"NOT CONVERGED: {problem}." for problem in result.problems)]
+
+
+def summary(analysis: Analysis) -> list[str]:
+    """Return the few sentences that head the page. A failed check comes first."""
+    unit, best = analysis.pattern.window.unit, analysis.best
+    structure = [
+        " ".join(density(analysis)[: 1 + analysis.structure.confounded]),
+        " ".join(spacing(analysis)[:-1]),
+    ]
+    models = [" ".join(model(analysis))]
+    found = [*structure, *models] if best and best.passes else [*models, *structure]
+    found += mixing(analysis.mixing, unit) if analysis.mixing else []
+    found += comparison(analysis.comparison, unit) if analysis.comparison else []
+    return found + [line for line in [quick(analysis)] if line]

@@ -1,0 +1,158 @@
+"""Whether the density is even, and how the points are spaced.
+
+One test against uniform points holds the rate of false alarms. Only if it rejects are the two
+causes of a crowded area set against each other: a trend, and clusters.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcmc.errors import SamplingError
+from pointproc.fit.contrast.estimator import minimum_contrast
+from pointproc.fit.trends.regression import Regression
+from pointproc.geometry.pattern import Pattern
+from pointproc.models.cox.log_gaussian import LogGaussianCox
+from pointproc.models.cox.thomas import Thomas
+from pointproc.models.log_intensity import LogIntensity
+from pointproc.models.trend import Trend
+from pointproc.reports.comparing import Compared, Scores, Statistics, Test, compared
+from pointproc.reports.spacing import SIZE, Spacing
+from pointproc.reports.work import Effort, Work
+from pointproc.samplers.cox.process import CoxProcess
+from pointproc.summaries import nulls
+
+_MOST_DEGREE = 4
+_POINTS_FOR_A_TERM = 8
+
+
+@dataclass(frozen=True)
+class FittedTrend:
+    """A trend, fitted as if the points were independent."""
+
+    degree: int  # of the polynomial; 0 for the user's own trend
+    trend: Trend
+    log_likelihood: float
+    intensity: LogIntensity
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The findings.
+
+    Attributes
+    ----------
+    density : Test
+        Against uniform points.
+    uniform, spacing : Spacing
+        Against uniform points; and against independent ones that follow any `trend`.
+    given_clusters : Test or None
+        Of the density, against the clusters of an even process.
+    confounded : bool
+        Whether a trend and clusters explain the crowded areas equally well.
+    """
+
+    density: Test
+    uniform: Spacing
+    spacing: Spacing
+    trend: FittedTrend | None = None
+    given_clusters: Test | None = None
+    confounded: bool = False
+
+
+class _Examiner:
+    def __init__(self, work: Work, pattern: Pattern, trend: Trend | None) -> None:
+        self._work, self._pattern, self._effort = work, pattern, Effort.of(len(pattern))
+        polynomials = {k: Trend.polynomial(pattern, k) for k in range(1, _MOST_DEGREE + 1)}
+        most = max(len(pattern) / _POINTS_FOR_A_TERM, pattern.window.dimension)
+        self._trends = {k: one for k, one in polynomials.items() if len(one.covariates) <= most}
+        self._trends = self._trends if trend is None else {0: trend}
+        self._statistics = Statistics(pattern, self._effort, self._scores())
+
+    def _scores(self) -> Scores:
+        while True:
+            widest = self._trends[max(self._trends)]
+            try:
+                regression = Regression(
+                    self._pattern.window, Trend(widest.covariates, centres=widest.centres), 0
+                )
+                return Scores(regression, [len(one.covariates) for one in self._trends.values()])
+            except ValueError:  # a thin window cannot tell the higher terms apart
+                if len(self._trends) == 1:
+                    raise
+                del self._trends[max(self._trends)]
+
+    def _against(self, stage: str, process: Any, count: int) -> Compared:
+        return compared(self._work, stage, self._statistics, nulls.Null(process, stage), count)
+
+    def _fitted_trends(self) -> list[FittedTrend]:
+        window, found = self._pattern.window, []
+        points = window._to_local(self._pattern.points)
+        for degree, trend in self._trends.items():
+            with contextlib.suppress(ValueError, SamplingError):  # too few points for its terms
+                regression = Regression(window, trend, len(points))
+                theta = regression.fit(points)
+                intensity = regression.log_intensity(theta)
+                if intensity.kept > 1e-3:
+                    height = regression.log_likelihood(theta, points)
+                    found.append(FittedTrend(degree, trend, height, intensity))
+        return found
+
+    def _best(self, trends: list[FittedTrend], dispersion: float = 1.0) -> FittedTrend:
+        """Choose by Schwarz's criterion. Clustered points count for fewer independent ones."""
+        price = dispersion * math.log(max(len(self._pattern) / dispersion, 8)) / 2
+        return max(trends, key=lambda one: one.log_likelihood - price * len(one.trend.covariates))
+
+    def _given_trend(self, trend: FittedTrend) -> Spacing:
+        process = CoxProcess.independent(trend.intensity, len(self._pattern))
+        count = min(self._effort.tests, 2 * self._effort.checks + 1)
+        return Spacing.of(self._against(f"trend-{trend.degree}", process, count))
+
+    def _given_clusters(self) -> Compared | None:
+        how: dict[str, Any] = {"r_max": self._statistics.r[-1], "simulations": 0}
+        fits: list[Any] = []
+        for model in (Thomas(), LogGaussianCox()):
+            with contextlib.suppress(ValueError):
+                fits.append(minimum_contrast(self._pattern, model, 0, **how))
+        # A scale on the edge of its range still gives the process that comes nearest.
+        for fit in sorted(fits, key=lambda fit: fit.contrast):
+            with contextlib.suppress(ValueError, SamplingError):
+                return self._against(
+                    type(fit.model).__name__ + "-even", fit._process, self._effort.checks
+                )
+        return None
+
+    def structure(self, factor: float) -> Structure:
+        self._work.begin("testing against uniform points", 6)
+        found = self._against("uniform", nulls.independent(self._pattern, None), self._effort.tests)
+        pairs, density = found.tests(found.of_pairs, found.of_density, factor=factor)
+        uniform = Spacing.of(found, pairs)
+        departs = min(pairs.p_value, density.p_value) <= SIZE
+        trends = self._fitted_trends() if departs and density.p_value <= SIZE else []
+        if not trends:
+            return Structure(density, uniform, uniform)
+        self._work.begin("telling a trend from clusters", 5)
+        trend = self._best(trends)
+        spacing = self._given_trend(trend)
+        clusters = self._given_clusters() if uniform.gathers else None
+        if clusters is None:
+            return Structure(density, uniform, spacing, trend)
+        test = clusters.tests(clusters.of_density)[0]
+        clusters_will_do = test.p_value > SIZE
+        if not spacing.gathers:
+            return Structure(density, uniform, spacing, trend, test, clusters_will_do)
+        if clusters_will_do:
+            return Structure(density, uniform, uniform, None, test, True)
+        assert self._statistics.scores is not None
+        dispersion = float(np.median(clusters.scores[1:, -1])) / self._statistics.scores.sizes[-1]
+        if (smoother := self._best(trends, max(dispersion, 1.0))) is not trend:
+            trend, spacing = smoother, self._given_trend(smoother)
+        return Structure(density, uniform, spacing, trend, test)
+
+
+def examined(work: Work, pattern: Pattern, trend: Trend | None, factor: float) -> Structure:
+    """Examine a pattern. The first test's p-values are multiplied by a `factor` for other tests."""
+    return _Examiner(work, pattern, trend).structure(factor)

@@ -1,0 +1,143 @@
+"""Fitting, checking and ranking the candidate models."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcmc.errors import SamplingError
+from pointproc.fit.contrast.result import ContrastFit
+from pointproc.fit.results.fit import Fit
+from pointproc.geometry.box import Box
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.polygon import Polygon
+from pointproc.reports.candidates import Candidate
+from pointproc.reports.comparing import Statistics, compared
+from pointproc.reports.spacing import Spacing
+from pointproc.reports.work import MOST_FITTED, Effort, OutOfTime, Work
+from pointproc.summaries import nulls
+
+#: The criteria that rank models of one kind, lowest first. The kinds come in this order.
+CRITERIA = ("AIC", "contrast", "misfit")
+
+_SHARE = 0.25  # of the budget, for one model or for the intervals of the best
+
+
+def central_box(pattern: Pattern) -> Box | None:
+    """Return a box around the middle points of a pattern that is too large to fit whole."""
+    if len(pattern) <= MOST_FITTED:
+        return None
+    points, window = pattern.points, pattern.window
+    centre = points[np.argmin(np.abs(points - np.median(points, axis=0)).max(axis=1))]
+    half = np.partition(np.abs(points - centre).max(axis=1), MOST_FITTED)[MOST_FITTED] * 0.999
+    half = max(half, min(window.lengths) / 1000)
+    places = 3 - math.floor(math.log10(half))
+    sides = [
+        (max(round(float(at - half), places), low), min(round(float(at + half), places), high))
+        for at, (low, high) in zip(centre, window.bounds, strict=True)
+    ]
+    return Box(*sides, unit=window.unit)
+
+
+def part_in(pattern: Pattern, box: Box) -> Pattern:
+    """Return the part of a pattern in a box, which may reach beyond its polygon."""
+    if not isinstance(window := pattern.window, Polygon):
+        return pattern.subset(window=box)
+    import shapely
+
+    return pattern.subset(window=window.geometry & shapely.box(*np.transpose(box.bounds).flat))
+
+
+@dataclass
+class Trial:
+    """What became of a candidate. One with a `failure` has no place in the ranking."""
+
+    candidate: Candidate
+    fit: Any = None
+    check: Spacing | None = None
+    criterion: str = ""
+    value: float = math.nan
+    mc_error: float = 0.0
+    failure: str = ""
+    intervals: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+    @property
+    def passes(self) -> bool:
+        """Whether simulations from the fit look like the data."""
+        return not self.failure and self.check is not None and not self.check.departures
+
+    def rank(self) -> tuple[bool, bool, int, float]:
+        """Return the key by which trials are sorted."""
+        if self.failure:
+            return True, True, 0, 0.0
+        assert self.check is not None
+        if self.passes or self.criterion == "AIC":
+            return False, not self.passes, CRITERIA.index(self.criterion), self.value
+        return False, True, len(CRITERIA), self.check.compared.misfit
+
+
+def _null(fit: Fit) -> nulls.Null:
+    """A pseudolikelihood's beta may be far off, so its simulations keep the number of points."""
+    quick = fit.method == "pseudolikelihood"
+    return nulls.null_for(fit.pattern, fit.model.replaced(beta=None) if quick else fit)
+
+
+def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing | None) -> None:
+    name = trial.candidate.name
+    result = trial.candidate.run(**work.options(name)._asdict())
+    fit = trial.fit = getattr(result, "best", result)
+    if not fit.converged:
+        trial.failure = f"its fit has not converged, as {fit.problems[0]}"
+        return
+    count = Effort.of(fit.n).checks
+    trial.check = check or Spacing.of(
+        compared(work, f"{name}-check", statistics, _null(fit), count)
+    )
+    if problems := trial.check.compared.problems:
+        trial.failure = f"its simulations have not converged, as {problems[0]}"
+    elif isinstance(fit, ContrastFit):
+        trial.criterion, trial.value = "contrast", fit.contrast
+    elif fit.method == "pseudolikelihood":
+        trial.criterion, trial.value = "misfit", trial.check.compared.misfit
+        trial.mc_error = trial.value * math.sqrt(2 / count)
+    else:
+        aic = fit.aic(**work.options(f"{name}-aic")._asdict())
+        trial.criterion, trial.value, trial.mc_error = "AIC", aic.value, aic.mc_error
+        trial.failure = "the simulations for its AIC have not converged" * (not aic.converged)
+
+
+def _add_intervals(work: Work, trial: Trial) -> None:
+    fit = trial.fit
+    search = getattr(fit, "_search", None)
+    try:
+        with work.limited(_SHARE, reserved=True):
+            names = [*fit.estimate, *(search.chosen if search else ())]
+            trial.intervals = {k: (*fit.interval(k), *fit.interval_mc_error(k)) for k in names}
+    except OutOfTime:
+        return
+
+
+def ranked(
+    work: Work, pattern: Pattern, rounds: list[list[Candidate]], check: Spacing | None
+) -> list[Trial]:
+    """Return the trials, best first. A `check` that was made already serves for the one model."""
+    trials, statistics = list[Trial](), Statistics(pattern, Effort.of(len(pattern)))
+    for candidates in rounds:
+        for k, candidate in enumerate(candidates):
+            work.begin(f"fitting and checking {candidate.name}", len(candidates) - k + 1)
+            trials.append(trial := Trial(candidate))
+            try:
+                with work.limited(_SHARE):
+                    _carry_out(work, trial, statistics, check)
+            except OutOfTime:
+                trial.failure = "it took more than its share of the time budget"
+            except (ValueError, SamplingError) as error:
+                trial.failure = str(error)
+        if any(trial.passes for trial in trials):
+            break
+    trials.sort(key=Trial.rank)
+    if not trials[0].failure:
+        work.begin(f"intervals for {trials[0].candidate.name}", 1)
+        _add_intervals(work, trials[0])
+    return trials
