@@ -70,6 +70,29 @@ tasks <- list(
     ppm(swedishpines ~ 1, Strauss(7))
     0
   },
+  clusters = function() {
+    use_spatstat()
+    draw <- get(arguments[2])
+    calls <- number(5)
+    best(function() for (i in seq_len(calls)) draw(number(2), number(3), number(4))) / calls
+  },
+  export = function() {
+    use_spatstat()
+    tables <- list(redwood = coords(redwood), bei = coords(bei))
+    tables <- c(tables, lapply(bei.extra, as.matrix))
+    for (name in names(tables)) {
+      write.table(tables[[name]], file.path(arguments[2], name), row.names = FALSE, col.names = FALSE)
+    }
+    0
+  },
+  # Also prints the strength and the scale.
+  kppm = function() {
+    use_spatstat()
+    formula <- if (arguments[2] == "bei") bei ~ elev + grad else redwood ~ 1
+    work <- function() kppm(formula, arguments[3], data = bei.extra)
+    fit <- work()
+    c(best(work), fit$clustpar)
+  },
   normal = function() {
     precision <- table_in("data")
     walk(function(x) -0.5 * sum(x * (precision %*% x)), rep(0, 10), table_in("scale"), number(2))

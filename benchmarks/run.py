@@ -15,6 +15,7 @@ import pointproc as pp
 from benchmarks import (
     alternatives,
     baseline,
+    clusters,
     corrections,
     densities,
     interactions,
@@ -84,6 +85,8 @@ SECTIONS = {
     "corrections": lambda: pages.table(
         ("Work", "Time", "Plain call", "Ratio of times", "Limit"), corrections.compared()
     ),
+    "clusters": lambda: _compared(clusters.simulations, clusters.fits),
+    "report": lambda: _compared(clusters.report, passes=1),
     "types": lambda: _compared(many_types.compared, passes=1),
     "densities": lambda: _compared(densities.general),
     "sizes": _sizes,

@@ -10,7 +10,18 @@ import multiprocessing
 import warnings
 
 from benchmarks import pages
-from benchmarks.calibration import edges, images, mixing, models, search, strauss, two_stage
+from benchmarks.calibration import (
+    clusters,
+    edges,
+    images,
+    mixing,
+    models,
+    report,
+    search,
+    strauss,
+    two_stage,
+    uneven,
+)
 from mcmc import toolbox
 
 # What fills each section, and the patterns in each of its rows.
@@ -20,6 +31,9 @@ SECTIONS = {
     "search": (search.tables, 400),
     "edges": (edges.tables, 400),
     "two-stage": (two_stage.tables, 3000),
+    "clusters": (clusters.tables, 400),
+    "uneven": (uneven.tables, 400),
+    "report": (report.tables, 400),
     "types": (mixing.tables, 400),
     "images": (images.tables, 400),
 }

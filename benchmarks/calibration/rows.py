@@ -4,10 +4,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import pointproc as pp
 from mcmc.run import with_error
 
 R = 0.7
+SQUARE = pp.Box((0, 1), (0, 1))
+HOLED = pp.Polygon(
+    "POLYGON ((0 0, 1 0, 1.1 0.7, 0.5 1.1, 0 0.9, 0 0), (0.3 0.3, 0.3 0.5, 0.6 0.4, 0.3 0.3))"
+)
 
 #: Runs a function of a generator many times at each row of a design.
 Run = Callable[..., Any]
@@ -17,6 +23,17 @@ def plot_for(n: int) -> pp.Box:
     """Return a plot in which n points have the density of the pines."""
     side = math.sqrt(n / 71)
     return pp.Box((0, 9.6 * side), (0, 10 * side))
+
+
+def east(x: Any, y: Any) -> Any:
+    """A covariate for the unit square."""
+    return x - 0.5
+
+
+def recorded(pattern: pp.Pattern, step: float) -> pp.Pattern:
+    """Round the coordinates as a survey would, losing any point that then lies outside."""
+    points = np.round(pattern.points / step) * step
+    return pp.Pattern(points[pattern.window.contains(points)], pattern.window)
 
 
 def covers(result: Any, name: str, truth: float) -> float:

@@ -58,7 +58,7 @@ def plot_departure(
     """Draw the lower, upper and observed curves, from which their mean has been taken."""
     _draw_band(ax, r, (*curves[:2], np.zeros(len(r)), curves[2]), outside, 0.95)
     ax.set(xlabel=with_unit("distance r", unit), ylabel=f"{label}, less the mean")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
 
 
 def plot_envelope(

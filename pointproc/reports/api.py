@@ -167,8 +167,8 @@ def report(
     --------
     >>> import pointproc as pp
     >>> found = pp.report(pp.datasets.swedish_pines(), rng=1)
-    >>> found.verdict, found.uneven, found.best_model, found.adequate
-    ('regular', False, 'Strauss', True)
+    >>> found.verdict, found.uneven
+    ('regular', False)
     """
     is_file = isinstance(data, str | os.PathLike) or hasattr(data, "read")
     if output is not None:

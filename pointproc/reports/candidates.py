@@ -28,7 +28,7 @@ MEANINGS = {
     "Strauss": "each pair closer than R makes a pattern less likely, by the factor c",
     "StraussHard": "no pair is closer than the core, and each within R costs the factor c",
     "HardCore": "no pair is closer than R, and otherwise the points are independent",
-    "DiggleGratton": "no pair is closer than the core, and the repulsion fades out towards R",
+    "DiggleGratton": "the repulsion is strongest for the closest pairs, and fades out towards R",
     "Geyer": "each neighbour within R counts by the factor c, up to the saturation",
     "Hybrid": "the points repel at short distances, and attract as in the Geyer model further out",
     "Thomas": "the points scatter normally around unseen parents",
@@ -80,11 +80,15 @@ class Candidates:
             name, estimator, family(trend=self._trend), f"pp.{name}({self._with})", **how
         )
 
-    def _searched(self, family: Any, likelihood: bool, **how: Any) -> Candidate:
+    def _searched(
+        self, family: Any, likelihood: bool, core: float | None = None, **how: Any
+    ) -> Candidate:
+        given = {} if core is None else {"core": core}
+        words = ", ".join([*(f"{k}={v}" for k, v in given.items()), *filter(None, [self._with])])
         written = f"pp.{family.__name__}"
-        written = f"functools.partial({written}, {self._with})" if self._with else written
+        written = f"functools.partial({written}, {words})" if words else written
         how.update({} if likelihood else {"method": "pseudolikelihood"})
-        model = functools.partial(family, trend=self._trend)
+        model = functools.partial(family, trend=self._trend, **given)
         return self._candidate(family.__name__, "profile", model, written, **how)
 
     def _hard_core(self) -> Candidate:
@@ -117,14 +121,13 @@ class Candidates:
     def rounds(self, spacing: Spacing) -> list[list[Candidate]]:
         """Return the models to try first, and those to try if none of them passes its check."""
         if spacing.verdict == "random":
-            return [[self._plain(Poisson)]]
+            return [[self._plain(Poisson, fixed_n=False)]]
         if spacing.verdict == "regular":
             first = [self._searched(family, self._likelihood) for family in (Strauss, StraussHard)]
-            geyer = self._searched(Geyer, self._likelihood, saturation=_SATURATIONS[:2])
-            return [
-                [*first, self._hard_core()],
-                [self._searched(DiggleGratton, self._likelihood), geyer],
-            ]
+            smooth = self._searched(DiggleGratton, self._likelihood, core=0)
+            return [[*first, self._hard_core()], [smooth]]
         if spacing.verdict == "mixed":
             return [[self._near_and_far(spacing), *self._cox()]]
-        return [self._cox(), [self._searched(Geyer, False, saturation=_SATURATIONS)]]
+        # With many points, the chains of an attracting model seldom mix.
+        geyer = [self._searched(Geyer, False, saturation=_SATURATIONS)] * self._likelihood
+        return [self._cox(), geyer]

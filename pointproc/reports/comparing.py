@@ -13,12 +13,12 @@ from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.identity import pattern_identity
+from pointproc.geometry.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats, covered
+from pointproc.geometry.window import Floats, ball_volume, covered
 from pointproc.reports.work import Effort, Work
 from pointproc.summaries import nulls, ranks
-from pointproc.summaries.nearest import g_function
-from pointproc.summaries.second_order import l_function
+from pointproc.summaries.bins import Bins
 from pointproc.summaries.summary import radii_for
 
 _PAIR_STEPS, _NEAREST_STEPS = 48, 32
@@ -62,16 +62,15 @@ class Scores:
 
 
 class Statistics:
-    """What is measured in each pattern. Simulations need no edge correction to be compared."""
+    """L, G and any scores of a pattern. To be compared with simulations they need no correction."""
 
     def __init__(self, pattern: Pattern, effort: Effort, scores: Scores | None = None) -> None:
         self.pattern, self.scores, self.rounding = pattern, scores, rounding_of(pattern)
         widest, near = (radii_for(pattern, None, k)[-1] for k in (effort.neighbours, 3))
         # An odd factor keeps the distances off those of rounded coordinates.
         self.r = 0.99991 * widest * (np.arange(1, _PAIR_STEPS + 1) / _PAIR_STEPS) ** 1.5
-        self.near = (
-            0.99991 * near * np.arange(1, _NEAREST_STEPS * effort.nearest + 1) / _NEAREST_STEPS
-        )
+        self.near = 0.99991 * near * np.arange(1, _NEAREST_STEPS + 1) / _NEAREST_STEPS
+        self._bins, self._near_bins = Bins(self.r), Bins(self.near)
 
     def rounded(self, pattern: Pattern) -> Pattern:
         """Record a simulation as the data were. A point that would leave the window stays."""
@@ -85,12 +84,19 @@ class Statistics:
         return Pattern._trusted(np.where(inside[:, None], moved, pattern.points), window, None, {})
 
     def __call__(self, pattern: Pattern) -> Arrays:
-        found = {"L": np.zeros(len(self.r)), "G": np.zeros(len(self.near))}
-        if len(pattern) > 1:
-            found["L"] = l_function(pattern, self.r, "none").values
-            if len(self.near):
-                found["G"] = g_function(pattern, self.near, "none").values
-        return {**found, "scores": self.scores(pattern) if self.scores else np.empty(0)}
+        window, n = pattern.window, len(pattern)
+        counts, nearest = np.zeros(len(self.r)), np.full(n, 2 * self.r[-1])
+        for first, second, distance in list_pairs(pattern.points, window, self.r[-1] ** 2):
+            counts += self._bins.histogram(distance, np.ones(len(distance)))
+            close = np.flatnonzero(distance <= self.near[-1])
+            np.minimum.at(nearest, first[close], distance[close])
+            np.minimum.at(nearest, second[close], distance[close])
+        k = np.cumsum(counts) * window.volume / max(math.comb(n, 2), 1)
+        return {
+            "L": (k / ball_volume(1, window.dimension)) ** (1 / window.dimension),
+            "G": np.cumsum(self._near_bins.histogram(nearest, np.ones(n))) / max(n, 1),
+            "scores": self.scores(pattern) if self.scores else np.empty(0),
+        }
 
 
 @dataclass(frozen=True)

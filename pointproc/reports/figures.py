@@ -132,9 +132,11 @@ def model(analysis: Analysis) -> list[Picture]:
         return []
     checked, example = best.check.compared.statistics.pattern, best.check.compared.example
     height = _height(checked)
+    shared = np.isin(example.points[:, 0], checked.points[:, 0]).sum() > 1
+    kept = " Those near the edge are the data's own." * bool(shared)
     found = [
         _drawn(checked.plot, f"The data: {len(checked):,} points.", height),
-        _drawn(example.plot, f"Simulated from the model: {len(example):,} points.", height),
+        _drawn(example.plot, f"Simulated from the model: {len(example):,} points.{kept}", height),
     ]
     if best.check is not analysis.structure.spacing:
         words = "The check: if the model is right, the data stay in the grey band."

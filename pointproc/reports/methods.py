@@ -45,11 +45,10 @@ _ESTIMATORS = {
 def paragraph(analysis: Analysis) -> str:
     """Return the methods, as they might stand in a paper."""
     structure, best = analysis.structure, analysis.best
-    curves = "L and G" if len(structure.uniform.compared.statistics.near) else "L"
     said = [
         f"The points were analysed with pointproc {VERSION}, seed {analysis.seed}.",
         f"They were compared with {len(structure.density.shares) - 1} patterns of uniform, "
-        f"independent points, by a global envelope test of {curves} (Myllymäki et al. 2017) and by "
+        f"independent points, by a global envelope test of L and G (Myllymäki et al. 2017) and by "
         f"score tests for a log-linear trend. The p-values were adjusted for each other (Westfall "
         f"and Young "
         f"1993){', and doubled to allow for the test of the types' * bool(analysis.mixing)}.",
@@ -68,7 +67,8 @@ def paragraph(analysis: Analysis) -> str:
         said.append(
             f"Each was checked by a global envelope test with {len(best.check.test.shares) - 1} "
             f"simulations, which is conservative for a fitted model, and those that passed came "
-            f"first. Intervals allow for any search for a radius, but not for the choice of model."
+            f"first. Gibbs models were simulated given any points within their range of the edge. "
+            f"Intervals allow for any search for a radius, but not for the choice of model."
         )
     said += ["The residuals are those of Baddeley et al. 2005."] * bool(best)
     if analysis.mixing:

@@ -20,6 +20,10 @@ from pointproc.reports.comparing import Test
 from pointproc.reports.spacing import SIZE, Spacing
 from pointproc.reports.trials import Trial
 
+_EDGES = (
+    "these estimates assume that no points lie outside the window. For a plot in a larger stand, "
+    'add correction="expand" to the fit in the Python below'
+)
 _NO_TIME = "there was no time for intervals: raise budget= (--budget)"
 
 
@@ -64,6 +68,11 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
         [note for note in fit.notes if "standard errors ignore" not in note]
         if trial.intervals
         else [_NO_TIME]
+    )
+    notes += [_EDGES] * (
+        trial.criterion == "AIC"
+        and not fit.pattern.window.periodic
+        and fit._observation.process.range > 0
     )
     return {
         "model": repr(fit.model),

@@ -12,6 +12,8 @@ from pointproc.fit.results.fit import Fit
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.polygon import Polygon
+from pointproc.models import edges
+from pointproc.models.process import Process
 from pointproc.reports.candidates import Candidate
 from pointproc.reports.comparing import Statistics, compared
 from pointproc.reports.spacing import Spacing
@@ -21,6 +23,7 @@ from pointproc.summaries import nulls
 #: The criteria that rank models of one kind, lowest first. The kinds come in this order.
 CRITERIA = ("AIC", "contrast", "misfit")
 
+_LEAST_INNER = 0.4  # of the points
 _SHARE = 0.25  # of the budget, for one model or for the intervals of the best
 
 
@@ -78,9 +81,23 @@ class Trial:
 
 
 def _null(fit: Fit) -> nulls.Null:
-    """A pseudolikelihood's beta may be far off, so its simulations keep the number of points."""
-    quick = fit.method == "pseudolikelihood"
-    return nulls.null_for(fit.pattern, fit.model.replaced(beta=None) if quick else fit)
+    """Return what a check simulates.
+
+    A Gibbs model keeps the number of points, and those near the edge, so that the check holds
+    whatever lies outside the window.
+    """
+    if isinstance(fit, ContrastFit):
+        return nulls.null_for(fit.pattern, fit)
+    null = nulls.null_for(fit.pattern, fit.model.replaced(beta=None))
+    process, points = null.process, fit.pattern.points
+    assert isinstance(process, Process)
+    inner = fit.pattern.window.boundary_distance(points) > process.practical_range
+    if fit.pattern.window.periodic or inner.mean() < _LEAST_INNER:
+        return null
+    types = np.zeros(len(points), np.uint8)
+    return null._replace(
+        process=edges.given_border(process, points, types, process.practical_range)
+    )
 
 
 def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing | None) -> None:

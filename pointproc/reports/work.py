@@ -24,7 +24,6 @@ class Effort:
     checks: int  # in the check of a model, and in a bootstrap
     neighbours: int  # the distances that are examined end where a point has so many
     likelihood: bool  # whether Gibbs models get it, or the pseudolikelihood
-    nearest: bool = True  # whether nearest neighbours are examined too
 
     @classmethod
     def of(cls, n: int) -> "Effort":
@@ -33,7 +32,7 @@ class Effort:
             return cls(999, 199, 200, True)
         if n <= 2500:
             return cls(399, 199, 200, False)
-        return cls(199, 99, 100, False) if n <= MOST_FITTED else cls(99, 39, 30, False, n < 50_000)
+        return cls(199, 99, 100, False) if n <= MOST_FITTED else cls(99, 39, 30, False)
 
 
 class OutOfTime(Exception):

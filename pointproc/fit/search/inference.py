@@ -159,7 +159,7 @@ class Search:
             heights.ratio.max(axis=0) - heights.ratio,
             self._spread(heights),
         )
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):  # a hard core has no error
             misses = (centres - self._scaled(theta)) ** 2 / (2 * variances)
         terms = (drops[:, :, None] + misses).min(axis=0)
         if process.counts is not None:  # which says nothing of beta

@@ -116,8 +116,12 @@ class Smoother:
 
     @functools.cached_property
     def inside(self) -> NDArray[np.bool_]:
-        """Whether the centre of each pixel lies in the window."""
-        return covered(self.window._region(), self.centres).reshape(self.shape)
+        """Whether the centre of each pixel lies in the window, or on its boundary."""
+        region, signs = self.window._region(), itertools.product((-1, 1), repeat=len(self.shape))
+        nudged = (self.centres + 1e-4 * self._sides * sign for sign in signs)
+        if isinstance(self.window, Box):
+            return np.ones(self.shape, bool)
+        return np.any([covered(region, points) for points in nudged], axis=0).reshape(self.shape)
 
     def raster(self, field: Floats) -> Raster:
         """Return a field as a raster that is NaN outside the window."""

@@ -15,7 +15,8 @@ from pointproc.geometry.window import Floats, covered
 from pointproc.models.cox.log_gaussian import MOST_PIXELS, LogGaussianCox
 from pointproc.models.log_intensity import LogIntensity
 
-_PIXELS = 8  # in one scale
+_FINE, _COARSE = 8, 3  # pixels in one scale
+_FEW_PIXELS = 2**17  # a larger grid tends to the coarse one
 _PADDING = 7  # scales, over which the correlation falls below a thousandth
 
 
@@ -33,10 +34,10 @@ class LogGaussian:
                 f"{1.01 * model.least_scale(window.lengths):.3g}. Check its unit"
             )
         padding = _PADDING * scale * (not window.periodic)
-        side = max(
-            scale / (_PIXELS if d == 2 else _PIXELS / 2),
-            ((lengths + padding).prod() / MOST_PIXELS) ** (1 / d),
+        few, most = (
+            ((lengths + padding).prod() / m) ** (1 / d) for m in (_FEW_PIXELS, MOST_PIXELS)
         )
+        side = max(float(np.clip(few, scale / _FINE, scale / _COARSE)), most)
         self._shape = tuple(np.ceil(lengths / side - 1e-9).astype(int).tolist())
         self._sides = lengths / self._shape
         steps = np.where(np.equal(self._shape, 1), side, self._sides)

@@ -128,10 +128,11 @@ def test_a_trend_for_each_type_is_relative_to_the_commonest():
     assert fit.estimate["x_any"] == 0
     assert fit.estimate["x_east"] == pytest.approx(0.06, abs=4 * fit.se["x_east"])
     assert fit.se["x_east"] < 0.015
-    assert any("too large or too small" in note for note in fit.notes)
+    assert any("centred" in note for note in fit.notes)
     three = pp.Pattern(pattern.points, window, np.where(np.arange(2500) % 3, types, "other"))
-    with pytest.raises(ValueError, match="too large or too small"):
-        pp.fit.pseudolikelihood(three, pp.MultiStrauss(R=1.4, trend={"east": slope}))
+    full = pp.fit.pseudolikelihood(three, pp.MultiStrauss(R=1.4, trend={"east": slope}))
+    assert full.estimate["x_east"] > 4 * full.se["x_east"]
+    assert 0.01 < full.estimate["beta_east"] < 1
     with pytest.raises(ValueError, match="cancels"):
         given(pattern, pp.MultiStrauss(R=1.4, trend=slope))
 

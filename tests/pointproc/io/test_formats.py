@@ -311,8 +311,8 @@ def test_limit_on_vertices(monkeypatch):
 )
 def test_raster(tmp_path, text):
     (tmp_path / "slope.asc").write_text(text)
-    name, raster = read_raster(str(tmp_path / "slope.asc"))
-    assert (name, raster.extent) == ("slope", pp.Box((0, 10), (10, 20)))
+    raster = read_raster(str(tmp_path / "slope.asc"))
+    assert raster.extent == pp.Box((0, 10), (10, 20))
     np.testing.assert_array_equal(raster.values, [[3, np.nan], [1.5, 2]])
 
 

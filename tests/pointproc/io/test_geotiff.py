@@ -1,0 +1,86 @@
+"""GeoTIFF rasters."""
+
+import gzip
+import sys
+
+import numpy as np
+import pytest
+import rasterio
+from rasterio.transform import Affine
+
+import pointproc as pp
+
+NORTH_UP = Affine(10, 0, 500_000, 0, -10, 6_000_020)
+VALUES = np.array([[1, 2, 3], [4, 5, -1]])
+
+
+def written(path, values=VALUES, transform=NORTH_UP, crs="EPSG:32633", scale=1.0, **more):
+    bands = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+    count, height, width = bands.shape
+    how = {"dtype": "int16", "nodata": -1, **more}
+    with rasterio.open(path, "w", "GTiff", width, height, count, crs, transform, **how) as file:
+        file.write(bands.astype(how["dtype"]))
+        file.scales = [scale] * count
+    return path
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {},
+        {"dtype": "float32", "compress": "deflate", "tiled": True},
+        {"BIGTIFF": "YES", "crs": None},
+        {"values": VALUES[::-1], "transform": Affine(10, 0, 500_000, 0, 10, 6_000_000)},
+        {"values": np.where(VALUES > 0, 4 * VALUES, -1), "scale": 0.25},
+    ],
+)
+def test_values_land_where_they_belong(tmp_path, how):
+    path = written(tmp_path / "z.tif", **how)
+    (tmp_path / "z.gz").write_bytes(gzip.compress(path.read_bytes()))
+    for raster in (pp.read_raster(path), pp.read_raster(tmp_path / "z.gz")):
+        assert raster.extent == pp.Box((500_000, 500_030), (6_000_000, 6_000_020))
+        np.testing.assert_array_equal(raster.values, [[4, 5, np.nan], [1, 2, 3]])
+
+
+def test_only_the_part_around_a_window_is_read(tmp_path):
+    path = written(tmp_path / "z.tif", np.arange(10_000).reshape(100, 100))
+    part = pp.read_raster(path, pp.Box((500_400, 500_480), (5_999_500, 5_999_580)))
+    assert part.values.shape == (12, 12)
+    assert (
+        part.at([[500_405, 5_999_575]]) == pp.read_raster(path).at([[500_405, 5_999_575]]) == 4440
+    )
+    with pytest.raises(ValueError, match="coordinate system of the points"):
+        pp.read_raster(path, pp.Box((0, 1), (0, 1)))
+
+
+def test_bands_and_levels(tmp_path):
+    path = written(tmp_path / "z.tif", [VALUES, VALUES % 2])
+    assert pp.read_raster(path, band=2, levels={0: "dry", 1: "wet"}).levels == ("dry", "wet")
+    for band, message in ((None, "2 bands"), (3, "no band 3")):
+        with pytest.raises(ValueError, match=message):
+            pp.read_raster(path, band=band)
+
+
+def test_degrees_follow_points_that_were_projected(tmp_path):
+    values = np.arange(400).reshape(20, 20)
+    path = written(tmp_path / "z.tif", values, Affine(0.001, 0, 15, 0, -0.001, 60.02), "EPSG:4326")
+    (tmp_path / "x.csv").write_text("lon,lat\n15.0055,60.0145\n15.0125,60.0055\n")
+    points = pp.read(tmp_path / "x.csv", pp.Box((15.004, 15.016), (60.004, 60.016)), project=True)
+    found = pp.read_raster(path, points).at(points.points).astype(int)
+    np.testing.assert_allclose(np.divmod(found, 20), [[5, 14], [5, 12]], atol=1)
+    with pytest.raises(ValueError, match="not distances"):
+        pp.read_raster(path)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_bad_files_are_named(tmp_path, monkeypatch):
+    whole = written(tmp_path / "z.tif", np.arange(10_000).reshape(100, 100)).read_bytes()
+    for size in (20, 5000):
+        (tmp_path / "cut.tif").write_bytes(whole[:size])
+        with pytest.raises(ValueError, match=r"cut\.tif: it is not a whole GeoTIFF"):
+            pp.read_raster(tmp_path / "cut.tif")
+    with pytest.raises(ValueError, match="where it lies"):
+        pp.read_raster(written(tmp_path / "plain.tif", transform=None, crs=None))
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(ValueError, match="pip install rasterio"):
+        pp.read_raster(tmp_path / "z.tif")

@@ -1,0 +1,160 @@
+"""What a report finds in patterns whose truth is known."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+from reference import CLEARING, SQUARE
+
+import pointproc as pp
+from pointproc.reports.comparing import rounding_of
+
+RISING = pp.Trend({"x": lambda x, y: x - 0.5}, [3])
+
+
+def verdicts(pattern, **how):
+    """A report with no time for models."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return pp.report(pattern, rng=1, budget=1e-9, **how)
+
+
+def hard_clusters():
+    points = pp.simulate(pp.Thomas(parents=25, scale=0.03, mean_size=25), SQUARE, rng=1).points
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)
+    return pp.Pattern(points[~np.tril(gaps < 0.012, -1).any(axis=1)], SQUARE)
+
+
+def lattice():
+    rows = np.indices((12, 12)).reshape(2, -1).T + 0.5
+    return pp.Pattern((rows + np.random.default_rng(1).normal(0, 0.05, rows.shape)) / 12, SQUARE)
+
+
+@pytest.mark.parametrize(
+    ("make", "verdict", "uneven"),
+    [
+        (lambda: pp.simulate(pp.Strauss(R=0.05, c=0.1), SQUARE, 150, rng=1), "regular", False),
+        (lattice, "regular", False),
+        (
+            lambda: pp.simulate(pp.HardCore(R=0.015, beta=600, trend=RISING), SQUARE, rng=1),
+            "regular",
+            True,
+        ),
+        (
+            lambda: pp.simulate(
+                pp.Thomas(parents=200, scale=0.004, mean_size=2, trend=RISING), SQUARE, rng=1
+            ),
+            "clustered",
+            True,
+        ),
+        (hard_clusters, "mixed", None),
+    ],
+)
+def test_clear_cases(make, verdict, uneven):
+    found = verdicts(make())
+    assert found.verdict == verdict
+    assert uneven in (None, found.uneven)
+
+
+def test_false_alarms_are_rare_with_rounded_coordinates():
+    alarms = 0
+    for pattern in pp.simulate(pp.Poisson(), SQUARE, 500, size=12, rng=1):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pp.DataWarning)
+            found = verdicts(pp.Pattern(np.round(pattern.points * 50) / 50, SQUARE))
+        alarms += found.uneven or found.verdict != "random"
+    assert alarms <= 4
+
+
+def test_rounding_is_found(pines):
+    moved = pp.Pattern(pines.points * 0.3048 + 1e6, pp.Box(*[(1e6, 1e6 + 3.1)] * 2))
+    assert (rounding_of(pines), rounding_of(lattice())) == (0.1, 0)
+    assert rounding_of(moved) == pytest.approx(0.03048)
+
+
+def test_a_trend_is_not_taken_for_clusters_nor_the_reverse():
+    trends = [
+        verdicts(x) for x in pp.simulate(pp.Poisson(beta=400, trend=RISING), SQUARE, size=5, rng=1)
+    ]
+    assert all(one.uneven for one in trends)
+    assert sum(one.verdict == "random" for one in trends) >= 3
+    thomas = pp.Thomas(parents=12, scale=0.03, mean_size=20)
+    clusters = [verdicts(x) for x in pp.simulate(thomas, SQUARE, size=5, rng=1)]
+    assert all(one.verdict == "clustered" for one in clusters)
+    assert sum(one.confounded and not one.uneven for one in clusters) >= 3
+    assert any("cannot be told apart" in " ".join(str(one).split()) for one in clusters)
+
+
+@pytest.mark.parametrize(
+    ("model", "window", "families"),
+    [
+        (
+            pp.Thomas(parents=40, scale=0.015, mean_size=6),
+            SQUARE,
+            {"Thomas", "MaternCluster", "LogGaussianCox"},
+        ),
+        (pp.Poisson(beta=0.5, trend=pp.Trend({"x": lambda x, y: x}, [0.3])), CLEARING, None),
+    ],
+)
+def test_the_python_repeats_the_best_fit(model, window, families, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pp.write(pp.simulate(model, window, rng=1), "points.csv")
+    found = pp.report("points.csv", "first.html", crs="local", rng=5)
+    findings = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert families is None or {one["model"] for one in findings["models"]} >= families
+    exec(findings["python"], scope := {})
+    assert scope["fit"].estimate == found.fit.estimate
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+
+
+def test_a_failed_check_comes_first():
+    rng = np.random.default_rng(1)
+    parents, turns = 0.03 + 0.94 * rng.random((150, 2)), rng.random(150) * 2 * np.pi
+    twins = parents + 0.02 * np.column_stack([np.cos(turns), np.sin(turns)])
+    found = pp.report(pp.Pattern(np.vstack([parents, twins]), SQUARE), rng=1, budget=1e4)
+    assert not found.adequate
+    assert found.to_dict()["summary"][0].startswith("None of the models")
+
+
+def test_no_time_is_no_silence(pines):
+    with pytest.warns(pp.PerformanceWarning, match="budget"), pytest.warns(pp.ConvergenceWarning):
+        found = pp.report(pines, rng=1, budget=1e-9)
+    assert (found.verdict, found.best_model, found.adequate) == ("regular", None, False)
+    assert "time budget" in found.html
+
+
+def test_many_points_get_the_quick_methods():
+    pattern = pp.simulate(pp.Thomas(parents=3000, scale=0.001, mean_size=5), SQUARE, rng=1)
+    found = pp.report(pattern, rng=1, budget=1e4)
+    assert found.verdict == "clustered"
+    assert "the quick methods" in found.to_dict()["summary"][-1]
+    assert 9000 < found.fit.n <= 10_000
+
+
+def test_covariates_take_the_place_of_polynomials():
+    stripes = pp.Raster([[0, 1] * 8])
+    pattern = pp.simulate(pp.Poisson(beta=100, trend=pp.Trend({"z": stripes}, [2])), SQUARE, rng=1)
+    assert verdicts(pattern, trend=pp.Trend({"z": stripes})).uneven
+    assert verdicts(pattern).verdict == "clustered"
+
+
+def test_checkpoints_resume(tmp_path):
+    pattern = pp.simulate(pp.Thomas(parents=30, scale=0.02, mean_size=4), SQUARE, rng=1)
+    first, second = (
+        pp.report(pattern, checkpoint=tmp_path / "run", budget=1e4).to_dict() for _ in range(2)
+    )
+    assert first == second
+
+
+def test_refusals(pines, tmp_path):
+    pp.write(pines, file := tmp_path / "pines.csv")
+    for call, message in (
+        (lambda: pp.report(pp.Pattern(pines.points[:5], pines.window)), "at least 10"),
+        (lambda: pp.report(pines, group="age"), "several patterns"),
+        (lambda: pp.report(pines, window=SQUARE), "already read"),
+        (lambda: pp.report(file, file), "replace the input"),
+        (lambda: pp.report(pines.points), "expected a Pattern"),
+    ):
+        with pytest.raises((ValueError, TypeError), match=message):
+            call()
