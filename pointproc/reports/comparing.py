@@ -16,7 +16,10 @@ from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, ball_volume, covered
+from pointproc.models.process import Process
 from pointproc.reports.work import Effort, Work
+from pointproc.samplers import methods
+from pointproc.samplers.replicates import Pilot
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.bins import Bins
 from pointproc.summaries.summary import radii_for
@@ -160,8 +163,24 @@ class Compared:
         return float(np.mean(misses**2)) if misses.size else 0.0
 
 
-def _simulated(replica: nulls.Replica, statistics: Statistics, stream: Stream) -> Arrays:
-    return statistics(statistics.rounded(replica(stream)))
+def _measured(statistics: Statistics, make: Callable[[Any], Pattern], task: Any) -> Arrays:
+    return statistics(statistics.rounded(make(task)))
+
+
+def _wrapped(process: Process, found: tuple[Floats, Any]) -> Pattern:
+    return process.pattern(found[0].copy(), found[1], {})
+
+
+def _simulations(
+    runner: Runner, pattern: Pattern, null: nulls.Null, stream: Stream, count: int
+) -> tuple[Callable[[Any], Pattern], list[Any], list[str]]:
+    """Return what makes a pattern from each of some tasks, the tasks, and any problems."""
+    if isinstance(process := null.process, Process) and process.interacts:
+        pilot = Pilot(runner, process, methods.choose(process, "auto"), stream.child(0))
+        make = functools.partial(_wrapped, process.portable())
+        return make, pilot.several(runner, count), [pilot.problem] if pilot.problem else []
+    replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
+    return replica, [stream.child(1, k) for k in range(count)], problems
 
 
 def compared(
@@ -177,12 +196,11 @@ def compared(
 
     with Runner(work.seed, work.options(stage), identity) as runner:
         stream = runner.stream.child(9, *stage.encode())
-        replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
-        streams = [stream.child(1, k) for k in range(count)]
-        task = functools.partial(_simulated, replica, statistics)
+        make, tasks, problems = _simulations(runner, pattern, null, stream, count)
+        task = functools.partial(_measured, statistics, make)
         found = [
             statistics(pattern),
-            *runner.map(task, streams, stage, "patterns", process.describe()),
+            *runner.map(task, tasks, stage, "patterns", process.describe()),
         ]
     pairs, nearest, scores = (np.array([one[key] for one in found]) for key in ("L", "G", "scores"))
-    return Compared(statistics, pairs, nearest, scores, problems, replica(streams[0]))
+    return Compared(statistics, pairs, nearest, scores, problems, make(tasks[-1]))

@@ -20,7 +20,7 @@ _VERDICTS = {
     "clustered": "The points are clustered",
     "mixed": "The points keep their distance at short range, and cluster at longer range",
 }
-_MOST_DEPARTURES = 3
+_MOST_DEPARTURES = 2
 
 
 def p_value(test: Test) -> str:

@@ -69,15 +69,14 @@ class Spacing:
         """The shortest distances decide, as a gap between clusters is no sign of regularity."""
         if not self.departures:
             return "random"
-        first, last = self.departures[0], self.departures[-1]
+        first, *others = self.departures
         if first.more:
             return "clustered"
-        to_the_end = len(self.departures) == 2 and last.end == self.compared.statistics.r[-1]
-        return (
-            "mixed"
-            if last.more and (last.end > _SUSTAINED * last.start or to_the_end)
-            else "regular"
+        to_the_end = len(others) == 1 and others[0].end == self.compared.statistics.r[-1]
+        gathers = any(
+            one.more and (to_the_end or one.end > _SUSTAINED * one.start) for one in others
         )
+        return "mixed" if gathers else "regular"
 
     @property
     def gathers(self) -> bool:

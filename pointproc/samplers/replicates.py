@@ -10,7 +10,9 @@ from mcmc.burn_in import burn_in_automatically
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from pointproc.geometry.window import Floats
 from pointproc.models import series
+from pointproc.models.interaction import Types
 from pointproc.models.process import Process
 from pointproc.samplers import chain_setup, collapse, methods
 from pointproc.samplers.chain import PatternChain
@@ -93,6 +95,11 @@ class Pilot:
         """Return one pattern, some way past the states that the checks have looked at."""
         runner.advance([self._chain], 1, self._extra, "sampling")
         return dict(zip(("points", "types"), self._chain.points(), strict=True))
+
+    def several(self, runner: Runner, count: int) -> list[tuple[Floats, Types]]:
+        """Return the points and types of nearly independent patterns, with no further burn-in."""
+        drawn = runner.advance([self._chain], count, self._extra, "sampling", keep=True)
+        return [(rows[:, :-1].copy(), rows[:, -1].astype(np.uint8)) for rows in drawn.snapshots[0]]
 
     def info(self) -> dict[str, Any]:
         """Return what a pattern records about the pilot."""

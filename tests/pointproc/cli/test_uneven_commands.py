@@ -43,7 +43,7 @@ def test_covariates(run):
         ("--trend soil.asc:categorical", ["beta", "soil_3"]),
         ("--trend polynomial:1 --offset soil.asc:log", ["beta", "x1", "y1"]),
     ):
-        assert list(result(run, f"fit --model poisson {words}")["parameters"]) == names
+        assert list(result(run, f"fit --model poisson --random-n {words}")["parameters"]) == names
     for word in ("kernel", "2.5", "soil.asc", "fit --model poisson --trend x"):
         assert result(run, f"check --intensity {word} --simulations 99")["statistic"] == "L"
     assert result(run, "check --against soil.asc:categorical --simulations 19")["values"] == [

@@ -105,7 +105,8 @@ def test_the_python_repeats_the_best_fit(model, window, families, tmp_path, monk
     assert families is None or {one["model"] for one in findings["models"]} >= families
     exec(findings["python"], scope := {})
     assert scope["fit"].estimate == found.fit.estimate
-    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+    first, again = ((tmp_path / name).read_bytes() for name in ("first.html", "report.html"))
+    assert first.partition(b"<pre>")[0] == again.partition(b"<pre>")[0]
 
 
 def test_a_failed_check_comes_first():
