@@ -38,6 +38,8 @@ def test_importing_is_light():
         "shapely",
         "scipy.stats",
         "anndata",
+        "jinja2",
+        "rasterio",
     } & set(loaded)
 
 
@@ -85,10 +87,15 @@ def test_no_writable_cache_folder_is_needed(copy):
     "module", [pp, pp.fit, pp.contract, pp.datasets, mcmc, mcmc.targets], ids=lambda m: m.__name__
 )
 def test_every_public_name_is_in_the_reference(module):
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference, listed = ((ROOT / "docs" / page).read_text() for page in ("reference.md", "api.md"))
     for name in module.__all__:
         assert hasattr(module, name)
         assert re.search(rf"\b{name}\b", reference), name
+        assert re.search(rf"^::: .*\.{name}\b", listed, re.M) or name == "__version__", name
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {pp.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize(

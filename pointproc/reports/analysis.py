@@ -10,7 +10,6 @@ from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.trend import Trend
 from pointproc.reports import trials, types
-from pointproc.reports.candidates import Candidates
 from pointproc.reports.structure import Structure, examined
 from pointproc.reports.trials import Trial
 from pointproc.reports.work import Work
@@ -70,10 +69,7 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
     fitted = untyped if box is None else trials.part_in(untyped, box)
     if found is None or found.degree:
         trend = None if found is None else Trend.polynomial(fitted, found.degree)
-    rounds = Candidates(fitted, trend, work.seed).rounds(structure.spacing)
-    # Independent points have just been tested, and a second test would be a second false alarm.
-    check = structure.spacing if structure.spacing.verdict == "random" else None
-    ranking = trials.ranked(work, fitted, rounds, check)
+    ranking = trials.ranked(work, fitted, trend, structure.spacing)
     name = image if isinstance(data, Patterns) else None
     return Analysis(
         data,

@@ -121,13 +121,17 @@ class Candidates:
     def rounds(self, spacing: Spacing) -> list[list[Candidate]]:
         """Return the models to try first, and those to try if none of them passes its check."""
         if spacing.verdict == "random":
-            return [[self._plain(Poisson, fixed_n=False)]]
+            return [[self.independent()]]
+        repelling = [self._searched(family, self._likelihood) for family in (Strauss, StraussHard)]
         if spacing.verdict == "regular":
-            first = [self._searched(family, self._likelihood) for family in (Strauss, StraussHard)]
             smooth = self._searched(DiggleGratton, self._likelihood, core=0)
-            return [[*first, self._hard_core()], [smooth]]
+            return [[*repelling, self._hard_core()], [smooth]]
         if spacing.verdict == "mixed":
-            return [[self._near_and_far(spacing), *self._cox()]]
+            return [[self._near_and_far(spacing), *self._cox()], repelling]
         # With many points, the chains of an attracting model seldom mix.
         geyer = [self._searched(Geyer, False, saturation=_SATURATIONS)] * self._likelihood
         return [self._cox(), geyer]
+
+    def independent(self) -> Candidate:
+        """Return the model that can nearly always be fitted."""
+        return self._plain(Poisson, fixed_n=False)

@@ -58,7 +58,7 @@ def paragraph(analysis: Analysis) -> str:
         said.append("The spacing was then tested against independent points with the fitted trend.")
     if structure.given_clusters:
         said.append("The trend was also tested against a fitted cluster process that has none.")
-    if structure.spacing.verdict == "random":
+    if best and best.candidate.name == "Poisson":
         said.append("The Poisson model was fitted by maximum likelihood.")
     elif best:
         used = {trial.criterion for trial in analysis.trials}

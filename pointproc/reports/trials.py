@@ -14,7 +14,8 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.polygon import Polygon
 from pointproc.models import edges
 from pointproc.models.process import Process
-from pointproc.reports.candidates import Candidate
+from pointproc.models.trend import Trend
+from pointproc.reports.candidates import Candidate, Candidates
 from pointproc.reports.comparing import Statistics, compared
 from pointproc.reports.spacing import Spacing
 from pointproc.reports.work import MOST_FITTED, Effort, OutOfTime, Work
@@ -24,7 +25,7 @@ from pointproc.summaries import nulls
 CRITERIA = ("AIC", "contrast", "misfit")
 
 _LEAST_INNER = 0.4  # of the points
-_SHARE = 0.25  # of the budget, for one model or for the intervals of the best
+_SHARE = 0.25  # of the budget, for one model; as much is kept for the intervals of the best
 
 
 def central_box(pattern: Pattern) -> Box | None:
@@ -128,31 +129,38 @@ def _add_intervals(work: Work, trial: Trial) -> None:
     fit = trial.fit
     search = getattr(fit, "_search", None)
     try:
-        with work.limited(_SHARE, reserved=True):
+        with work.limited(_SHARE, last=True):
             names = [*fit.estimate, *(search.chosen if search else ())]
             trial.intervals = {k: (*fit.interval(k), *fit.interval_mc_error(k)) for k in names}
     except OutOfTime:
         return
 
 
-def ranked(
-    work: Work, pattern: Pattern, rounds: list[list[Candidate]], check: Spacing | None
-) -> list[Trial]:
-    """Return the trials, best first. A `check` that was made already serves for the one model."""
+def ranked(work: Work, pattern: Pattern, trend: Trend | None, spacing: Spacing) -> list[Trial]:
+    """Try the models that suit a spacing, and return the trials, best first."""
     trials, statistics = list[Trial](), Statistics(pattern, Effort.of(len(pattern)))
-    for candidates in rounds:
+    models = Candidates(pattern, trend, work.seed)
+
+    def try_out(candidate: Candidate, remaining: int) -> None:
+        work.begin(f"fitting and checking {candidate.name}", remaining + 1)
+        trials.append(trial := Trial(candidate))
+        # Independent points have been tested already. A second test would be a second false alarm.
+        check = spacing if candidate.name == "Poisson" else None
+        try:
+            with work.limited(_SHARE):
+                _carry_out(work, trial, statistics, check)
+        except OutOfTime:
+            trial.failure = "it took more than its share of the time budget"
+        except (ValueError, SamplingError) as error:
+            trial.failure = str(error)
+
+    for candidates in models.rounds(spacing):
         for k, candidate in enumerate(candidates):
-            work.begin(f"fitting and checking {candidate.name}", len(candidates) - k + 1)
-            trials.append(trial := Trial(candidate))
-            try:
-                with work.limited(_SHARE):
-                    _carry_out(work, trial, statistics, check)
-            except OutOfTime:
-                trial.failure = "it took more than its share of the time budget"
-            except (ValueError, SamplingError) as error:
-                trial.failure = str(error)
+            try_out(candidate, len(candidates) - k)
         if any(trial.passes for trial in trials):
             break
+    if spacing.departures and all(trial.failure for trial in trials):
+        try_out(models.independent(), 1)
     trials.sort(key=Trial.rank)
     if not trials[0].failure:
         work.begin(f"intervals for {trials[0].candidate.name}", 1)

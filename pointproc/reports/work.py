@@ -92,10 +92,10 @@ class Work:
         return self._options._replace(progress=False, checkpoint=file)
 
     @contextlib.contextmanager
-    def limited(self, share: float, reserved: bool = False) -> Iterator[None]:
-        """Allow a step a share of the budget, or raise `OutOfTime`. One share is `reserved`."""
+    def limited(self, share: float, last: bool = False) -> Iterator[None]:
+        """Allow a step a share of the budget, or raise `OutOfTime`. The last gets all the rest."""
         allowed = share * self.budget
-        allowed = allowed if reserved else min(allowed, self._left - allowed)
+        allowed = max(allowed, self._left) if last else min(allowed, self._left - allowed)
         if allowed <= 0:
             raise OutOfTime
         deadline = _Deadline(allowed)

@@ -56,8 +56,8 @@ class TypedSaturated(NamedTuple):
 class MultiGeyer(PairsOfTypes):
     """Geyer's saturation process with a factor for each pair of types.
 
-    Each point, of type i, has the factor c[i][j]^min(saturation, k) for each type j, where k
-    counts its neighbours of that type closer than R[i][j]. Every c >= 0 is valid, so types may
+    Each point, of type i, has the factor c[i, j]^min(saturation, k) for each type j, where k
+    counts its neighbours of that type closer than R[i, j]. Every c >= 0 is valid, so types may
     attract. With a large saturation, c is the square root of that of `MultiStrauss`. In results
     the parameters are named like ``c_oak_birch``, and the statistics like ``s_oak_birch``.
 

@@ -31,8 +31,8 @@ class TypedPairs(NamedTuple):
 class MultiStrauss(PairsOfTypes):
     """The Strauss process with a radius and a factor for each pair of types.
 
-    The density is proportional to the product of beta[i]^n[i] and c[i][j]^t[i][j], where
-    t[i][j] counts the pairs of types i and j that are less than R[i][j] apart. In results the
+    The density is proportional to the product of beta[i]^n[i] and c[i, j]^t[i, j], where
+    t[i, j] counts the pairs of types i and j that are less than R[i, j] apart. In results the
     parameters are named ``beta_oak`` and ``c_oak_birch``, the statistics ``n_oak`` and
     ``t_oak_birch``.
 
