@@ -37,6 +37,7 @@ MEANINGS = {
 }
 _SATURATIONS = [1, 2, 4, 8]
 _FEW_COVARIATES = 5
+_MANY_POINTS = 2500
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,10 @@ class Candidates:
         )
 
     def _cox(self) -> list[Candidate]:
-        how: dict[str, Any] = {"simulations": self._effort.checks}
-        if self._effort.checks < Effort.of(0).checks:
-            how["r_max"] = float(f"{radii_for(self._pattern, None, 500)[-1]:.3g}")
+        how: dict[str, Any] = {}
+        if len(self._pattern) > _MANY_POINTS:
+            reach = float(f"{radii_for(self._pattern, None, 500)[-1]:.3g}")
+            how = {"r_max": reach, "simulations": 99}
         families = Thomas, MaternCluster, LogGaussianCox
         return [self._plain(family, "minimum_contrast", **how) for family in families]
 

@@ -67,8 +67,9 @@ def paragraph(analysis: Analysis) -> str:
         said.append(
             f"Each was checked by a global envelope test with {len(best.check.test.shares) - 1} "
             f"simulations, which is conservative for a fitted model, and those that passed came "
-            f"first. Gibbs models were simulated given any points within their range of the edge. "
-            f"Intervals allow for any search for a radius, but not for the choice of model."
+            f"first. A Gibbs model that failed was tried again, given the points within its range "
+            f"of the edge. Intervals allow for any search for a radius, but not for the choice of "
+            f"model."
         )
     said += ["The residuals are those of Baddeley et al. 2005."] * bool(best)
     if analysis.mixing:

@@ -26,6 +26,7 @@ from pointproc.samplers.cox.process import CoxProcess
 from pointproc.summaries import nulls
 
 _MOST_DEGREE = 4
+_LATER_TESTS = 399  # simulations
 _POINTS_FOR_A_TERM = 8
 
 
@@ -108,7 +109,7 @@ class _Examiner:
 
     def _given_trend(self, trend: FittedTrend) -> Spacing:
         process = CoxProcess.independent(trend.intensity, len(self._pattern))
-        count = min(self._effort.tests, 2 * self._effort.checks + 1)
+        count = min(self._effort.tests, _LATER_TESTS)
         return Spacing.of(self._against(f"trend-{trend.degree}", process, count))
 
     def _given_clusters(self) -> Compared | None:
@@ -121,7 +122,9 @@ class _Examiner:
         for fit in sorted(fits, key=lambda fit: fit.contrast):
             with contextlib.suppress(ValueError, SamplingError):
                 return self._against(
-                    type(fit.model).__name__ + "-even", fit._process, self._effort.checks
+                    type(fit.model).__name__ + "-even",
+                    fit._process,
+                    min(self._effort.tests, _LATER_TESTS // 2),
                 )
         return None
 

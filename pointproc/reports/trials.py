@@ -1,6 +1,7 @@
 """Fitting, checking and ranking the candidate models."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -81,24 +82,33 @@ class Trial:
         return False, True, len(CRITERIA), self.check.compared.misfit
 
 
-def _null(fit: Fit) -> nulls.Null:
-    """Return what a check simulates.
+def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
+    """Yield what a check may simulate, by name. A Gibbs model keeps the number of points.
 
-    A Gibbs model keeps the number of points, and those near the edge, so that the check holds
-    whatever lies outside the window.
+    It is not known what lies outside the window: nothing, or more points like those inside. The
+    second is allowed for by keeping the points near the edge.
     """
     if isinstance(fit, ContrastFit):
-        return nulls.null_for(fit.pattern, fit)
+        yield "check", nulls.null_for(fit.pattern, fit)
+        return
     null = nulls.null_for(fit.pattern, fit.model.replaced(beta=None))
-    process, points = null.process, fit.pattern.points
+    yield "check", null
+    process, points, window = null.process, fit.pattern.points, fit.pattern.window
     assert isinstance(process, Process)
-    inner = fit.pattern.window.boundary_distance(points) > process.practical_range
-    if fit.pattern.window.periodic or inner.mean() < _LEAST_INNER:
-        return null
-    types = np.zeros(len(points), np.uint8)
-    return null._replace(
-        process=edges.given_border(process, points, types, process.practical_range)
-    )
+    width, types = process.practical_range, np.zeros(len(points), np.uint8)
+    if not window.periodic and (window.boundary_distance(points) > width).mean() >= _LEAST_INNER:
+        yield "border", null._replace(process=edges.given_border(process, points, types, width))
+
+
+def _checked(work: Work, name: str, fit: Fit, statistics: Statistics) -> Spacing:
+    """Return the check with the highest p-value, stopping at one that passes."""
+    found = []
+    for stage, null in _hypotheses(fit):
+        count = Effort.of(fit.n).checks
+        found.append(Spacing.of(compared(work, f"{name}-{stage}", statistics, null, count)))
+        if not found[-1].departures or found[-1].compared.problems:
+            break
+    return max(found, key=lambda one: (not one.compared.problems, one.test.p_value))
 
 
 def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing | None) -> None:
@@ -108,17 +118,14 @@ def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing 
     if not fit.converged:
         trial.failure = f"its fit has not converged, as {fit.problems[0]}"
         return
-    count = Effort.of(fit.n).checks
-    trial.check = check or Spacing.of(
-        compared(work, f"{name}-check", statistics, _null(fit), count)
-    )
+    trial.check = check or _checked(work, name, fit, statistics)
     if problems := trial.check.compared.problems:
         trial.failure = f"its simulations have not converged, as {problems[0]}"
     elif isinstance(fit, ContrastFit):
         trial.criterion, trial.value = "contrast", fit.contrast
     elif fit.method == "pseudolikelihood":
         trial.criterion, trial.value = "misfit", trial.check.compared.misfit
-        trial.mc_error = trial.value * math.sqrt(2 / count)
+        trial.mc_error = trial.value * math.sqrt(2 / Effort.of(fit.n).checks)
     else:
         aic = fit.aic(**work.options(f"{name}-aic")._asdict())
         trial.criterion, trial.value, trial.mc_error = "AIC", aic.value, aic.mc_error

@@ -21,7 +21,7 @@ class Effort:
     """The methods for a pattern of some size."""
 
     tests: int  # simulations in a test of independence
-    checks: int  # in the check of a model, and in a bootstrap
+    checks: int  # in the check of a model
     neighbours: int  # the distances that are examined end where a point has so many
     likelihood: bool  # whether Gibbs models get it, or the pseudolikelihood
 
@@ -29,10 +29,10 @@ class Effort:
     def of(cls, n: int) -> "Effort":
         """Return those for n points."""
         if n <= 400:
-            return cls(999, 199, 200, True)
+            return cls(999, 399, 200, True)
         if n <= 2500:
             return cls(399, 199, 200, False)
-        return cls(199, 99, 100, False) if n <= MOST_FITTED else cls(99, 39, 30, False)
+        return cls(199, 99, 100, False) if n <= MOST_FITTED else cls(99, 99, 30, False)
 
 
 class OutOfTime(Exception):
