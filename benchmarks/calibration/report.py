@@ -32,7 +32,7 @@ def _pattern(rng: np.random.Generator, case: str) -> pp.Pattern:
 def one_pattern(rng: np.random.Generator, case: str) -> dict[str, float]:
     """Make a report with no time for models, on which the verdicts do not depend."""
     found = pp.report(_pattern(rng, case), rng=rng, budget=1e-9, workers=1)
-    sorts = (found.to_dict()["types"] or {}).get("p_value", 1) <= 0.05
+    sorts = ((found.to_dict()["types"] or {}).get("p_value") or 1) <= 0.05
     return {
         "any": float(found.uneven or found.verdict != "random" or sorts),
         "uneven": float(found.uneven),

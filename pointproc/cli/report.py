@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for fitting and checking models (default: 60)",
     )
-    trends.add_arguments(parser.add_argument_group("covariates, in place of polynomials"))
+    trends.add_arguments(parser.add_argument_group("covariates that may explain the density"))
     joint.add_design(parser.add_argument_group("many images"))
     running.add_arguments(parser, plot=False)
 

@@ -68,7 +68,8 @@ def _completed(name: str, values: Floats, axes: list[Floats], window: Window) ->
     if inside.any() or missing.all():
         where = ", ".join(f"{value:.8g}" for value in gaps[np.argmax(inside)])
         raise ValueError(
-            f"the covariate {name!r} is NaN or infinite inside the window, at ({where})"
+            f"the covariate {name!r} is NaN or infinite inside the window, at ({where}). Look "
+            f"there for missing data, a level with no name, or the logarithm of 0"
         )
     return filled(values)
 

@@ -1,5 +1,6 @@
 """A log-linear trend in covariates."""
 
+import copy
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -171,6 +172,21 @@ class Trend:
         """Return the trend with some coefficients, named as in results, filled in."""
         known = {name: values.get(name + suffix, b) for name, b in self._values.items()}
         return Trend(self._covariates, known, centres=self._centres)
+
+    def _pinned(self, window: Window) -> "Trend":
+        """Return the trend for a part of a window, with each raster where it is in the whole."""
+        sources: dict[int, Raster] = {}
+
+        def pinned(z: Any) -> Any:
+            if isinstance(z, Level):
+                return Level(sources.setdefault(id(z.source), pinned(z.source)), z.code)
+            if isinstance(z, Raster) and z.extent is None:
+                z = copy.copy(z)
+                z.extent = z._placed(window)
+            return z
+
+        covariates = {name: pinned(z) for name, z in self._covariates.items()}
+        return Trend(covariates, self._values, centres=self._centres)
 
     def _shifts(self) -> list[float]:
         """Return the centre of each covariate."""

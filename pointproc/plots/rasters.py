@@ -27,7 +27,8 @@ def plot_raster(
     """Draw values with row 0 lowest, averaged along z if 3-D, and return the figure."""
     ax, look = axes_for(ax, (6, 4.8)), dict[str, Any](cmap="viridis")
     if values.ndim == 3:
-        values = values[len(values) // 2] if levels else np.ma.masked_invalid(values).mean(axis=0)
+        mean = np.ma.filled(np.ma.masked_invalid(values).mean(axis=0), np.nan)
+        values = values[len(values) // 2] if levels else mean
         ax.set_title("the middle layer" if levels else "mean along z", fontsize="medium")
     if levels:
         colours = np.resize(np.array(colours_for(len(levels)), object), len(levels))

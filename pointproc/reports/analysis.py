@@ -10,7 +10,7 @@ from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.trend import Trend
 from pointproc.reports import trials, types
-from pointproc.reports.structure import Structure, examined
+from pointproc.reports.structure import Structure, examined, joined
 from pointproc.reports.trials import Trial
 from pointproc.reports.work import Work
 
@@ -43,6 +43,7 @@ class Analysis:
     comparison: types.Section | None
     seed: int
     budget: float
+    has_covariates: bool
 
     @property
     def best(self) -> Trial | None:
@@ -65,11 +66,12 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
     comparison = None if group is None else types.comparison(work, images, group, subject)
     structure = examined(work, untyped, trend, 1 + typed)
     mixing = types.mixing(work, data, subject) if typed else None
-    box, found = trials.central_box(untyped), structure.trend
+    found = structure.trend
+    box = trials.central_box(untyped) if structure.spacing.departures else None
     fitted = untyped if box is None else trials.part_in(untyped, box)
-    if found is None or found.degree:
-        trend = None if found is None else Trend.polynomial(fitted, found.degree)
-    ranking = trials.ranked(work, fitted, trend, structure.spacing)
+    own = trend._pinned(pattern.window) if trend and found and found.own else None
+    polynomial = Trend.polynomial(fitted, found.degree) if found and found.degree else None
+    ranking = trials.ranked(work, fitted, joined(own, polynomial), structure.spacing)
     name = image if isinstance(data, Patterns) else None
     return Analysis(
         data,
@@ -83,4 +85,5 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
         comparison,
         work.seed,
         work.budget,
+        trend is not None,
     )

@@ -17,6 +17,7 @@ from pointproc.geometry.duplicates import duplicates_message, repeats
 from pointproc.geometry.estimated import NO_WINDOW
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
+from pointproc.geometry.polygon import Polygon
 from pointproc.io.collection import read_all
 from pointproc.io.reading import read
 from pointproc.models.trend import Trend
@@ -27,12 +28,16 @@ from pointproc.reports.work import Work
 
 BUDGET = 60.0  # seconds
 
+_LONGEST_TEXT = 1000
+
 
 def written(value: Any, name: str) -> str:
     """Write an argument as Python. What has no short form goes by its name."""
     if isinstance(value, Box):
         more = ", periodic=True" * value.periodic + f", unit={value.unit!r}" * bool(value.unit)
         return f"pp.Box({', '.join(map(repr, value.bounds))}{more})"
+    if type(value) is Polygon and len(text := value.geometry.wkt) < _LONGEST_TEXT:
+        return f"pp.Polygon({text!r}{f', {value.unit!r}' * bool(value.unit)})"
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
 
@@ -40,7 +45,11 @@ def written(value: Any, name: str) -> str:
 def reading_line(path: Any, several: bool, options: Mapping[str, Any]) -> str:
     """Return the Python that reads a file with some options."""
     given = "".join(f", {key}={written(value, key)}" for key, value in options.items())
-    return f"data = pp.{'read_all' if several else 'read'}({written(path, 'file')}{given})"
+    unwritten = [
+        key for key, value in {"file": path, **options}.items() if written(value, key) == key
+    ]
+    remarks = "".join(f"# {key} is the one that was given\n" for key in unwritten)
+    return f"{remarks}data = pp.{'read_all' if several else 'read'}({written(path, 'file')}{given})"
 
 
 def _read(path: Any, several: bool, options: dict[str, Any]) -> tuple[Any, list[str]]:
@@ -146,7 +155,7 @@ def report(
         The HTML file to write.
     rng : int, SeedSequence or Generator, optional
     trend : Trend, optional
-        Covariates that may explain the density. By default, polynomials in the coordinates.
+        Covariates that may explain the density. They are tried alone, and with polynomials.
     group, subject : str, optional
         Columns of the design of several patterns, as in `fit.compare_groups`.
     budget : float

@@ -15,8 +15,9 @@ from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats, ball_volume, covered
+from pointproc.geometry.window import Floats, Window, ball_volume, covered
 from pointproc.models.process import Process
+from pointproc.models.trend import Trend
 from pointproc.reports.work import Effort, Work
 from pointproc.samplers import methods
 from pointproc.samplers.replicates import Pilot
@@ -51,7 +52,8 @@ def rounding_of(pattern: Pattern) -> float:
 class Scores:
     """The score statistics for nested trends, each of which has so many of some covariates."""
 
-    def __init__(self, regression: Regression, sizes: Sequence[int]) -> None:
+    def __init__(self, window: Window, trend: Trend, sizes: Sequence[int]) -> None:
+        regression = Regression(window, Trend(trend.covariates, centres=trend.centres), 0)
         self._regression, self.sizes = regression, np.array(sizes)
         rows = regression.rows(regression.window._lattice(2**15))[:, 1:]
         self._mean, spread = rows.mean(axis=0), rows.std(axis=0)
@@ -67,7 +69,7 @@ class Scores:
 class Statistics:
     """L, G and any scores of a pattern. To be compared with simulations they need no correction."""
 
-    def __init__(self, pattern: Pattern, effort: Effort, scores: Scores | None = None) -> None:
+    def __init__(self, pattern: Pattern, effort: Effort, scores: Sequence[Scores] = ()) -> None:
         self.pattern, self.scores, self.rounding = pattern, scores, rounding_of(pattern)
         widest, near = (radii_for(pattern, None, k)[-1] for k in (effort.neighbours, 3))
         # An odd factor keeps the distances off those of rounded coordinates.
@@ -98,7 +100,7 @@ class Statistics:
         return {
             "L": (k / ball_volume(1, window.dimension)) ** (1 / window.dimension),
             "G": np.cumsum(self._near_bins.histogram(nearest, np.ones(n))) / max(n, 1),
-            "scores": self.scores(pattern) if self.scores else np.empty(0),
+            "scores": np.concatenate([[], *(scores(pattern) for scores in self.scores)]),
         }
 
 

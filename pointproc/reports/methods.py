@@ -111,8 +111,10 @@ def _best_model(analysis: Analysis) -> list[str]:
         lines.append("pattern = pattern.subset(window=part)")
     elif box is not None:
         lines.append(f"pattern = pattern.subset(window=pp.Box{box.bounds})")
+    if trend and trend.own and box is not None:
+        lines.append("# Each Raster in trend needs its extent, as the window is now smaller")
     if trend and trend.degree:
-        lines.append(f"trend = pp.Trend.polynomial(pattern, {trend.degree})")
+        lines.append(f"trend {'+' * trend.own}= pp.Trend.polynomial(pattern, {trend.degree})")
     return [*lines, f"fit = {code}{'.best' * code.startswith('pp.fit.profile')}", "print(fit)"]
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pointproc.fit.joint.pseudo import TOO_WIDE
 from pointproc.fit.results.report import describe_data
 from pointproc.geometry.patterns import Patterns
 from pointproc.reports import types
@@ -12,6 +13,7 @@ from pointproc.reports.candidates import MEANINGS
 from pointproc.reports.comparing import Test
 from pointproc.reports.spacing import SIZE, Departure, Spacing
 from pointproc.reports.trials import Trial
+from pointproc.reports.work import MOST_FITTED
 from pointproc.summaries.discoveries import RATE
 
 _VERDICTS = {
@@ -68,11 +70,13 @@ def data(analysis: Analysis) -> list[str]:
 def quick(analysis: Analysis) -> str:
     """Say if the size of the data called for the quick methods."""
     n, count = len(analysis.pattern), len(analysis.structure.density.shares) - 1
-    if analysis.box is not None:
+    if n > MOST_FITTED:
+        part = (
+            f", and the models are fitted, with no likelihood, to the {len(analysis.fitted):,} in "
+        )
         return (
-            f"With {n:,} points, the quick methods are used: the tests take all the points and "
-            f"{count} simulations, and the models are fitted, with no likelihood, to the "
-            f"{len(analysis.fitted):,} in {analysis.box}."
+            f"With {n:,} points, the quick methods are used: the tests take all the points, but "
+            f"only {count} simulations{f'{part}{analysis.box}' if analysis.box else ''}."
         )
     if any(trial.criterion == "misfit" for trial in analysis.trials):
         return (
@@ -85,7 +89,6 @@ def density(analysis: Analysis) -> list[str]:
     """Say whether the density is even, and whether that can be told from clustering."""
     found = analysis.structure
     uniform, clusters = p_value(found.density), found.given_clusters
-    own = found.trend is not None and not found.trend.degree
     if found.density.p_value > SIZE:
         return [
             f"The density is even: it shows no more of a trend than uniform points do ({uniform})."
@@ -100,10 +103,19 @@ def density(analysis: Analysis) -> list[str]:
             f"The density varies more than that of uniform points ({uniform}), but no more than "
             f"clusters alone would make it ({p_value(clusters)}), so it is taken as even.",
             "Uneven density and clustering cannot be told apart in these data: a crowded area may "
-            "be a favourable place, or just a large cluster. Covariates, such as a map of the "
-            "soil, could decide.",
+            "be a favourable place, or just a large cluster. "
+            + (
+                "Your covariates do not decide it, and are left out of the models."
+                if analysis.has_covariates
+                else "Covariates, such as a map of the soil, could decide."
+            ),
         ]
-    shape = "your covariates" if own else f"a polynomial of degree {found.trend.degree}"
+    parts = ["your covariates"] * found.trend.own
+    parts += [f"a polynomial of degree {found.trend.degree}"] * bool(found.trend.degree)
+    unused = ", which your covariates do not improve on" * (
+        analysis.has_covariates > found.trend.own
+    )
+    shape = " and ".join(parts) + unused
     said = [f"The density is uneven ({uniform}). Its logarithm is described by {shape}."]
     if clusters is not None and found.confounded:
         said.append(
@@ -169,6 +181,8 @@ def mixing(section: types.Section, unit: str | None) -> list[str]:
         return [f"The types could not be fitted: {section.failure}."]
     if not section.result.converged:
         return [f"The fit of the types has NOT CONVERGED: {'; '.join(section.result.problems)}."]
+    if TOO_WIDE in section.result._cautions:
+        return ["There are too few points to tell whether the types sort themselves."]
     p, within = types.overall_p_value(section), length(section.radius, unit)
     written = "p < 1e-10" if p < 1e-10 else f"p = {p:.2g}"
     if p > SIZE:

@@ -34,8 +34,9 @@ _POINTS_FOR_A_TERM = 8
 class FittedTrend:
     """A trend, fitted as if the points were independent."""
 
-    degree: int  # of the polynomial; 0 for the user's own trend
-    trend: Trend
+    degree: int  # of its polynomial, or 0
+    own: bool  # whether it holds the user's trend
+    size: int  # the coefficients that are estimated
     log_likelihood: float
     intensity: LogIntensity
 
@@ -64,27 +65,32 @@ class Structure:
     confounded: bool = False
 
 
+def joined(own: Trend | None, polynomial: Trend | None) -> Trend | None:
+    """Return the sum of two trends, either of which may be missing."""
+    return own + polynomial if own and polynomial else own or polynomial
+
+
 class _Examiner:
     def __init__(self, work: Work, pattern: Pattern, trend: Trend | None) -> None:
         self._work, self._pattern, self._effort = work, pattern, Effort.of(len(pattern))
         polynomials = {k: Trend.polynomial(pattern, k) for k in range(1, _MOST_DEGREE + 1)}
-        most = max(len(pattern) / _POINTS_FOR_A_TERM, pattern.window.dimension)
-        self._trends = {k: one for k, one in polynomials.items() if len(one.covariates) <= most}
-        self._trends = self._trends if trend is None else {0: trend}
-        self._statistics = Statistics(pattern, self._effort, self._scores())
+        most = max(len(pattern) / _POINTS_FOR_A_TERM, len(polynomials[2].covariates))
+        self._polynomials = {
+            k: one for k, one in polynomials.items() if len(one.covariates) <= most
+        }
+        self._own, self._scores = trend, self._polynomial_scores()
+        own = [] if trend is None else [Scores(pattern.window, trend, [len(trend.covariates)])]
+        self._statistics = Statistics(pattern, self._effort, [*own, self._scores])
 
-    def _scores(self) -> Scores:
+    def _polynomial_scores(self) -> Scores:
         while True:
-            widest = self._trends[max(self._trends)]
+            sizes = [len(one.covariates) for one in self._polynomials.values()]
             try:
-                regression = Regression(
-                    self._pattern.window, Trend(widest.covariates, centres=widest.centres), 0
-                )
-                return Scores(regression, [len(one.covariates) for one in self._trends.values()])
+                return Scores(self._pattern.window, self._polynomials[len(sizes)], sizes)
             except ValueError:  # a thin window cannot tell the higher terms apart
-                if len(self._trends) == 1:
+                if len(sizes) == 1:
                     raise
-                del self._trends[max(self._trends)]
+                del self._polynomials[len(sizes)]
 
     def _against(self, stage: str, process: Any, count: int) -> Compared:
         return compared(self._work, stage, self._statistics, nulls.Null(process, stage), count)
@@ -92,25 +98,31 @@ class _Examiner:
     def _fitted_trends(self) -> list[FittedTrend]:
         window, found = self._pattern.window, []
         points = window._to_local(self._pattern.points)
-        for degree, trend in self._trends.items():
+        choices = [(degree, False) for degree in self._polynomials]
+        choices += [(degree, True) for degree in (0, *self._polynomials) if self._own]
+        for degree, own in choices:
             with contextlib.suppress(ValueError, SamplingError):  # too few points for its terms
+                trend = joined(self._own if own else None, self._polynomials.get(degree))
+                assert trend is not None
                 regression = Regression(window, trend, len(points))
                 theta = regression.fit(points)
                 intensity = regression.log_intensity(theta)
                 if intensity.kept > 1e-3:
                     height = regression.log_likelihood(theta, points)
-                    found.append(FittedTrend(degree, trend, height, intensity))
+                    found.append(FittedTrend(degree, own, len(regression.names), height, intensity))
         return found
 
     def _best(self, trends: list[FittedTrend], dispersion: float = 1.0) -> FittedTrend:
         """Choose by Schwarz's criterion. Clustered points count for fewer independent ones."""
         price = dispersion * math.log(max(len(self._pattern) / dispersion, 8)) / 2
-        return max(trends, key=lambda one: one.log_likelihood - price * len(one.trend.covariates))
+        return max(trends, key=lambda one: one.log_likelihood - price * one.size)
 
     def _given_trend(self, trend: FittedTrend) -> Spacing:
         process = CoxProcess.independent(trend.intensity, len(self._pattern))
         count = min(self._effort.tests, _LATER_TESTS)
-        return Spacing.of(self._against(f"trend-{trend.degree}", process, count))
+        return Spacing.of(
+            self._against(f"trend-{trend.degree}{'-own' * trend.own}", process, count)
+        )
 
     def _given_clusters(self) -> Compared | None:
         how: dict[str, Any] = {"r_max": self._statistics.r[-1], "simulations": 0}
@@ -133,8 +145,7 @@ class _Examiner:
         found = self._against("uniform", nulls.independent(self._pattern, None), self._effort.tests)
         pairs, density = found.tests(found.of_pairs, found.of_density, factor=factor)
         uniform = Spacing.of(found, pairs)
-        departs = min(pairs.p_value, density.p_value) <= SIZE
-        trends = self._fitted_trends() if departs and density.p_value <= SIZE else []
+        trends = self._fitted_trends() if density.p_value <= SIZE else []
         if not trends:
             return Structure(density, uniform, uniform)
         self._work.begin("telling a trend from clusters", 5)
@@ -149,8 +160,7 @@ class _Examiner:
             return Structure(density, uniform, spacing, trend, test, clusters_will_do)
         if clusters_will_do:
             return Structure(density, uniform, uniform, None, test, True)
-        assert self._statistics.scores is not None
-        dispersion = float(np.median(clusters.scores[1:, -1])) / self._statistics.scores.sizes[-1]
+        dispersion = float(np.median(clusters.scores[1:, -1])) / self._scores.sizes[-1]
         if (smoother := self._best(trends, max(dispersion, 1.0))) is not trend:
             trend, spacing = smoother, self._given_trend(smoother)
         return Structure(density, uniform, spacing, trend, test)

@@ -1,11 +1,13 @@
 """The part of a report on types and on groups of images."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pointproc import fit
+from pointproc.fit.joint.pseudo import TOO_WIDE
 from pointproc.geometry.nearest import usual_radius
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.multi_strauss import MultiStrauss
@@ -35,18 +37,24 @@ def _written(**keywords: Any) -> str:
 def mixing(work: Work, data: Any, subject: Any) -> Section:
     """Fit the types given the locations, which needs neither an even density nor a window."""
     work.begin("fitting the types", 4)
-    radius = float("nan")
+    radius = math.nan
     try:
-        radius = usual_radius(as_patterns(data).values(), True)
-        how = {"fixed_locations": True, "subject": subject}
+        images, how = as_patterns(data).values(), {"fixed_locations": True, "subject": subject}
+        for first_ring in (True, False):  # a small pattern has room only for the nearest neighbour
+            radius = usual_radius(images, first_ring)
+            found = fit.pseudolikelihood(data, MultiStrauss(R=radius), **how)
+            if TOO_WIDE not in found._cautions:
+                break
         code = f"pp.fit.pseudolikelihood(data, pp.MultiStrauss(R={radius}){_written(**how)})"
-        return Section(radius, code, fit.pseudolikelihood(data, MultiStrauss(R=radius), **how))
+        return Section(radius, code, found)
     except ValueError as error:
         return Section(radius, "", failure=str(error))
 
 
 def overall_p_value(section: Section) -> float:
     """Return Simes's p-value for any mixing, doubled for the report's test of the locations."""
+    if TOO_WIDE in section.result._cautions or not section.result.converged:
+        return math.nan
     adjusted = section.result._mixing.columns("mixing")["p_adjusted"]
     return min(2 * float(np.nanmin(adjusted, initial=1.0)), 1.0)
 

@@ -27,7 +27,7 @@ from pointproc.tables.names import listed
 
 _FEW_TYPES = 4  # with more, dummy points are faster than a lattice for each type
 _FEW_REGIONS = 8  # degrees of freedom
-_TOO_WIDE = (
+TOO_WIDE = (
     "the range of interaction spans so much of the data that they hold few independent regions, "
     "so the intervals and p-values cannot be trusted: choose a smaller R, and check its unit"
 )
@@ -223,7 +223,7 @@ class Problem:
                 [n for n in study.patterns if n not in names], f"no point lies{where or ' there'}"
             ),
             exposures=self._exposures(theta, zeros) if len(zeros) else None,
-            cautions=[_TOO_WIDE] * bool(variances.freedom < _FEW_REGIONS),
+            cautions=[TOO_WIDE] * bool(variances.freedom < _FEW_REGIONS),
             mixed=reached,
         )
 

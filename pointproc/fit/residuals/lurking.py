@@ -16,6 +16,7 @@ from mcmc.runner import Runner, RunOptions
 from pointproc.fit.residuals.measure import Binned, Measure
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.rasters.raster import Level
 from pointproc.geometry.window import Floats
 from pointproc.models.covariates import exactly_at
 from pointproc.models.trend import as_covariate
@@ -86,9 +87,12 @@ def _named(fit: Any, covariate: Any) -> tuple[str, Any]:
     if not isinstance(covariate, str):
         return "the covariate", as_covariate(covariate)
     axes = "xyz"[: fit.pattern.window.dimension]
-    known = {name: _Axis(k) for k, name in enumerate(axes)}
+    known: dict[str, Any] = {name: _Axis(k) for k, name in enumerate(axes)}
     for trend in fit.model.trend._parts() if fit.model.trend else ():
-        known.update(trend.covariates)
+        for name, z in trend.covariates.items():
+            known[name] = z
+            if isinstance(z, Level) and z.source.levels:
+                known[name.removesuffix(f"_{z.source.levels[z.code]}")] = z.source
     if covariate not in known:
         raise ValueError(
             f"give a function, a Raster, or one of {', '.join(known)}; not {covariate!r}"

@@ -33,8 +33,9 @@ def _coded(labels: Any, levels: Mapping[Any, Any] | bool) -> tuple[Floats, tuple
     found = [None if _is_missing(label) else _name_of(label) for label in present.tolist()]
     if isinstance(levels, Mapping):
         names = {_name_of(label): str(name) for label, name in levels.items()}
-        if unnamed := [label for label in found if label is not None and label not in names]:
-            raise ValueError(f"the raster holds {unnamed[0]}, which is not among its levels")
+        if not names.keys() & found:
+            raise ValueError(f"the raster holds {found[:9]}, none of which is among its levels")
+        found = [label if label in names else None for label in found]
     else:
         names = {label: label for label in found if label is not None}
     order = tuple(dict.fromkeys(names.values()))
@@ -77,15 +78,15 @@ class Raster:
     ----------
     values : 2-D array
         ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
-        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN. Text makes
-        the raster categorical.
+        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN. Labels that
+        are not numbers make the raster categorical.
     extent : Box or sequence of (low, high), optional
         The outer edges of the pixels. By default, the window's bounding box.
     origin : {"lower", "upper"}
         Whether row 0 has the lowest y or, as in most image and GIS files, the highest.
     levels : True or dict, optional
         Says that the values are categories, such as soil classes. A dict names them, the
-        baseline first; values with the same name are merged.
+        baseline first; values with the same name are merged, and those with none are missing.
 
     Attributes
     ----------
@@ -166,10 +167,13 @@ class Raster:
         )
 
     def log(self) -> "Raster":
-        """Return the natural logarithm, which turns an intensity into an offset for a `Trend`."""
-        if self.levels or (self.values <= 0).any():
-            raise ValueError("only a raster of positive numbers has a logarithm")
-        return Raster(np.log(self.values), self.extent)
+        """Return the natural logarithm, which turns an intensity into an offset for a `Trend`.
+
+        A pixel that is not positive becomes NaN, which is allowed only outside the window.
+        """
+        if self.levels:
+            raise ValueError("a categorical raster has no logarithm")
+        return Raster(np.log(np.where(self.values > 0, self.values, np.nan)), self.extent)
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the raster with a key, and return the figure."""

@@ -66,6 +66,15 @@ def test_a_level_with_no_point_is_named(pines):
         pp.fit.mle(left, pp.Poisson(trend=pp.Trend({"soil": [["clay", "sand", "rock"]]})))
 
 
+def test_pixels_outside_the_window_need_no_level_and_no_logarithm(pines):
+    values, wider = [[0, 1, 3]], [(-4.8, 9.6), (0, 10)]
+    for z in (pp.Raster(values, wider, levels={1: "a", 3: "b"}), pp.Raster(values, wider).log()):
+        fit = pp.fit.mle(pines, pp.Poisson(trend=pp.Trend({"z": z})))
+        assert len(fit.residuals().against("z", 19, 1).values) in (1, 2)
+        with pytest.raises(ValueError, match="level with no name"):
+            pp.simulate(fit.model, pp.Box(*wider), 5)
+
+
 def test_an_offset_is_not_estimated(pines):
     fit = pp.fit.mle(pines, pp.Poisson(trend=pp.Trend(offset=np.log([[1, 3]]))))
     assert fit.estimate == pytest.approx({"beta": 71 / (48 * 4)}, rel=1e-3)

@@ -133,11 +133,39 @@ def test_many_points_get_the_quick_methods():
     assert 9000 < found.fit.n <= 10_000
 
 
-def test_covariates_take_the_place_of_polynomials():
+def test_covariates_explain_what_polynomials_cannot():
     stripes = pp.Raster([[0, 1] * 8])
     pattern = pp.simulate(pp.Poisson(beta=100, trend=pp.Trend({"z": stripes}, [2])), SQUARE, rng=1)
     assert verdicts(pattern, trend=pp.Trend({"z": stripes})).uneven
     assert verdicts(pattern).verdict == "clustered"
+
+
+@pytest.mark.parametrize(
+    "trend", [pp.Trend({"y": lambda x, y: y}), pp.Trend(offset=lambda x, y: -3 * x)]
+)
+def test_wrong_covariates_hide_no_trend(trend):
+    found = verdicts(pp.simulate(pp.Poisson(beta=400, trend=RISING), SQUARE, rng=1), trend=trend)
+    assert found.uneven
+    assert found.to_dict()["density"]["degree"] >= 1
+
+
+def test_a_part_keeps_its_rasters_in_place():
+    trend = pp.Trend({"z": [[0.0, 1.0]], "soil": [["a", "b", "c", "c"]]})._pinned(SQUARE)
+    assert trend.covariates["z"].extent == trend.covariates["soil_b"].extent == SQUARE
+    assert trend.covariates["soil_b"].source is trend.covariates["soil_c"].source
+
+
+def test_one_small_blob_is_not_called_even():
+    found = verdicts(pp.Pattern(np.random.default_rng(1).normal(0.5, 0.08, (35, 2)), SQUARE))
+    assert found.uneven or found.confounded
+
+
+def test_three_dimensions_get_a_page():
+    pattern = pp.simulate(
+        pp.Thomas(parents=30, scale=0.03, mean_size=5), pp.Box(*[(0, 1)] * 3), rng=1
+    )
+    found = pp.report(pattern, rng=1, budget=1e4)
+    assert (found.verdict, found.html.count("<img")) == ("clustered", 9)
 
 
 def test_checkpoints_resume(tmp_path):
