@@ -76,12 +76,14 @@ def _clearest(columns: dict[str, Any], name: str) -> Table:
     ]
     clarity = np.nan_to_num(np.abs(columns[name]) / np.maximum(columns["se"], 1e-300), nan=-1)
     order = np.argsort(-clarity, kind="stable")[:_MOST_ROWS]
-    header, *rows = (row[:5] for row in wording.rows_of_tests(columns, name, titles, order))
+    header, *rows = (
+        [*row[:2], *row[3:5]] for row in wording.rows_of_tests(columns, name, titles, order)
+    )
     return Table(
         f"The clearest {len(rows)} of {len(titles):,}." * (len(rows) < len(titles)),
         header,
         rows,
-        range(1, 5),
+        range(1, 4),
     )
 
 

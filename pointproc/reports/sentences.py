@@ -6,7 +6,7 @@ import numpy as np
 
 from pointproc.fit.joint.pseudo import TOO_WIDE
 from pointproc.fit.results.report import describe_data
-from pointproc.geometry.patterns import Patterns
+from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.reports import types
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.candidates import MEANINGS
@@ -27,6 +27,8 @@ _MOST_DEPARTURES = 2
 
 def p_value(test: Test) -> str:
     """Write a p-value with its Monte Carlo error."""
+    if test.p_value - 2 * test.mc_error > 0.8:
+        return "p > 0.8"
     return f"p = {test.p_value:.2g} ± {test.mc_error:.1g}"
 
 
@@ -190,8 +192,8 @@ def mixing(section: types.Section, unit: str | None) -> list[str]:
     count, above, below = _counted(section.result._mixing.columns("mixing"), "mixing")
     return [
         f"Within {within}, the types are not mixed at random ({written}). Of {count:,} "
-        f"pair{'s' * (count > 1)} of types, {above:,} sit together more than each does with "
-        f"itself, and {below:,} less."
+        f"pair{'s' * (count > 1)} of types, {above or 'none'} sit together more than each does "
+        f"with itself, and {below or 'none'} less."
     ]
 
 
@@ -199,11 +201,13 @@ def comparison(section: types.Section, unit: str | None) -> list[str]:
     """Say whether two groups differ."""
     result, within = section.result, length(section.radius, unit)
     (first, second), (count, above, below) = result.groups, _counted(result._columns, "difference")
-    if result._mixing is not None:
+    if result._mixing is not None and not above + below:
+        said = f"No pair of types is shown to mix differently in {first} and {second}, within {within}."
+    elif result._mixing is not None:
         said = (
-            f"Of {count:,} pair{'s' * (count > 1)} of types, {above:,} mix more in {second} than "
-            f"in {first} and {below:,} less, within {within}, at a false discovery rate of "
-            f"{RATE:.0%}."
+            f"Of {count:,} pair{'s' * (count > 1)} of types, {above or 'none'} mix more in "
+            f"{second} than in {first} and {below or 'none'} less, within {within}, at a false "
+            f"discovery rate of {RATE:.0%}."
         )
     else:
         sense = (
@@ -227,6 +231,10 @@ def summary(analysis: Analysis) -> list[str]:
         " ".join(density(analysis)[: 1 + analysis.structure.confounded]),
         " ".join(spacing(analysis)[:-1]),
     ]
+    if len(as_patterns(analysis.data)) > 1:
+        structure[0] = (
+            f"The locations are examined in the largest pattern, {analysis.image}. {structure[0]}"
+        )
     models = [" ".join(model(analysis))]
     found = [*structure, *models] if best and best.passes else [*models, *structure]
     found += mixing(analysis.mixing, unit) if analysis.mixing else []
