@@ -202,7 +202,9 @@ def comparison(section: types.Section, unit: str | None) -> list[str]:
     result, within = section.result, length(section.radius, unit)
     (first, second), (count, above, below) = result.groups, _counted(result._columns, "difference")
     if result._mixing is not None and not above + below:
-        said = f"No pair of types is shown to mix differently in {first} and {second}, within {within}."
+        said = (
+            f"Within {within}, no two types are shown to mix differently in {first} and {second}."
+        )
     elif result._mixing is not None:
         said = (
             f"Of {count:,} pair{'s' * (count > 1)} of types, {above or 'none'} mix more in "
