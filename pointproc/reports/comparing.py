@@ -11,13 +11,12 @@ import numpy as np
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
-from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats, Window, ball_volume, covered
+from pointproc.geometry.window import Floats, ball_volume, covered
 from pointproc.models.process import Process
-from pointproc.models.trend import Trend
+from pointproc.reports.scores import Scores
 from pointproc.reports.work import Effort, Work
 from pointproc.samplers import methods
 from pointproc.samplers.replicates import Pilot
@@ -47,23 +46,6 @@ def rounding_of(pattern: Pattern) -> float:
         if (np.abs(offsets / step - np.round(offsets / step)) < 0.01).all():
             return float(f"{step:.12g}")
     return 0.0
-
-
-class Scores:
-    """The score statistics for nested trends, each of which has so many of some covariates."""
-
-    def __init__(self, window: Window, trend: Trend, sizes: Sequence[int]) -> None:
-        regression = Regression(window, Trend(trend.covariates, centres=trend.centres), 0)
-        self._regression, self.sizes = regression, np.array(sizes)
-        rows = regression.rows(regression.window._lattice(2**15))[:, 1:]
-        self._mean, spread = rows.mean(axis=0), rows.std(axis=0)
-        correlation = np.atleast_2d(np.corrcoef(rows.T)) + 1e-10 * np.eye(len(spread))
-        self._whiten = np.linalg.inv(np.linalg.cholesky(correlation)) / spread
-
-    def __call__(self, pattern: Pattern) -> Floats:
-        rows = self._regression.rows(pattern.window._to_local(pattern.points))[:, 1:]
-        score = self._whiten @ (np.ones(len(rows)) @ rows - len(rows) * self._mean)
-        return np.cumsum(score**2)[self.sizes - 1] / max(len(rows), 1)
 
 
 class Statistics:

@@ -19,7 +19,8 @@ from pointproc.models.cox.log_gaussian import LogGaussianCox
 from pointproc.models.cox.thomas import Thomas
 from pointproc.models.log_intensity import LogIntensity
 from pointproc.models.trend import Trend
-from pointproc.reports.comparing import Compared, Scores, Statistics, Test, compared
+from pointproc.reports.comparing import Compared, Statistics, Test, compared
+from pointproc.reports.scores import Scores
 from pointproc.reports.spacing import SIZE, Spacing
 from pointproc.reports.work import Effort, Work
 from pointproc.samplers.cox.process import CoxProcess
@@ -78,19 +79,10 @@ class _Examiner:
         self._polynomials = {
             k: one for k, one in polynomials.items() if len(one.covariates) <= most
         }
-        self._own, self._scores = trend, self._polynomial_scores()
+        sizes = [len(one.covariates) for one in self._polynomials.values()]
+        self._own, self._scores = trend, Scores(pattern.window, polynomials[len(sizes)], sizes)
         own = [] if trend is None else [Scores(pattern.window, trend, [len(trend.covariates)])]
         self._statistics = Statistics(pattern, self._effort, [*own, self._scores])
-
-    def _polynomial_scores(self) -> Scores:
-        while True:
-            sizes = [len(one.covariates) for one in self._polynomials.values()]
-            try:
-                return Scores(self._pattern.window, self._polynomials[len(sizes)], sizes)
-            except ValueError:  # a thin window cannot tell the higher terms apart
-                if len(sizes) == 1:
-                    raise
-                del self._polynomials[len(sizes)]
 
     def _against(self, stage: str, process: Any, count: int) -> Compared:
         return compared(self._work, stage, self._statistics, nulls.Null(process, stage), count)

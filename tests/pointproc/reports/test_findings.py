@@ -9,6 +9,7 @@ from reference import CLEARING, SQUARE
 
 import pointproc as pp
 from pointproc.reports.comparing import rounding_of
+from pointproc.reports.scores import Scores
 
 RISING = pp.Trend({"x": lambda x, y: x - 0.5}, [3])
 
@@ -65,6 +66,17 @@ def test_false_alarms_are_rare_with_rounded_coordinates():
             found = verdicts(pp.Pattern(np.round(pattern.points * 50) / 50, SQUARE))
         alarms += found.uneven or found.verdict != "random"
     assert alarms <= 4
+
+
+def test_the_scores_of_uniform_points_are_chi_squared():
+    trend, patterns = (
+        pp.Trend.polynomial(CLEARING, 2),
+        pp.simulate(pp.Poisson(), CLEARING, 50, 400, rng=1),
+    )
+    found = np.array(list(map(Scores(CLEARING, trend, [2, 5]), patterns)))
+    np.testing.assert_allclose(found.mean(axis=0), [2, 5], atol=4 * (10 / 400) ** 0.5)
+    by_lattices = Scores(CLEARING, trend + RISING, [2, 5])
+    np.testing.assert_allclose(by_lattices(patterns[0]), found[0], rtol=1e-3)
 
 
 def test_rounding_is_found(pines):
