@@ -74,7 +74,8 @@ class Bootstrap:
     Attributes
     ----------
     intervals : dict
-        Percentiles for the clustering. The intensity and the trend are studentised, which allows
+        Percentiles for the clustering, moved so that their median is the estimate: left alone,
+        they would hold its bias twice. The intensity and the trend are studentised, which allows
         for the error in the clustering on which their own error depends.
     covariance : array
         By the delta method from the natural scale, where heavy tails do less harm.
@@ -117,12 +118,12 @@ class Bootstrap:
         ratios = np.sqrt(variances(solution.match, solution.n) / own)
         trend = [estimator.model.level if estimator.level_is_intensity else "", *slopes]
         for j, name in enumerate(names):
-            values, how = draws[:, j], "percentiles"
+            values = draws[:, j]
             if name in trend:
-                values, how = (
-                    centre[j] - (values - centre[j]) * ratios[:, trend.index(name)],
-                    "studentised",
-                )
+                values = centre[j] - (values - centre[j]) * ratios[:, trend.index(name)]
+                how = "studentised"
+            else:
+                values, how = values - np.median(values) + centre[j], "centred percentiles"
             link: Link = Linear() if name in slopes else Log()
             self.intervals[name] = BootstrapInterval(
                 np.sort(values), link, f"parametric bootstrap, {how}"

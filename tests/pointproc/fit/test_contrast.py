@@ -66,6 +66,13 @@ def test_the_errors_are_the_spread_of_the_estimates():
     assert fits[0].se["x"] > 1.4 * poisson.se["x"]
 
 
+def test_the_intervals_do_not_repeat_the_bias_from_a_fitted_trend(clustered):
+    fit = pp.fit.minimum_contrast(clustered, pp.Thomas(trend=EAST), 1)
+    for name in ("parents", "scale", "mean_size"):
+        low, high = fit.interval(name, 0.02)
+        assert low < fit.estimate[name] < high
+
+
 def test_the_bootstrap_repeats_however_it_is_run(clustered, tmp_path):
     ways = {"workers": 1}, {"workers": 2}, *[{"checkpoint": tmp_path / "fit.npz"}] * 2
     found = {
