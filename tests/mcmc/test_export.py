@@ -1,6 +1,5 @@
 import json
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from reference import DATA, PLOT
@@ -27,7 +26,6 @@ def test_arviz_can_use_every_result(kind, pines, tmp_path):
     assert float(arviz.rhat(data)[name]) < 1.02
     assert name in arviz.summary(data).index
     arviz.plot_trace(data)
-    plt.close("all")
     data.to_netcdf(str(tmp_path / "trace.nc"))
     back = arviz.from_netcdf(str(tmp_path / "trace.nc")).posterior
     assert np.array_equal(back[name], data.posterior[name])

@@ -4,7 +4,6 @@ import io
 import json
 import math
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from examples import EXAMPLES, TO_FIT, cone
@@ -122,7 +121,6 @@ def test_lennard_jones_reports_sigma_and_epsilon(attracting):
     figure.savefig(io.BytesIO(), dpi=30)
     (ax,) = (ax for ax in figure.axes if ax.get_xlabel() == "distance")
     distances, factors = ax.lines[0].get_data()
-    plt.close(figure)
     assert np.log(factors.max()) == pytest.approx(fit.estimate["epsilon"], rel=0.01)
     assert distances[factors.argmax()] == pytest.approx(1.1225 * fit.estimate["sigma"], rel=0.02)
 

@@ -10,8 +10,6 @@ import pointproc as pp
 @pytest.fixture(autouse=True)
 def never_shown(monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("show was called"))
-    yield
-    plt.close("all")
 
 
 def test_a_pattern_has_equal_axes_units_and_its_pairs(pines):
