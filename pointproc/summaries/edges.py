@@ -52,18 +52,21 @@ def _block_of_arcs(
     sides: tuple[float, float],
     centres: Indices,
     distance: Floats,
+    reach: float,
     rows: Indices,
     scratch: Floats,
     out: Floats,
 ) -> None:
     """`gaps` is (point, axis), to the nearer side. `rows` and `scratch` are room to work in."""
-    xs, ys, values, count, wide = scratch[0], scratch[1], scratch[2], 0, False
+    xs, ys, values, count = scratch[0], scratch[1], scratch[2], 0
     for k in range(len(centres)):
-        i, r, at = np.uint64(centres[k]), distance[k], np.uint64(count)
-        xs[at], ys[at], values[at], rows[at], out[k] = gaps[i, 0], gaps[i, 1], r, k, 1.0
-        count += min(gaps[i, 0], gaps[i, 1]) < r
-        wide |= 2 * r > min(sides[0], sides[1])
-    if wide:
+        i, out[k] = np.uint64(centres[k]), 1.0
+        gap = min(gaps[i, 0], gaps[i, 1])
+        if gap < reach:  # predictable, unlike a comparison with the pair's own distance
+            r, at = distance[k], np.uint64(count)
+            xs[at], ys[at], values[at], rows[at] = gaps[i, 0], gaps[i, 1], r, k
+            count += gap < r
+    if 2 * reach > min(sides[0], sides[1]):
         for k in range(count):
             inverse = 1 / values[k]
             a, b = _half_arc(xs[k], inverse), _half_arc(ys[k], inverse)
@@ -85,6 +88,7 @@ def _arcs_in_box(
     sides: tuple[float, float],
     centres: Indices,
     distance: Floats,
+    reach: float,
     rows: Indices,
     scratch: Floats,
     out: Floats,
@@ -92,7 +96,14 @@ def _arcs_in_box(
     for start in range(0, len(centres), _BLOCK):
         end = start + _BLOCK
         _block_of_arcs(
-            gaps, sides, centres[start:end], distance[start:end], rows, scratch, out[start:end]
+            gaps,
+            sides,
+            centres[start:end],
+            distance[start:end],
+            reach,
+            rows,
+            scratch,
+            out[start:end],
         )
 
 
@@ -160,10 +171,11 @@ class Isotropic:
             self._gaps = np.minimum(self._points, window.lengths - self._points)
 
     def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
+        reach = float(distance.max(initial=0.0))
         if isinstance(self._window, Box):
             (x, y), weights = self._window.lengths, np.empty(len(centres))
             rows, scratch = np.empty(_BLOCK, np.int32), np.empty((3, _BLOCK))
-            _arcs_in_box(self._gaps, (x, y), centres, distance, rows, scratch, weights)
+            _arcs_in_box(self._gaps, (x, y), centres, distance, reach, rows, scratch, weights)
             return weights
         weights = np.ones(len(centres))
         cut = np.flatnonzero(self._clearance[centres] < distance)
@@ -171,7 +183,7 @@ class Isotropic:
         found, near = np.empty(len(cut)), np.empty(len(self._edges) + 1, np.int64)
         _arcs_in_polygon(
             self._points, self._edges, self._clearance, self._window._rounding(), centres[cut],
-            distance[cut], float(distance.max(initial=0.0)), near, found,
+            distance[cut], reach, near, found,
         )  # fmt: skip
         weights[cut] = found
         return weights
