@@ -23,6 +23,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import containers
 from numba.extending import intrinsic, overload, register_jitable
 
+from mcmc import pipelines
+
 __all__ = ["dispatched", "either", "inline", "intrinsic", "kernel", "logger", "managed_kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,7 +34,8 @@ logger = logging.getLogger(__name__)
 
 # Without Numba's runtime a kernel cannot allocate, and in return counts no references:
 # that costs more than a whole update when tuples of arrays are passed to helpers.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, **pipelines.FOR_HELPERS, "forceinline": True}
 
 
 def takes_part(source: bytes) -> bool:
@@ -176,7 +179,7 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
 def kernel(function: F) -> F:
     """Compile a function that Python calls: cached, without the GIL, allocating nothing."""
     _note_source(function)
-    compiled = _dispatcher(function, **_OPTIONS)
+    compiled = _dispatcher(function, **_OPTIONS, **pipelines.FOR_KERNELS)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # Numba found no writable folder
@@ -193,7 +196,7 @@ def managed_kernel(original: Any) -> Any:
 def inline(function: F) -> F:
     """Make a helper that is compiled into the kernels that call it."""
     _note_source(function)
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def dispatched(function: F) -> F:
@@ -204,7 +207,7 @@ def dispatched(function: F) -> F:
     """
     _note_source(function)
 
-    @overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    @overload(function, jit_options=_HELPER_OPTIONS, strict=False)
     def _choose(*args: Any) -> Any:
         return getattr(args[0].instance_class, function.__name__)
 

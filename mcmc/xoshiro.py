@@ -7,7 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils
+from llvmlite import ir
+from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from mcmc.jit import inline, intrinsic
@@ -40,7 +41,8 @@ def give_back(borrowed: State, state: State) -> None:
 
 
 @inline
-def _rotate(word: np.uint64, by: int) -> np.uint64:
+def rotated(word: np.uint64, by: int) -> np.uint64:
+    """Return a word with its bits moved left, and those that leave brought in on the right."""
     return (word << np.uint64(by)) | (word >> np.uint64(64 - by))
 
 
@@ -48,23 +50,58 @@ def _rotate(word: np.uint64, by: int) -> np.uint64:
 def bits(state: State) -> np.uint64:
     """Return the next 64 random bits."""
     a, b, c, d = state[0], state[1], state[2] ^ state[0], state[3] ^ state[1]
-    result = _rotate(a + state[3], 23) + a
+    result = rotated(a + state[3], 23) + a
     state[0] = a ^ d
     state[1] = b ^ c
     state[2] = c ^ (b << np.uint64(17))
-    state[3] = _rotate(d, 45)
+    state[3] = rotated(d, 45)
     return result
 
 
+@intrinsic(prefer_literal=True)
+def fill_bits(_: Any, states: Any, out: Any, count: Any) -> Any:
+    """Fill a constant multiple of four words of `out` from four generators, side by side.
+
+    `states` holds the first word of each, then the second, and so on.
+    """
+    four = ir.VectorType(ir.IntType(64), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def row(k: int, index: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, args[k]).data
+            return builder.gep(builder.bitcast(data, four.as_pointer()), [four.element(index)])
+
+        def rotate(word: Any, by: int) -> Any:
+            left, right = four([by] * 4), four([64 - by] * 4)
+            return builder.or_(builder.shl(word, left), builder.lshr(word, right))
+
+        a, b, c, d = (builder.load(row(0, index), align=8) for index in range(4))
+        for index in range(count.literal_value // 4):
+            builder.store(builder.add(rotate(builder.add(a, d), 23), a), row(1, index), align=8)
+            c, d, shifted = builder.xor(c, a), builder.xor(d, b), builder.shl(b, four([17] * 4))
+            a, b, c, d = (
+                builder.xor(a, d),
+                builder.xor(b, c),
+                builder.xor(c, shifted),
+                rotate(d, 45),
+            )
+        for index, word in enumerate((a, b, c, d)):
+            builder.store(word, row(0, index), align=8)
+        return context.get_dummy_value()
+
+    return types.void(states, out, count), generate
+
+
 @inline
-def _fraction(word: np.uint64) -> float:
+def fraction(word: np.uint64) -> float:
+    """Return the number in [0, 1) that a word's first 53 bits stand for."""
     return float(np.int64(word >> np.uint64(11))) * 2.0**-53
 
 
 @inline
 def uniform(state: State) -> float:
     """Return a uniform number in [0, 1)."""
-    return _fraction(bits(state))
+    return fraction(bits(state))
 
 
 @inline
@@ -110,7 +147,7 @@ def exponential(state: State) -> float:
     while True:
         word = bits(state)
         layer = int(np.int64(word & np.uint64(255)))
-        x = _fraction(word) * _EXPONENTIAL_EDGES[layer]
+        x = fraction(word) * _EXPONENTIAL_EDGES[layer]
         if x < _EXPONENTIAL_EDGES[layer + 1]:
             return offset + x
         if layer == 0:
@@ -125,7 +162,7 @@ def normal(state: State) -> float:
     while True:
         word = bits(state)
         layer = int(np.int64(word & np.uint64(255)))
-        x = (2.0 * _fraction(word) - 1.0) * _NORMAL_EDGES[layer]
+        x = (2.0 * fraction(word) - 1.0) * _NORMAL_EDGES[layer]
         if abs(x) < _NORMAL_EDGES[layer + 1]:
             return x
         if layer == 0:

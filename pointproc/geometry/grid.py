@@ -4,7 +4,7 @@ Cells are at least twice the search radius wide, so a search meets two along eac
 is a block of eight slots, or four if points are few and even, compared with the location in one
 vector operation; an empty slot holds NaN. A crowded cell chains further blocks from a pool, so
 memory stays linear in the number of points however they cluster. Coordinates are measured from
-the window's low corner.
+the window's low corner. In the plane, counts are first tried on a coarse copy of them.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import inline
+from pointproc.geometry.coarse import ABSENT, BITS, STEPS, VACANT, coarse_count, packed
 from pointproc.geometry.vector import (
     LANES,
     Point,
@@ -34,11 +35,13 @@ class Grid(NamedTuple):
     """Points in blocks. Slot s is lane ``s % 8`` of block ``s // 8``."""
 
     coordinates: NDArray[np.float64]  # (block, axis, lane), flattened
+    coarse: NDArray[np.int32]  # (block, lane), flattened; empty if it is not kept
     types: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
     link: NDArray[np.int32]  # the next block of the cell or of the pool; 0 ends a chain
     spare: NDArray[np.int64]  # one number: the first block of the pool, or 0
     scale: Point  # cells per unit of length
     shape: tuple[int, ...]  # cells along each axis
+    cells: int  # the blocks before the pool
     period: Point  # the sides of a torus, or ()
     fold: tuple[int, ...]  # (), or a mask that maps the cells of a sparse window onto few blocks
     narrow: tuple[int, ...]  # (), or (0,) if blocks have only their first four lanes
@@ -72,11 +75,21 @@ def _folded(grid: Grid, cell: int) -> int:
 
 
 @inline
+def _has_coarse(grid: Grid) -> bool:
+    return len(grid.scale) + len(grid.period) + len(grid.fold) == 2
+
+
+@inline
+def _coarse_offset(grid: Grid, slot: int) -> np.uint64:
+    return np.uint64((slot >> 3) * _lanes(grid) + (slot & 7))
+
+
+@inline
 def home_cell(grid: Grid, point: Point) -> int:
     """Return the cell that holds a location. Cell i is centred on ``i / scale``."""
     cell = 0
     for axis in range(len(point)):
-        index = int(point[axis] * grid.scale[axis] + 0.5)
+        index = int(point[axis] * (grid.scale[axis] * STEPS)) + STEPS // 2 >> BITS
         cell = cell * grid.shape[axis] + _wrapped(grid, axis, index)
     return _folded(grid, cell)
 
@@ -108,6 +121,15 @@ def squares_in_block(grid: Grid, block: int, point: Point, out: Any, place: int)
 @inline
 def count_close(grid: Grid, point: Point, r2: float) -> int:
     """Count the points whose squared distance from a location is below r2."""
+    if _has_coarse(grid):
+        scale, row, link = grid.scale[0] * STEPS, grid.shape[1], grid.link
+        x, y = int(point[0] * scale), int(point[1] * scale)
+        low = (x >> BITS) * row + (y >> BITS)
+        total = coarse_count(grid.coarse, low, row, grid.narrow, packed(x, y), r2 * scale**2)
+        chained = link[np.uint64(low)] | link[np.uint64(low + 1)]
+        chained |= link[np.uint64(low + row)] | link[np.uint64(low + row + 1)]
+        if total >= 0 and not chained:
+            return total
     total = chained = 0
     for corner in range(1 << len(point)):
         cell = nearby_cell(grid, point, corner)
@@ -163,21 +185,26 @@ def point_at(grid: Grid, slot: int) -> Point:
 
 @inline
 def hide(grid: Grid, slot: int) -> None:
-    """Take a point out of all searches. Follow with `restore` or `release`."""
+    """Take a point out of all searches, once. Follow with `restore` or `release`."""
     grid.coordinates[_offset(grid, slot, 0)] = np.nan
+    if _has_coarse(grid):
+        grid.coarse[_coarse_offset(grid, slot)] ^= ABSENT
 
 
 @inline
 def restore(grid: Grid, slot: int, point: Point) -> None:
     """Put a hidden point back."""
     grid.coordinates[_offset(grid, slot, 0)] = point[0]
+    if _has_coarse(grid):
+        grid.coarse[_coarse_offset(grid, slot)] ^= ABSENT
 
 
 @inline
 def release(grid: Grid, slot: int, point: Point) -> None:
     """Give up the slot of a hidden point, returning an emptied extra block to the pool."""
-    block, before = slot >> 3, home_cell(grid, point)
-    if block != before and _free_lanes(grid, block) == (1 << _lanes(grid)) - 1:
+    block = slot >> 3
+    if block >= grid.cells and _free_lanes(grid, block) == (1 << _lanes(grid)) - 1:
+        before = home_cell(grid, point)
         while grid.link[before] != block:
             before = grid.link[before]
         grid.link[before] = grid.link[block]
@@ -207,20 +234,24 @@ def insert(grid: Grid, point: Point) -> int:
     slot = block * LANES + lowest_bit(free)
     for axis in range(len(point)):
         grid.coordinates[_offset(grid, slot, axis)] = point[axis]
+    if _has_coarse(grid):
+        x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
+        grid.coarse[_coarse_offset(grid, slot)] = packed(x, y)
     return slot
 
 
 @inline
 def clear(grid: Grid) -> None:
     """Remove every point from a grid that is not folded."""
-    cells = 1
-    for count in grid.shape:
-        cells *= count
     for i in range(len(grid.coordinates)):
         grid.coordinates[i] = np.nan
+    row = grid.shape[1] * _lanes(grid)
+    for i in range(grid.shape[0] * _has_coarse(grid)):
+        for j in range(i * row, (i + 1) * row):
+            grid.coarse[np.uint64(j)] = i * STEPS + VACANT
     for block in range(len(grid.link)):
-        grid.link[block] = block + 1 if cells <= block < len(grid.link) - 1 else 0
-    grid.spare[0] = cells
+        grid.link[block] = block + 1 if grid.cells <= block < len(grid.link) - 1 else 0
+    grid.spare[0] = grid.cells
 
 
 def _empty_values(size: int) -> NDArray[np.float64]:
@@ -265,7 +296,7 @@ def empty_grid(
         scale = tuple(m / side * (1 - 1e-15) for m, side in zip(shape, sides, strict=True))
     else:
         scale = (1 / width,) * len(sides)
-        shape = tuple(int(side * scale[0] + 1e-6) + 2 for side in sides)
+        shape = tuple(int(side * scale[0] + 1e-3) + 2 for side in sides)
     cells = math.prod(shape)
     fold: tuple[int, ...] = ()
     if filled < 0.1:
@@ -274,13 +305,18 @@ def empty_grid(
         cells = 1 << max(int(points).bit_length(), 4)
         shape, fold = (shape[0], int(0.618 * cells) & ~3 | 2), (cells - 1,)
     blocks = cells + 8 + max(cells // (8 if narrow else 32), pool)
+    coarse = np.zeros(0, np.int32)
+    if len(sides) == 2 and not window.periodic and not fold:
+        coarse = np.repeat(np.arange(blocks) // shape[1] % 8 * STEPS + VACANT, LANES >> narrow)
     return Grid(
         coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
+        coarse=coarse.astype(np.int32),
         types=np.zeros(blocks * LANES * typed, np.uint8),
         link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
         spare=np.array([cells]),
         scale=scale,
         shape=shape,
+        cells=cells,
         period=sides if window.periodic else (),
         fold=fold,
         narrow=(0,) * narrow,
@@ -290,11 +326,12 @@ def empty_grid(
 def enlarged(grid: Grid) -> Grid:
     """Return a grid whose pool has run out with a larger one. Points keep their slots."""
     old = len(grid.link)
-    new = 2 * old - (grid.fold[0] + 1 if grid.fold else math.prod(grid.shape))
+    new = 2 * old - grid.cells
     coordinates = _empty_values(len(grid.coordinates) // old * new)
     coordinates[: len(grid.coordinates)] = grid.coordinates
     return grid._replace(
         coordinates=coordinates,
+        coarse=np.pad(grid.coarse, (0, len(grid.coarse) // old * (new - old))),
         types=np.pad(grid.types, (0, (new - old) * LANES if len(grid.types) else 0)),
         link=np.concatenate([grid.link, _pool(old, new)]),
         spare=np.array([old]),

@@ -25,21 +25,24 @@ STACK_SIZE = 128
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """Emit the address of an array's element."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-def _load(builder: Any, address: Any, lanes: int) -> Any:
+def _load(builder: Any, first: Any, lanes: int) -> Any:
     vector = ir.VectorType(ir.DoubleType(), lanes)
-    return builder.load(builder.bitcast(address, vector.as_pointer()), align=8)
+    return builder.load(builder.bitcast(first, vector.as_pointer()), align=8)
 
 
-def _splat(builder: Any, value: Any, like: Any) -> Any:
+def splat(builder: Any, value: Any, like: Any) -> Any:
+    """Emit a vector with one value in every lane."""
     first = builder.insert_element(like.type(ir.Undefined), value, _I32(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, like.type.count)(None))
 
 
-def _as_bits(builder: Any, flags: Any) -> Any:
+def as_bits(builder: Any, flags: Any) -> Any:
+    """Emit a word with one bit for each lane of a comparison."""
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)
 
 
@@ -47,7 +50,7 @@ def _around(builder: Any, gap: Any, side: Any) -> Any:
     """Return the shorter way round a circle of length `side`."""
     kind, name = ir.FunctionType(gap.type, [gap.type]), f"llvm.fabs.v{gap.type.count}f64"
     direct = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [gap])
-    other = builder.fsub(_splat(builder, side, gap), direct)
+    other = builder.fsub(splat(builder, side, gap), direct)
     return builder.select(builder.fcmp_ordered("<", other, direct), other, direct)
 
 
@@ -57,7 +60,7 @@ def _squares(builder: Any, first: Any, stride: Any, lanes: int, centre: Any, sid
     for axis in range(len(centre.type)):
         values = _load(builder, builder.gep(first, [builder.mul(stride, _I64(axis))]), lanes)
         # In this order x86 loads and subtracts in one instruction.
-        gap = builder.fsub(_splat(builder, builder.extract_value(centre, axis), values), values)
+        gap = builder.fsub(splat(builder, builder.extract_value(centre, axis), values), values)
         if len(sides.type):
             gap = _around(builder, gap, builder.extract_value(sides, axis))
         square = builder.fmul(gap, gap)
@@ -81,10 +84,10 @@ def close_lanes(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(context, builder, values, args[0], args[1])
+        first = address(context, builder, values, args[0], args[1])
         squares = _squares(builder, first, args[2], _lanes(narrow), args[4], args[5])
-        limit = _splat(builder, args[6], squares)
-        return _as_bits(builder, builder.fcmp_ordered("<", squares, limit))
+        limit = splat(builder, args[6], squares)
+        return as_bits(builder, builder.fcmp_ordered("<", squares, limit))
 
     whole = types.int64
     return whole(values, whole, whole, narrow, point, period, types.float64), generate
@@ -97,10 +100,10 @@ def store_squares(
     """Write the squared distances of such points, whose rows adjoin, from ``out[place]`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, lanes = _address(context, builder, values, args[0], args[1]), _lanes(narrow)
+        first, lanes = address(context, builder, values, args[0], args[1]), _lanes(narrow)
         squares = _squares(builder, first, _I64(lanes), lanes, args[3], args[4])
-        address = builder.bitcast(builder.gep(args[5], [args[6]]), squares.type.as_pointer())
-        builder.store(squares, address, align=8)
+        target = builder.bitcast(builder.gep(args[5], [args[6]]), squares.type.as_pointer())
+        builder.store(squares, target, align=8)
         return context.get_dummy_value()
 
     return types.void(values, types.int64, narrow, point, period, out, types.int64), generate
@@ -124,9 +127,9 @@ def empty_lanes(_: Any, values: Any, offset: Any, narrow: Any) -> Any:
     """Return one bit for each of the eight or four values from `offset` on: is it NaN?"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(context, builder, values, args[0], args[1])
+        first = address(context, builder, values, args[0], args[1])
         lanes = _load(builder, first, _lanes(narrow))
-        return _as_bits(builder, builder.fcmp_unordered("uno", lanes, lanes))
+        return as_bits(builder, builder.fcmp_unordered("uno", lanes, lanes))
 
     return types.int64(values, types.int64, narrow), generate
 
@@ -146,10 +149,10 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Ask for ``array[offset]`` to be brought into the cache. Any offset is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], args[1])
+        wanted = address(context, builder, array, args[0], args[1])
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        pointer = builder.bitcast(address, cgutils.voidptr_t)
+        pointer = builder.bitcast(wanted, cgutils.voidptr_t)
         builder.call(function, [pointer, _I32(0), _I32(3), _I32(1)])
         return context.get_dummy_value()
 

@@ -74,6 +74,7 @@ class Zone(NamedTuple):
 
     region: Any  # with the methods `locate` and `covers`
     volume: float
+    extent: tuple[Point, Point] | None = None  # low corner and sides, if not the window's
 
 
 def _polygonal(shape: Any, window: Window) -> Zone:
@@ -96,7 +97,7 @@ def inner(window: Window, width: float) -> Zone | None:
         return _polygonal(shape, window) if shape.area else None
     sides = tuple(side - 2 * width for side in window.lengths)
     region = InnerBox((width,) * len(sides), sides)
-    return Zone(region, math.prod(sides)) if min(sides) > 0 else None
+    return Zone(region, math.prod(sides), (region.low, sides)) if min(sides) > 0 else None
 
 
 def outer(grown: Window, plot: Window) -> Zone:

@@ -16,13 +16,15 @@ from pointproc.geometry import ties as tie_rule
 from pointproc.geometry.grid import Grid, empty_grid
 from pointproc.geometry.identity import window_identity
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats, Window, ball_volume, covered, scattered
 from pointproc.geometry.zones import Zone
 from pointproc.models import covariates, crowding
+from pointproc.models.close_pairs import ClosePairs
 from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
-from pointproc.models.target import NoTrend, Target, make_target
+from pointproc.models.target import NoTrend, Target, WithCore, make_target
 from pointproc.models.trend import laid_out
 
 _OF_THETA = ("model", "target", "expected", "peak_logs", "steps", "cores", "log_bound")
@@ -133,6 +135,12 @@ class Process:
     def region(self) -> Any:
         """The same place for kernels."""
         return self.zone.region if self.zone else self.window._region()
+
+    @property
+    def extent(self) -> tuple[Point, Point]:
+        """The low corner and the sides of a box around it."""
+        whole = (0.0,) * self.window.dimension, self.window.lengths
+        return (self.zone and self.zone.extent) or whole
 
     def uniform(self, n: int, rng: State) -> Floats:
         """Return independent uniform locations there, measured from the window's low corner."""
@@ -247,6 +255,20 @@ class Process:
     def interaction(self) -> Any:
         """The same for samplers."""
         return self.interaction_for("exclude")
+
+    @property
+    def repulsion(self) -> tuple[float, float] | None:
+        """A squared distance and a log factor, if no nearer neighbour can repel any less.
+
+        It is known only where the interaction is a count of close pairs, and nothing attracts.
+        """
+        cored = isinstance(self.interaction, WithCore)
+        pairs = self.interaction.interaction if cored else self.interaction
+        if not isinstance(pairs, ClosePairs) or self.type_count > 1 or self.attracts:
+            return None
+        if cored and not self.theta[-1]:
+            return self.interaction.core2, FORBIDDEN
+        return pairs.r2, float(self.theta[-1])
 
     def target_with(self, region: Any, trend: Any, interaction: Any, *more: float) -> Target:
         """Return a density for kernels. `more` are the natural parameters of further statistics."""

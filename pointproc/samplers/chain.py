@@ -21,13 +21,14 @@ from pointproc.samplers.moves.event_chain import event_chain_move
 from pointproc.samplers.moves.gibbs import gibbs_move
 from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
 from pointproc.samplers.moves.relabel import Relabel, Swap
+from pointproc.samplers.moves.screened_gibbs import screened_move
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
 MOST_POINTS = 2**27  # slots are numbered in 32 bits
 
 # What a move keeps between updates. A chain is valid without them, so a release that changes
 # what one means gives it another name, and those in older checkpoints are ignored.
-_CARRIED = ("trials", "marks")
+_CARRIED = ("trials", "marks", "batch", "streams")
 
 
 def check_size(points: float, copies: int = 1) -> None:
@@ -53,7 +54,9 @@ def make_move(
 ) -> Any:
     """Return the move that a method makes, in the window or in tiles."""
     if method in ("gibbs", "gibbs-sweep"):
-        return gibbs_move(process, target, method == "gibbs-sweep")
+        in_turn = method == "gibbs-sweep"
+        screened = None if tiled else screened_move(process, x.grid, in_turn)
+        return screened or gibbs_move(process, target, in_turn)
     if process.locations is not None:
         return Relabel(process.type_count) if process.retype else Swap()
     if method == "event-chain":

@@ -55,3 +55,22 @@ def test_seeds():
     assert as_stream(None) != as_stream(None)
     with pytest.raises(TypeError, match="rng must be"):
         as_stream(0.5)
+
+
+def test_four_generators_side_by_side_equal_each_alone():
+    @numba.njit
+    def together(states, out):
+        xoshiro.fill_bits(states, out, 16)
+
+    @numba.njit
+    def alone(state):
+        return [xoshiro.bits(state) for _ in range(8)]
+
+    states = np.random.default_rng(1).integers(2**64, size=(4, 4), dtype=np.uint64)
+    expected, out = (
+        np.array([alone(s.copy()) for s in states.T], np.uint64),
+        np.empty((2, 16), np.uint64),
+    )
+    for row in out:
+        together(states.ravel(), row)
+    assert np.array_equal(out.reshape(8, 4).T, expected)

@@ -97,7 +97,8 @@ def _collect(
             hide(grid, slot)
         point, type_ = row_of(points, done, grid.scale), int(types[done]) + 0
         record(target, grid, point, type_, effect(target, grid, point, type_), 1.0, row)
-        restore(grid, slot, hidden)
+        if without[done] >= 0:
+            restore(grid, slot, hidden)
         for j in range(len(row)):
             if row[j]:
                 out.terms[np.uint64(used)], out.values[np.uint64(used)] = j, row[j]

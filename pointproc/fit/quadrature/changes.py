@@ -33,11 +33,13 @@ def _changes(
             a, b = x.slots[without[row, 0]] + 0, x.slots[without[row, hidden - 1]] + 0
             first, second = point_at(grid, a), point_at(grid, b)
             hide(grid, a)
+        if hidden > 1:
             hide(grid, b)
         point, type_ = row_of(points, row, grid.scale), int(types[row]) + 0
         record(target, grid, point, type_, effect(target, grid, point, type_), 1.0, out[row])
         if hidden:
             restore(grid, a, first)
+        if hidden > 1:
             restore(grid, b, second)
 
 

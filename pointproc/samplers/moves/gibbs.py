@@ -26,11 +26,11 @@ from pointproc.samplers.state import Configuration, lift, relocate
 
 # The chance that every trial fails depends on the other points alone, so giving up and
 # putting the point back leaves the distribution unchanged.
-_TRIALS = 1000
+TRIALS = 1000
 
 # A trial is kept if a uniform number lies below its chance. The first byte of that number
 # nearly always decides, so the rest is drawn only when it is needed.
-_LOG_LEVELS = np.append(-math.inf, np.log(np.arange(1, 257) / 256))
+LOG_LEVELS = np.append(-math.inf, np.log(np.arange(1, 257) / 256))
 
 _NEXT, _KEPT, _STALE, _BYTES, _TURN, _SORTED = range(6)
 
@@ -51,7 +51,7 @@ class Gibbs(NamedTuple):
         old = lift(target, x, index)
         lane, kept = self.marks[_NEXT], self.marks[_KEPT]
         stale = self.marks[_STALE] | _affected(self, x.grid, old.point)
-        last = lane + _TRIALS
+        last = lane + TRIALS
         while True:
             candidates = (kept | stale | 1 << LANES) >> lane
             lane += lowest_bit(candidates)
@@ -69,7 +69,7 @@ class Gibbs(NamedTuple):
                 delta = _column(self.trials, len(point), lane, old.delta)
                 break
             delta = effect(target, x.grid, point, type_)
-            if _is_kept(_log_chance(target, delta), _byte(self.marks[_BYTES], lane), rng):
+            if is_kept(_log_chance(target, delta), _byte(self.marks[_BYTES], lane), rng):
                 break
             lane += 1
         relocate(target, x, index, old, point, type_, delta)
@@ -119,10 +119,11 @@ def _byte(word: int, lane: int) -> int:
 
 
 @inline
-def _is_kept(log_chance: float, byte: int, rng: State) -> bool:
-    if _LOG_LEVELS[np.uint64(byte)] < log_chance < _LOG_LEVELS[np.uint64(byte + 1)]:
+def is_kept(log_chance: float, byte: int, rng: State) -> bool:
+    """Tell whether a uniform number with this first byte lies below a chance."""
+    if LOG_LEVELS[np.uint64(byte)] < log_chance < LOG_LEVELS[np.uint64(byte + 1)]:
         return math.log((byte + 1 - uniform(rng)) / 256) <= log_chance
-    return log_chance > _LOG_LEVELS[np.uint64(byte)]
+    return log_chance > LOG_LEVELS[np.uint64(byte)]
 
 
 @inline
@@ -144,8 +145,8 @@ def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, 
     for lane in range(LANES - 1, -1, -1):  # a loop of its own, so that the searches overlap
         log_chance = _log_chance(target, _column(queue.trials, dimension, lane, target.weights))
         byte = _byte(word, lane)
-        kept = 2 * kept + (log_chance >= _LOG_LEVELS[np.uint64(byte + 1)])
-        possible = 2 * possible + (log_chance > _LOG_LEVELS[np.uint64(byte)])
+        kept = 2 * kept + (log_chance >= LOG_LEVELS[np.uint64(byte + 1)])
+        possible = 2 * possible + (log_chance > LOG_LEVELS[np.uint64(byte)])
     return kept, possible ^ kept
 
 

@@ -103,3 +103,15 @@ def test_bad_arguments(pines):
         pp.close_pairs(pines, 1, "maybe")
     with pytest.raises(TypeError, match="Pattern"):
         pp.close_pairs(pines.points, 1)
+
+
+@pytest.mark.parametrize("R", [0.01, 0.35, 1.0])
+def test_the_grid_decides_pairs_a_hair_from_the_radius(R):
+    rng, window = np.random.default_rng(1), pp.Box((0, 60), (0, 50))
+    first, turn = 1.1 + rng.random((1500, 2)) * 47, rng.random(1500) * 2 * np.pi
+    gaps = R * (1 + rng.choice([-1, 1], 1500) * 10 ** rng.uniform(-9, -2, 1500))
+    points = np.vstack([first, first + gaps[:, None] * np.c_[np.cos(turn), np.sin(turn)]])
+    process = Process(pp.Strauss(R=R, c=0.5), window, len(points))
+    grid = configuration(process, process.target, points, np.zeros(len(points), np.uint8))
+    expected = brute_pairs(points, window, R)
+    assert grid.totals[1] == expected == pp.close_pairs(pp.Pattern(points, window), R)

@@ -95,3 +95,27 @@ def test_tiles_count_a_saturated_statistic_once():
     pattern = pp.Pattern(chain.points()[0], TORUS)
     with_neighbour = round(pp.g_function(pattern, [0.3]).values[0] * len(pattern))
     assert draws[0, 0, 1:3].tolist() == [with_neighbour, brute_pairs(pattern.points, TORUS, 0.3)]
+
+
+@pytest.mark.parametrize(
+    ("model", "window", "n"),
+    [
+        (pp.Strauss(R=0.7, c=0.15), PLOT, 71),
+        (pp.Strauss(R=2.5, c=0.9), PLOT, 71),
+        (pp.Strauss(R=30, c=0.9), PLOT, 20),
+        (pp.HardCore(R=0.5), PLOT, 71),
+        (pp.StraussHard(R=0.7, core=0.2, c=0.5), pp.Polygon([(0, 0), (9, 1), (9, 9), (0, 8)]), 60),
+        (pp.Strauss(R=0.7, c=0.15), pp.Box((0, 700), (0, 3)), 1500),
+    ],
+    ids=str,
+)
+def test_the_screen_decides_no_trial(model, window, n):
+    process = checked_process(model, window, n)
+    screened, plain, wrong = (make_chain(process, "gibbs", 0, Stream(1)) for _ in range(3))
+    plain._move.allowed[:], wrong._move.allowed[:] = 2**20, wrong._move.allowed - 1
+    for chain in (screened, plain, wrong):
+        Runner(0).advance([chain], 1, 300_000 if chain is not wrong else 2000, "")
+    assert np.array_equal(screened.points()[0], plain.points()[0])
+    again = make_chain(process, "gibbs", 0, Stream(1))
+    Runner(0).advance([again], 1, 2000, "")
+    assert model.R > 10 or not np.array_equal(again.points()[0], wrong.points()[0])
