@@ -34,9 +34,8 @@ def _judge(draws: Floats, thin: int, sweep: int, monitor: Monitor) -> tuple[floa
     time, problem, length = 0.0, None, thin * draws.shape[1]
     for name, series in monitor(draws).items():
         if diagnostics.varies(series):
-            scores = diagnostics.normal_scores(series)
-            time = max(time, thin * scores.size / diagnostics.effective_size(scores))
-            rhat = diagnostics.split_rhat(scores)
+            rhat, effective = diagnostics.rhat_and_size(series)
+            time = max(time, thin * series.size / effective)
             if rhat > _LOOSE_RHAT:
                 problem = f"the chains still disagreed about {name} (R-hat {rhat:.2f})"
     # A quantity that never changes is no evidence that the chain moves.

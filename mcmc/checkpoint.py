@@ -25,6 +25,10 @@ Arrays = dict[str, NDArray[Any]]
 FORMAT = "pointproc checkpoint"
 FORMAT_VERSION = 2
 
+#: Rises when fits come to take other steps. A file keeps the revision under which it began, and a
+#: fit takes the steps of that revision, so that the stored draws still serve.
+REVISION = 1
+
 #: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
 INTERVAL = 1.0
 
@@ -68,7 +72,7 @@ class Checkpoint:
         self.stream = stream
         self.groups: dict[str, Arrays] = {}
         self.steps: dict[str, dict[str, Any]] = {}  # the description of each, by its number
-        self.is_migrated = False
+        self.is_migrated, self.revision = False, REVISION
         self._settings = plain(dict(settings))
         self._warned = False
         self._due = time.monotonic() + INTERVAL
@@ -100,6 +104,7 @@ class Checkpoint:
                     group, _, key = name.rpartition("/")
                     self.groups.setdefault(group, {})[key] = archive[name]
             self.steps = {name: dict(step) for name, step in header.get("steps", {}).items()}
+            self.revision = int(header.get("revision", 0))
             if header["format_version"] == 1:
                 self._migrate()
             entropy, settings = header["entropy"], dict(header["settings"])
@@ -154,6 +159,7 @@ class Checkpoint:
         header = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
+            "revision": self.revision,
             "release": VERSION,
             "settings": self._settings,
             "entropy": self.stream.entropy,

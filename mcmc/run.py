@@ -101,12 +101,15 @@ class Run:
         """Return the mean of a quantity over all draws."""
         return self[name].mean(axis=(0, 1))
 
+    def _mean_error(self, name: str, draws: NDArray[Any]) -> float:
+        return diagnostics.mean_error(draws)
+
     def mc_error(self, name: str) -> Any:
         """Return the Monte Carlo standard error of `mean`, allowing for autocorrelation."""
         draws = self[name]
         errors = np.empty(draws.shape[2:])
         for index in np.ndindex(errors.shape):
-            errors[index] = diagnostics.mean_error(draws[(..., *index)])
+            errors[index] = self._mean_error(name, draws[(..., *index)])
         return errors[()]
 
     def to_arviz(self) -> Any:
@@ -148,7 +151,7 @@ class Run:
         ]
         for name, values in list(scalars.items())[: 20 if draws else 0]:
             if diagnostics.varies(values):
-                mean = with_error(values.mean(), diagnostics.mean_error(values))
+                mean = with_error(values.mean(), self._mean_error(name, values))
                 lines.append(f"  mean {name} = {mean} (Monte Carlo error), sd {values.std():.3g}")
             else:
                 lines.append(f"  {name} = {values.flat[0]:.10g} throughout")

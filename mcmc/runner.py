@@ -66,10 +66,11 @@ class Runner:
         self._progress = Progress(options.progress)
         self._executor = as_executor(options.executor)
         self.stream = as_stream(rng)
-        self._journal = None
+        self._journal, self.revision = None, checkpoint.REVISION
         if options.checkpoint is not None:
             file = Checkpoint(options.checkpoint, settings(), self.stream, seeded=rng is not None)
             self.stream, self._journal = file.stream, Journal(file)
+            self.revision = file.revision
         self.broken: tuple[str, int, Floats] | None = None
 
     def __enter__(self) -> Self:

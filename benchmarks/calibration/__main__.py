@@ -13,6 +13,7 @@ from benchmarks import pages
 from benchmarks.calibration import (
     clusters,
     edges,
+    errors,
     images,
     mixing,
     models,
@@ -27,6 +28,7 @@ from mcmc import toolbox
 # What fills each section, and the patterns in each of its rows.
 SECTIONS = {
     "strauss": (strauss.tables, 500),
+    "errors": (errors.tables, 200),
     "models": (models.tables, 1200),
     "search": (search.tables, 400),
     "edges": (edges.tables, 400),
@@ -59,7 +61,8 @@ def main() -> None:
             run = functools.partial(
                 toolbox.study, replications=replications, rng=1, common=False, executor=pool
             )
-            text = f"{replications:,} patterns in each row.\n\n{tables(run)}"
+            unit = "seeds" if name == "errors" else "patterns"
+            text = f"{replications:,} {unit} in each row.\n\n{tables(run)}"
             pages.fill("calibration.md", name, text)
 
 

@@ -50,8 +50,8 @@ class Observation:
         Whether estimates are kept to the values that a random number of points allows.
     observed : array
         The data's statistics, one for each term; given the border, if that is held fixed.
-    unknown : array of int
-        The terms whose parameters are to be estimated.
+    unknown, known : array of int
+        The terms whose parameters are to be estimated, and the others.
     t, tied_pairs : int or None
         The close pairs and those at exactly R, if the model counts them.
     core : (name, CoreInterval) or None
@@ -95,6 +95,7 @@ class Observation:
         self.process.check_valid()
         self.stationary = not self.fixed_n
         self.unknown = np.array([j for j in missing if j >= len(counts) * self.fixed_n], int)
+        self.known = np.delete(np.arange(len(self.process.terms)), self.unknown)
         self.observed = self.data().totals[:-1]
         self.t: int | None = None
         self.tied_pairs: int | None = None
@@ -187,7 +188,7 @@ class Observation:
                 f"{reason} under {model}, so {name} has no finite estimate: choose a smaller R, "
                 f"and check its unit against the window {window}"
             )
-        for j in np.setdiff1d(self.extreme(self.observed), self.zeros(self.observed)):
+        for j in sorted({*self.extreme(self.observed)} - {*self.zeros(self.observed)}):
             raise ValueError(
                 f"no pair of points interacts under {model}, so {self.name(j)} has no finite "
                 f"estimate: choose a larger R, or fit HardCore"

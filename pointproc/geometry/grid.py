@@ -307,7 +307,8 @@ def empty_grid(
     blocks = cells + 8 + max(cells // (8 if narrow else 32), pool)
     coarse = np.zeros(0, np.int32)
     if len(sides) == 2 and not window.periodic and not fold:
-        coarse = np.repeat(np.arange(blocks) // shape[1] % 8 * STEPS + VACANT, LANES >> narrow)
+        rows = np.arange(VACANT, VACANT + (blocks // shape[1] + 1) * STEPS, STEPS).astype(np.uint16)
+        coarse = rows.repeat(shape[1] * LANES >> narrow)[: blocks * LANES >> narrow]
     return Grid(
         coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
         coarse=coarse.astype(np.int32),

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, types
 
 from mcmc.jit import intrinsic
+from pointproc.geometry.vector import LANES, address
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _MANTISSA = 52
@@ -169,3 +170,17 @@ def angle(_: Any, y: Any, x: Any) -> Any:
         return Lanes.of(builder, args[:1] * 2).angle(Lanes.of(builder, args[1:] * 2)).lane(0)
 
     return y(y, x), generate
+
+
+@intrinsic
+def exponentiate(_: Any, values: Any, offset: Any) -> Any:
+    """Replace eight values from `offset` on by their exponentials, kept within 2^±1000."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = address(context, builder, values, args[0], args[1])
+        place = builder.bitcast(first, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
+        power = Lanes(builder, builder.load(place, align=8)) * (1 / math.log(2))
+        builder.store(power.at_least(-1000).at_most(1000).exp2().vector, place, align=8)
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64), generate

@@ -14,6 +14,9 @@ from pointproc.geometry.vector import Point, row_of
 
 Floats = NDArray[np.float64]
 
+#: By dimension: from one node of a lattice to the next, along the axes after the first.
+STEPS = {2: (0.6180339887498949,), 3: (0.7548776662466927, 0.5698402909980532)}
+
 
 @dispatched
 def locate(region: Any, share: float, rng: State) -> Point:
@@ -75,8 +78,7 @@ def kronecker(dimension: int, total: int, start: int = 0, stop: int | None = Non
     Unlike a square grid, they do not line up with rounded coordinates.
     """
     index = np.arange(start, total if stop is None else min(stop, total)) + 0.5
-    steps = (0.6180339887498949,) if dimension == 2 else (0.7548776662466927, 0.5698402909980532)
-    points = index[:, None] * (1 / total, *steps)
+    points = index[:, None] * (1 / total, *STEPS[dimension])
     return points - np.floor(points)
 
 

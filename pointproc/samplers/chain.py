@@ -16,6 +16,7 @@ from pointproc.models.interaction import Types
 from pointproc.models.process import Process
 from pointproc.models.target import Target
 from pointproc.samplers import state
+from pointproc.samplers.controls import Controls, Plan
 from pointproc.samplers.moves.birth_death import birth_death_move
 from pointproc.samplers.moves.event_chain import event_chain_move
 from pointproc.samplers.moves.gibbs import gibbs_move
@@ -77,6 +78,12 @@ class PatternChain(Chain):
 
     process: Process
     method: str
+    plan: Plan | None = None
+
+    def control(self, plan: Plan | None) -> None:
+        """Put these control variates in each draw, after its statistics. Tiles have none."""
+        self.plan = plan
+        self.columns = len(self.process.terms) + (plan.size if plan else 0) + 1
 
     def points(self) -> tuple[Floats, Types]:
         """Return a copy of the points, measured from the window's low corner, and their types."""
@@ -87,7 +94,8 @@ class PatternChain(Chain):
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
-        columns = [*(term.name for term in self.process.terms), "accepted moves"]
+        controls = self.plan.names(self.process) if self.plan else []
+        columns = [*(term.name for term in self.process.terms), *controls, "accepted moves"]
         return {"columns": columns, **self.process.describe()}
 
     def snapshot(self) -> NDArray[Any]:
@@ -110,6 +118,7 @@ class PointChain(PatternChain):
         pool = n if self.method == "event-chain" else 0  # one update can move many points
         self._x = state.configuration(process, process.target, points, types, capacity, pool)
         self._move = make_move(process, process.target, self.method, self._x)
+        self._controls: Controls | None = None
 
     def points(self) -> tuple[Floats, Types]:
         return state.points_in(self._x.grid, self._x.slots[: self._x.size[0]])
@@ -126,9 +135,15 @@ class PointChain(PatternChain):
         if self._x.size[0] == len(self._x.slots):
             check_growth(len(self._x.slots))
             self.load(self.save())
-        return state.advance(
-            self._move, self.process.target, self._x, self._rng, out, thin, done, stop
-        )
+        how = self._move, self.process.target, self._x, self._rng, out, thin, done
+        if self.plan is None:
+            return state.advance(*how, stop, state.NO_SNAPSHOTS)
+        if self._controls is None:
+            self._controls = Controls(self.process, len(self._x.slots))
+        first, kept = done // thin, self._controls.kept
+        done = state.advance(*how, min(stop, (first + len(kept.sizes)) * thin), kept)
+        self._controls.complete(self.process.target, self.plan, out[first : done // thin])
+        return done
 
     def save(self) -> Arrays:
         points, types = self.points()
@@ -155,7 +170,9 @@ class PointChain(PatternChain):
         self._reload(saved, carry=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        plain = {name: getattr(self, name) for name in ("process", "method", "columns", "pace")}
+        plain = {
+            name: getattr(self, name) for name in ("process", "method", "plan", "columns", "pace")
+        }
         return {**plain, "saved": self.save()}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.workers import check_stop
-from mcmc.xoshiro import State, borrow, give_back
+from mcmc.xoshiro import State, borrow, give_back, uniform
 from pointproc.geometry.grid import (
     Grid,
     enlarged,
@@ -32,6 +32,25 @@ class Configuration(NamedTuple):
     slots: NDArray[np.int32]
     size: NDArray[np.int64]
     totals: Floats  # the statistics T, then the number of accepted moves
+
+
+class Snapshots(NamedTuple):
+    """The locations in successive draws. Each has `room` rows, of which it uses its size."""
+
+    points: Floats
+    sizes: NDArray[np.int64]
+    shifts: Floats  # (draw, axis): uniform numbers, for whatever is to be computed from each
+    room: int
+
+
+def snapshots(draws: int, room: int, dimension: int) -> Snapshots:
+    """Return memory for so many patterns."""
+    points = np.empty((draws * room, dimension))
+    return Snapshots(points, np.empty(draws, np.int64), np.empty((draws, dimension)), room)
+
+
+#: Keeps no pattern.
+NO_SNAPSHOTS = snapshots(0, 0, 0)
 
 
 class Lifted(NamedTuple):
@@ -129,13 +148,15 @@ def advance(
     thin: int,
     done: int,
     stop: int,
+    kept: Snapshots,
 ) -> int:
     """Make updates number `done` to `stop`, or fewer if memory runs out; return how far it got.
 
-    After every `thin` updates, `x.totals` goes into the next row of `out`.
+    After every `thin` updates, `x.totals` goes into the next row of `out`. The first of
+    those patterns go into `kept`, for as long as it has sizes.
     """
     rng = borrow(state)
-    row = done // thin
+    row, k = done // thin, 0
     while done < stop and can_grow(x):
         pause = min(stop, (row + 1) * thin)
         accepted = 0
@@ -146,7 +167,15 @@ def advance(
         if done == (row + 1) * thin:
             for j in range(len(x.totals)):
                 out[row, j] = x.totals[j]
-            row += 1
+            if k < len(kept.sizes):
+                kept.sizes[k] = x.size[0]
+                for axis in range(kept.shifts.shape[1]):
+                    kept.shifts[k, axis] = uniform(rng)
+                for i in range(x.size[0]):
+                    point = point_at(x.grid, x.slots[i] + 0)
+                    for axis in range(len(point)):
+                        kept.points[np.uint64(k * kept.room + i), axis] = point[axis]
+            row, k = row + 1, k + 1
     give_back(rng, state)
     return done
 

@@ -58,13 +58,13 @@ def test_seeds():
 
 
 def test_four_generators_side_by_side_equal_each_alone():
-    @numba.njit
+    @kernel
     def together(states, out):
         xoshiro.fill_bits(states, out, 16)
 
-    @numba.njit
     def alone(state):
-        return [xoshiro.bits(state) for _ in range(8)]
+        words(state, out := np.empty(8, np.uint64))
+        return out
 
     states = np.random.default_rng(1).integers(2**64, size=(4, 4), dtype=np.uint64)
     expected, out = (

@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mcmc.burn_in import Schedule, burn_and_draw
+from mcmc import checks
+from mcmc.burn_in import Schedule
+from mcmc.errors import SamplingError
 from mcmc.files import PathLike
 from mcmc.rng import Seed
 from mcmc.run import Run, provenance
 from mcmc.runner import Runner, RunOptions
-from pointproc.fit.bayes.exchange import Exchange, ExchangeChain
+from pointproc.fit.bayes.draws import Guess
+from pointproc.fit.bayes.exchange import by_exchange, planned
 from pointproc.fit.bayes.priors import Priors
+from pointproc.fit.bayes.reweighting import MOST_PARAMETERS, by_reweighting
 from pointproc.fit.likelihood import estimator as likelihood
 from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.observation import Observation
@@ -23,16 +27,25 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.model import Model
 
-_INNER_TIMES = 10  # autocorrelation times in a chain that stands in for an exact draw
-
 
 class Posterior(Run):
     """A run of parameters. `approximation` says how it falls short of exact, or is None."""
 
     @property
     def approximation(self) -> str | None:
-        """How the exchange algorithm was approximated."""
+        """What stood in for the exact likelihood."""
         return self.settings["approximation"]
+
+    def _mean_error(self, name: str, draws: Floats) -> float:
+        own = super()._mean_error(name, draws)
+        return math.hypot(own, self.settings["likelihood_mc_error"][name])
+
+    def summary(self) -> Any:
+        """Return ArviZ's table. The errors of the means include that of a simulated likelihood."""
+        table = super().summary()
+        added = [self.settings["likelihood_mc_error"][name] for name in table.index]
+        table["mcse_mean"] = np.hypot(table["mcse_mean"], added)
+        return table
 
     def __repr__(self) -> str:
         how = (
@@ -43,9 +56,9 @@ class Posterior(Run):
         return f"{super().__repr__()}\n{wording.paragraph(how)}"
 
 
-def _guess(fit: GibbsFit, priors: Priors) -> tuple[list[tuple[Floats, Floats]], Floats]:
-    """Return each parameter's rough posterior, and a factor of their joint covariance."""
-    margins, spreads, (errors, covariance) = [], [], fit._unchecked
+def _guess(fit: GibbsFit, priors: Priors) -> Guess:
+    """Return the posterior's rough centre and spread."""
+    centres, spreads, (errors, covariance) = [], [], fit._unchecked
     for k, name in enumerate(priors.names):
         centre, se = fit.estimate[name], errors[name]
         low, high = fit._estimates.intervals[fit._observation.unknown[k]](0.95)[:2]
@@ -61,16 +74,16 @@ def _guess(fit: GibbsFit, priors: Priors) -> tuple[list[tuple[Floats, Floats]], 
             if math.isnan(se):
                 se = float(np.ptp([link.natural(end) for end in (low, high)])) / 2
         nodes, weights = priors.rough_posterior(k, centre, se)
-        margins.append((nodes, weights))
+        centres.append(weights @ nodes)
         spreads.append((math.sqrt(weights @ (nodes - weights @ nodes) ** 2) or se / 50, se))
-    size = len(margins)
+    size = len(centres)
     scale = np.sqrt(np.diag(covariance))[:size]
     kept = np.array([min(spread / se, 1.0) for spread, se in spreads])  # a tight prior decorrelates
     correlation = np.nan_to_num(covariance[:size, :size] / np.outer(scale, scale)) * np.outer(
         kept, kept
     )
     np.fill_diagonal(correlation, 1 + 1e-9)
-    return margins, np.array(spreads)[:, :1] * np.linalg.cholesky(correlation)
+    return Guess(np.array(centres), np.array(spreads)[:, :1] * np.linalg.cholesky(correlation))
 
 
 def posterior(
@@ -82,6 +95,7 @@ def posterior(
     chains: int = 4,
     rng: Seed = None,
     *,
+    method: str = "auto",
     ties: str = "exclude",
     burn_in: int | None = None,
     thin: int | None = None,
@@ -90,11 +104,9 @@ def posterior(
     checkpoint: PathLike | None = None,
     executor: Any = None,
 ) -> Posterior:
-    """Draw from the posterior of a model's parameters, by the exchange algorithm.
+    """Draw from the posterior of a model's parameters.
 
-    Each step needs a pattern from the proposed parameters (Murray, Ghahramani and MacKay 2006).
-    It is exact where that is affordable, which needs a random number of points. Otherwise it
-    comes from a chain of ten autocorrelation times, and ``run.approximation`` says so.
+    ``run.approximation`` says how the draws fall short of exact, if they do.
 
     Parameters
     ----------
@@ -110,6 +122,12 @@ def posterior(
     draws, chains, burn_in, thin : int
         As in `mcmc.metropolis`, counting steps of the parameters.
     rng : int, SeedSequence or Generator, optional
+    method : {"auto", "reweighting", "exchange"}
+        "reweighting" simulates the likelihood once, at a few values of up to three parameters.
+        It is far quicker, and ``run.mc_error`` includes its error. "exchange" draws a pattern at
+        each step (Murray, Ghahramani and MacKay 2006): an exact one where that is affordable,
+        which needs a random number of points, and else from a chain. "auto" reweights, unless
+        that fails or the exchange algorithm can be exact.
     workers, progress, checkpoint, executor : optional
         As in `mle`.
 
@@ -125,6 +143,7 @@ def posterior(
     >>> bool(0.2 < run.mean("c") < 0.3)
     True
     """
+    checks.one_of("method", method, ("auto", "reweighting", "exchange"))
     schedule = Schedule.checked(draws, burn_in, thin, chains)
     observation = Observation(pattern, prepared(model, pattern), fixed_n, ties)
     if observation.core is not None:
@@ -136,71 +155,50 @@ def posterior(
         raise ValueError(
             f"the posterior does not cover {' and '.join(joint)} together: give one a value"
         )
-    priors, unknown = Priors(observation, prior), observation.unknown
+    priors = Priors(observation, prior)
+
+    if method == "reweighting" and len(priors.names) > MOST_PARAMETERS:
+        raise ValueError(
+            f'method="reweighting" covers up to {MOST_PARAMETERS} parameters, and this model '
+            f'leaves out {len(priors.names)}: use "exchange"'
+        )
 
     def identity() -> dict[str, Any]:
         own = {"call": "posterior", "prior": priors.describe(), **dataclasses.asdict(schedule)}
-        return {**own, **observation.identity()}
-
-    def named(rows: Floats) -> dict[str, Floats]:
-        return {name: priors.links[k].value(rows[:, :, k]) for k, name in enumerate(priors.names)}
+        return {**own, "method": None if method == "auto" else method, **observation.identity()}
 
     with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         stream = runner.stream
-        margins, factor = _guess(
-            likelihood.solve(runner, observation, stream.child(0), 0.1, False), priors
-        )
-        theta = observation.process.theta.copy()
-        theta[unknown] = centre = np.array([weights @ nodes for nodes, weights in margins])
+        guess = _guess(likelihood.solve(runner, observation, stream.child(0), 0.1, False), priors)
         pilot = FitChains(runner, observation, stream.child(1))
-        trial = pilot.move_near(theta)
-        inner = math.ceil(_INNER_TIMES * max(trial.time, pilot.process.sweep))
-        exchange = Exchange(
-            observation.process.portable(),
-            (observation.points, observation.types),
-            observation.observed,
-            unknown,
-            priors,
-            factor * 2 / math.sqrt(len(unknown)),
-            inner,
-        )
-        running = []
-        for index in range(schedule.chains):
-            generator = stream.child(2, index).generator()
-            proposals = (
-                centre + 1.5 * 0.8**k * factor @ generator.normal(size=len(centre))
-                for k in range(99)
+        exchange = planned(pilot, observation, priors, guess)
+        reweights = method == "reweighting"
+        if method == "auto" and runner.revision and len(priors.names) <= MOST_PARAMETERS:
+            reweights = not exchange.is_exact_near(guess)
+        drawn = None
+        if reweights:
+            drawn = by_reweighting(pilot, observation, priors, guess, schedule, stream.child(4))
+        if drawn is None and method == "reweighting":
+            raise SamplingError(
+                "the likelihood could not be simulated throughout the posterior: use "
+                'method="exchange", or a prior that keeps away from extreme values'
             )
-            start = next(
-                (proposal for proposal in proposals if priors(proposal) > -math.inf), centre
-            )
-            running.append(ExchangeChain(exchange, start, stream.child(3, index)))
-        sweep = 3 * len(unknown)
-        plan = dataclasses.replace(schedule, thin=schedule.thin or sweep)
-        sampled = burn_and_draw(runner, running, plan, sweep, 1000 * sweep, named)
-        rows = sampled.drawn.draws
-        # The chains that stand in for exact draws must also mix far out in the posterior.
-        theta[unknown] = rows.reshape(-1, rows.shape[2])[np.argmax(rows[:, :, -3]), :-2]
-        inexact = int(rows[:, -1, -2].sum())
-        problems = [trial.problem] if trial.problem and inexact else []
-        if inexact and observation.process.at(theta).attracts:
-            pilot.move_to(theta)
-            problems += pilot.problems(pilot.worth(400))
-    approximation = (
-        f"{inexact:,} of the auxiliary patterns came from {inner:,} updates of a chain started at "
-        f"the data, about {_INNER_TIMES} autocorrelation times or more, in place of an exact draw"
-    )
+        if drawn is None:
+            if reweights:
+                pilot.move_to(exchange.at(guess.centre).theta)
+            drawn = by_exchange(exchange, pilot, priors, guess, schedule, stream)
     settings = {
-        "method": "exchange",
+        "method": drawn.method,
         "model": repr(model),
         "fixed_n": observation.fixed_n,
         "prior": priors.describe(),
-        "approximation": approximation if inexact else None,
+        "approximation": drawn.approximation,
+        "likelihood_mc_error": dict(zip(priors.names, drawn.errors.tolist(), strict=True)),
         **dataclasses.asdict(schedule),
-        "burn_in": sampled.burn_in,
-        "thin": sampled.thin,
+        "burn_in": drawn.burn_in,
+        "thin": drawn.thin,
         **provenance(stream),
     }
-    run = Posterior(named(rows), settings, problems + sampled.problems, sampled.acceptance_rate)
+    run = Posterior(priors.named(drawn.rows), settings, drawn.problems, drawn.acceptance_rate)
     run._warn_if_unconverged("Take more draws, or thin more")
     return run

@@ -85,6 +85,10 @@ class Priors:
     def __call__(self, theta: Floats) -> float:
         return float(sum(self.log_density(k, value) for k, value in enumerate(theta)))
 
+    def named(self, rows: Floats) -> dict[str, Floats]:
+        """Return the parameters that (chain, draw, column) natural ones stand for."""
+        return {name: self.links[k].value(rows[:, :, k]) for k, name in enumerate(self.names)}
+
     def rough_posterior(self, k: int, centre: float, se: float) -> tuple[Floats, Floats]:
         """Return nodes and weights for parameter k, as if its likelihood were normal."""
         nodes = centre + se * np.linspace(-6, 6, 241)

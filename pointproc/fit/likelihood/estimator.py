@@ -13,7 +13,7 @@ from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.likelihood import interval_draws
 from pointproc.fit.likelihood.solver import Solver
-from pointproc.fit.monte_carlo.chains import LARGE, chains_for
+from pointproc.fit.monte_carlo.chains import LARGE, FitChains, chains_for
 from pointproc.fit.numerics.intervals import Interval, RatioInterval
 from pointproc.fit.numerics.newton import inverse
 from pointproc.fit.observation import CORRECTIONS, Observation
@@ -34,15 +34,22 @@ _JOINT_PRECISION = 0.05
 
 
 def _start(observation: Observation) -> Floats:
-    """Return the pseudolikelihood estimate, kept away from values that are hard to simulate."""
+    """Return the pseudolikelihood estimate, as a start."""
     process = observation.process
     solution = Quadrature(observation, 0.0, rough=True).solve()
-    theta, first = solution.theta.copy(), process.first_interaction
+    theta = solution.theta.copy()
     if not solution.best.reached:
         theta[observation.unknown] = starting_values(process, observation.unknown)
         theta[: process.type_count] = np.log(
             observation.observed[: process.type_count] / observation.volume
         )
+    return _tamed(observation, theta)
+
+
+def _tamed(observation: Observation, theta: Floats) -> Floats:
+    """Return a start that is kept away from values that are hard to simulate."""
+    process, theta = observation.process, theta.copy()
+    first = process.first_interaction
     for j in observation.unknown[observation.unknown >= first]:
         low, high = process.normalisable[:, j]
         if process.terms[j].is_factor:  # attraction is approached from below, where chains mix
@@ -53,8 +60,7 @@ def _start(observation: Observation) -> Floats:
             )
         theta[j] = np.clip(theta[j], low, high)
     theta[observation.zeros(observation.observed)] = FORBIDDEN
-    known = np.setdiff1d(np.arange(len(theta)), observation.unknown)
-    theta[known] = process.theta[known]
+    theta[observation.known] = process.theta[observation.known]
     return theta
 
 
@@ -143,8 +149,7 @@ def solve(
         problems += more
         covariance = inverse(maximum.best.local.information)
         estimates = Estimates(theta, free, covariance, maximum.errors, found)
-        se_errors = maximum.reweighted.se_errors(maximum.best.theta, covariance)
-        estimates = estimates._replace(se_errors=dict(zip(free, se_errors, strict=True)))
+        estimates = estimates._replace(se_errors=dict(zip(free, maximum.se_errors, strict=True)))
     plot, updates = observation, 0
     if len(zeros) and observation.outside:  # the chance of no close pair is that within the plot
         plot = Observation(observation.pattern, observation.given, False, observation.ties)
@@ -160,6 +165,22 @@ def solve(
     return GibbsFit(
         observation, estimates, settings, problems + imprecise, refit, trace, stream.child(1)
     )
+
+
+def located(
+    runner: Runner, observation: Observation, stream: Stream, start: Floats
+) -> tuple[Floats, FitChains] | None:
+    """Return the estimate to about a tenth of a standard error, and chains that have burnt in near.
+
+    That is only the search of a fit, from a given start. Return None if it needs all of `solve`.
+    """
+    if not len(observation.unknown) or len(observation.zeros(observation.observed)):
+        return None
+    chains = chains_for(runner, observation, stream)
+    theta, near = Solver(observation, chains, observation.unknown).search(
+        _tamed(observation, start)
+    )
+    return (theta, chains) if near and not chains.problems(chains.burn_in.draws) else None
 
 
 def fitted(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.fit.likelihood.solver import MonteCarloMaximum
-from pointproc.fit.monte_carlo.chains import FitChains
+from pointproc.fit.monte_carlo.chains import FEWEST_DRAWS, GAIN, FitChains
 from pointproc.fit.numerics.intervals import (
     NONE,
     Interval,
@@ -21,6 +21,7 @@ from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.samplers import collapse
 
+_BRIDGED = 1.4  # what the bridge that goes with control variates gains on the plain one
 _RARE = 3.0  # pairs expected where none is seen with probability 0.05
 
 
@@ -28,18 +29,28 @@ def _normal(
     observation: Observation, maximum: MonteCarloMaximum, free: NDArray[np.int64]
 ) -> dict[int, NormalInterval]:
     covariance, bounds = inverse(maximum.best.local.information), observation.bounds(free)
-    se_errors = maximum.reweighted.se_errors(maximum.best.theta, covariance)
     return {
         j: NormalInterval(
             float(maximum.best.theta[k]),
             math.sqrt(covariance[k, k]),
             observation.process.terms[j].link,
             float(maximum.errors[k]),
-            float(se_errors[k]),
+            float(maximum.se_errors[k]),
             tuple(bounds[:, k]),
         )
         for k, j in enumerate(free)
     }
+
+
+def _near_an_end(chains: FitChains, theta: Floats, effective: float, floor: float) -> Floats:
+    """Return draws worth so many independent ones, or `floor` updates if that is more."""
+    if not chains.move_near(theta, short=True).problem and chains.has_controls:
+        plain = max(effective, floor / chains.cost / chains.burn_in.time)
+        draws = chains.controlled(max(plain / GAIN / _BRIDGED, FEWEST_DRAWS))
+        if not chains.mixing_problems(draws):
+            return draws
+        chains.move_to(chains.process.theta)
+    return chains.worth(effective, floor)
 
 
 def intervals_for(
@@ -76,11 +87,9 @@ def intervals_for(
             theta = observation.moved(maximum.theta, free, 0.9 * (end.theta - best.theta))
             if collapse.may_collapse(observation.process.at(theta)):
                 continue  # chains could collapse there, so the central draws must do
-            if problem_there := chains.move_near(theta).problem:
-                problems.append(
-                    f"at an end of the interval for {observation.name(j)}, {problem_there}"
-                )
-            draws = chains.worth(0.5 / precision**2, floor / 2 / len(free))
+            draws = _near_an_end(chains, theta, 0.5 / precision**2, floor / 2 / len(free))
+            if there := chains.burn_in.problem:
+                problems.append(f"at an end of the interval for {observation.name(j)}, {there}")
             near_ends[side > 0] = chains.likelihood(draws, free)
         link = observation.process.terms[j].link
         pair = near_ends[0], near_ends[1]

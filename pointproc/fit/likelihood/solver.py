@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.fit.monte_carlo.chains import FitChains
+from pointproc.fit.monte_carlo.chains import FEWEST_DRAWS, GAIN, FitChains
 from pointproc.fit.numerics.newton import Derivatives, Maximum, Quadratic, inside, inverse, maximise
 from pointproc.fit.numerics.reweighting import Reweighted
 from pointproc.fit.observation import Observation
@@ -24,6 +24,7 @@ class MonteCarloMaximum(NamedTuple):
     theta: Floats  # of all terms
     best: Maximum
     errors: Floats
+    se_errors: Floats  # the Monte Carlo errors of the standard errors
     reweighted: Reweighted
     draws: Floats  # of all statistics, where they were drawn
     thin: int
@@ -62,7 +63,7 @@ class Solver:
         units = np.where(self._logged, 1.0, np.maximum(np.abs(theta[self._free]) / 2, 1.0))
         return float(np.abs(step / units)[self._interaction].max(initial=0.0))
 
-    def _search(self, theta: Floats) -> tuple[Floats, bool]:
+    def search(self, theta: Floats) -> tuple[Floats, bool]:
         """Return parameters within about a standard error of the maximum, and whether they are."""
         limit, last = 1.0, np.zeros(len(self._free))
         for _ in range(_MOST_MOVES):
@@ -98,7 +99,7 @@ class Solver:
     ) -> tuple[MonteCarloMaximum, float]:
         """Draw at one value until the errors are small. Also return how far off the maximum is."""
         chains, free = self._chains, self._free
-        burn_in = chains.move_near(theta, effort=1.0 if hopeful else 0.03)
+        burn_in = chains.move_near(theta, effort=1.0 if hopeful else 0.03, short=hopeful)
         theta = chains.process.theta
         budget: float = chains.count * chain_setup.burn_in_budget(chains.process, chains.method)
         budget = (
@@ -107,8 +108,17 @@ class Solver:
             * (2 if hopeful and not burn_in.problem else 0.05)
         )
         wanted = min(max(1.2 * burn_in.time / precision**2, floor / chains.cost), budget)
-        thin = chains.thin_for(wanted)
-        draws = chains.draw(min(wanted, 8000 * burn_in.time), thin, "estimating")
+        controlled = chains.has_controls and hopeful and not burn_in.problem
+        thin = chains.spacing if controlled else chains.thin_for(wanted)
+        if controlled:
+            wanted = max(wanted / burn_in.time / GAIN, FEWEST_DRAWS) * thin
+
+        def draw(updates: float) -> Floats:
+            if controlled:
+                return chains.controlled(updates / thin, "estimating")
+            return chains.draw(updates, thin, "estimating")
+
+        draws = draw(min(wanted, 8000 * burn_in.time))
         retries = 2
         while True:
             reweighted = chains.likelihood(draws, free)
@@ -129,8 +139,7 @@ class Solver:
                 wanted, retries = 2 * spent, retries - 1
             if distance > _NEAR or spent >= min(wanted, budget):
                 break
-            more = chains.draw(min(wanted, budget) - spent, thin, "estimating")
-            draws = np.concatenate([draws, more], axis=1)
+            draws = np.concatenate([draws, draw(min(wanted, budget) - spent)], axis=1)
         problems, imprecise = [], []
         if not best.reached:
             problems.append("no parameters were found at which simulations match the data")
@@ -139,15 +148,16 @@ class Solver:
                 f"the Monte Carlo error is {shortfall * precision:.2g} standard errors, above the "
                 f"{precision:.2g} asked for"
             )
+        se_errors = reweighted.se_errors(best.theta, inverse(best.local.information))
         estimate = theta.copy()
         estimate[free] = best.theta
         return MonteCarloMaximum(
-            estimate, best, errors, reweighted, draws, thin, problems, imprecise
+            estimate, best, errors, se_errors, reweighted, draws, thin, problems, imprecise
         ), distance
 
     def solve(self, theta: Floats, precision: float, floor: float) -> MonteCarloMaximum:
         """Run from a start until every Monte Carlo error is at most `precision` standard errors."""
-        theta, hopeful = self._search(theta)
+        theta, hopeful = self.search(theta)
         for _ in range(_MOST_REFINEMENTS):
             maximum, distance = self._refine(theta, precision, floor, hopeful)
             if distance <= _NEAR or not hopeful:

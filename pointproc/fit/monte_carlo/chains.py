@@ -1,6 +1,5 @@
 """Chains that follow a fit from one parameter value to the next."""
 
-import dataclasses
 import functools
 import math
 
@@ -12,22 +11,34 @@ from mcmc.burn_in import BurnIn, burn_in_automatically
 from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from mcmc.runner import Runner
-from pointproc.fit.numerics.reweighting import Reweighted
+from pointproc.fit.numerics.control_variates import Regression
+from pointproc.fit.numerics.reweighting import Reweighted, Sample
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
 from pointproc.models import series
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
-from pointproc.samplers import chain_setup, collapse, methods
-from pointproc.samplers.chain import PatternChain, check_size
+from pointproc.samplers import chain_setup, collapse, controls, methods
+from pointproc.samplers.chain import PatternChain, PointChain, check_size
 from pointproc.samplers.starts import choice as starts
 
 LARGE = 10**4  # points
 _MOST_ROWS = 20_000  # from one chain at a time; longer runs are thinned more
+_LEAD_IN = 6  # autocorrelation times that are left out after a short move
+_SPACING = 1.1  # autocorrelation times between draws with control variates
+
+#: About how many independent draws one is worth with its control variates.
+GAIN = 14
+
+#: With fewer such draws, a run would too often fail its checks by chance.
+FEWEST_DRAWS = 256
 
 
 class FitChains:
-    """The first chain starts at the data, and the others far from them."""
+    """The first chain starts at the data, and the others far from them.
+
+    A draw holds the statistics, any control variates, and the accepted moves.
+    """
 
     def __init__(
         self,
@@ -45,6 +56,7 @@ class FitChains:
         self.updates = 0
         self._chains: list[PatternChain] = []
         self._starts = 0
+        self._plan: controls.Plan | None = None
 
     def _start(self, index: int, stream: Stream) -> starts.Start:
         if self._data and not index:
@@ -59,22 +71,26 @@ class FitChains:
         # A clump would outlive the parameters that made it.
         return not self._chains or collapse.may_collapse(old) or bool(newly_forbidden.any())
 
-    def move_near(self, theta: Floats, effort: float = 1.0) -> BurnIn:
+    def move_near(self, theta: Floats, effort: float = 1.0, short: bool = False) -> BurnIn:
         """Like `move_to`, but if a checkpoint holds the next draws, go where those were made.
 
         The caller takes the parameters from `process`.
         """
         stored = np.array(self.runner.upcoming().get("natural parameters", []))
-        known = np.setdiff1d(np.arange(len(theta)), self._observation.unknown)
+        known = self._observation.known
         if stored.shape == theta.shape and np.allclose(stored[known], theta[known]):
             theta = stored if ((stored == FORBIDDEN) == (theta == FORBIDDEN)).all() else theta
-        return self.move_to(theta, effort)
+        return self.move_to(theta, effort, short)
 
-    def move_to(self, theta: Floats, effort: float = 1.0) -> BurnIn:
-        """Change the parameters and burn in, for at most a share `effort` of the usual budget."""
+    def move_to(self, theta: Floats, effort: float = 1.0, short: bool = False) -> BurnIn:
+        """Change the parameters and burn in, for at most a share `effort` of the usual budget.
+
+        After a `short` move, chains with control variates that had burnt in get only a lead-in.
+        The caller must then check the draws that follow.
+        """
         old, self.process = self.process, self.process.at(theta)
-        self.method = methods.choose(self.process, "auto")
-        if self._needs_restart(old):
+        before, self.method = self.method, methods.choose(self.process, "auto")
+        if restart := self._needs_restart(old):
             self._starts += 1
             self._chains = []
             for index in range(self.count):
@@ -86,6 +102,10 @@ class FitChains:
         else:
             for chain in self._chains:
                 chain.retarget(self.process, self.method)
+        self._plan = self._planned()
+        if short and self._plan and not (restart or self.burn_in.problem or before != self.method):
+            self._own_advance(1, math.ceil(_LEAD_IN * self.burn_in.time), "burn-in", False)
+            return self.burn_in
         budget = max(
             effort * chain_setup.burn_in_budget(self.process, self.method), 110 * self.process.sweep
         )
@@ -94,6 +114,22 @@ class FitChains:
         )
         self.updates += self.count * self.burn_in.updates
         return self.burn_in
+
+    def _planned(self) -> controls.Plan | None:
+        plain = all(isinstance(chain, PointChain) for chain in self._chains)
+        if self.runner.revision and plain and len(self._observation.points) <= LARGE:
+            return controls.plan_for(self.process, self._observation.unknown)
+        return None
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether draws can come with control variates."""
+        return self._plan is not None
+
+    @property
+    def control_count(self) -> int:
+        """The number of those that move with the statistics themselves."""
+        return len(self._plan.terms) if self._plan else 0
 
     @property
     def monitor(self) -> functools.partial[dict[str, Floats]]:
@@ -114,9 +150,26 @@ class FitChains:
         """Return draws from about so many updates, shared among the chains."""
         return self._advance(max(math.ceil(updates / self.count / thin), 16), thin, label)
 
-    def _advance(self, rows: int, thin: int, label: str) -> Floats:
+    @property
+    def spacing(self) -> int:
+        """The gap between draws with control variates."""
+        return math.ceil(_SPACING * self.burn_in.time)
+
+    def controlled(self, draws: float, label: str = "sampling") -> Floats:
+        """Return about so many nearly independent draws, with their control variates."""
+        return self._advance(max(math.ceil(draws / self.count), 8), self.spacing, label, True)
+
+    def _own_advance(self, rows: int, thin: int, label: str, controlled: bool) -> Floats:
         self.updates += self.count * rows * thin
-        return self.runner.advance(self._chains, rows, thin, label).draws
+        for chain in self._chains * controlled:
+            chain.control(self._plan)
+        draws = self.runner.advance(self._chains, rows, thin, label).draws
+        for chain in self._chains * controlled:
+            chain.control(None)
+        return draws
+
+    def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
+        return self._own_advance(rows, thin, label, controlled)
 
     def worth(self, effective: float, floor: float = 0.0) -> Floats:
         """Return about so many effective draws, within the budget, or `floor` updates if more."""
@@ -136,24 +189,42 @@ class FitChains:
         """Say what is wrong with some draws, taken alone."""
         return diagnostics.problems(self.monitor(draws), least_ess=50)
 
-    def problems(self, draws: Floats) -> list[str]:
-        """Say what is wrong with the burn-in and with some draws made since."""
-        self._starts += 1
+    def problems(self, draws: Floats, mixing: bool = True) -> list[str]:
+        """Say what is wrong with the burn-in and with some draws since, and with their `mixing`."""
+        self._starts, draws = self._starts + 1, self._plain(draws)
         clump = collapse.clump_problem(
             self.runner, self.process, self.method, draws, self._stream.child(self._starts)
         )
         stuck = series.forbidden_problem(self.process, draws)
-        found = [clump, stuck, self.burn_in.problem, *self.mixing_problems(draws)]
+        found = [
+            clump,
+            stuck,
+            self.burn_in.problem,
+            *(self.mixing_problems(draws) if mixing else ()),
+        ]
         return [problem for problem in found if problem]
 
     def comparable(self, draws: Floats) -> Floats:
         """Return draws whose mean equals the observed statistics at the estimate."""
-        return draws
+        return self._plain(draws)
+
+    def _plain(self, draws: Floats) -> Floats:
+        return draws[:, :, [*range(len(self.process.terms)), -1]]
+
+    def linear_controls(self, draws: Floats) -> Floats:
+        """Return those control variates of some draws that move with the statistics themselves."""
+        assert self._plan is not None
+        return draws[:, :, len(self.process.terms) :][:, :, : len(self._plan.terms)]
+
+    def _sample(self, draws: Floats, terms: NDArray[np.int64], observed: Floats | float) -> Sample:
+        variates = draws[:, :, len(self.process.terms) : -1]
+        values = np.ascontiguousarray(draws[:, :, terms] - observed)
+        return Sample(values, Regression(variates) if variates.size else None)
 
     def likelihood(self, draws: Floats, terms: NDArray[np.int64]) -> Reweighted:
         """Return the log likelihood of some terms, from draws at the present parameters."""
-        excess = np.ascontiguousarray(draws[:, :, terms] - self._observation.observed[terms])
-        return Reweighted(self.process.theta[terms], excess)
+        excess = self._sample(draws, terms, self._observation.observed[terms])
+        return Reweighted(self.process.theta[terms], (excess,))
 
 
 class ExpandedChains(FitChains):
@@ -166,38 +237,48 @@ class ExpandedChains(FitChains):
         super().__init__(runner, observation, stream)
         self._outside = FitChains(runner, observation, stream.child(0), observation.outside)
 
-    def move_to(self, theta: Floats, effort: float = 1.0) -> BurnIn:
-        own, other = super().move_to(theta, effort), self._outside.move_to(theta, effort)
-        self.updates += self.count * other.updates
+    def move_to(self, theta: Floats, effort: float = 1.0, short: bool = False) -> BurnIn:
+        before, own = self._outside.updates, super().move_to(theta, effort, short)
+        other = self._outside.move_to(theta, effort, short)
+        self.updates += self._outside.updates - before
+        own = own._replace(draws=own.draws[:, :, : len(theta) + 1])
         rows = min(own.draws.shape[1], other.draws.shape[1])
         draws = np.concatenate([own.draws[:, -rows:], other.draws[:, -rows:]], axis=2)
         self.burn_in = own._replace(problem=own.problem or other.problem, draws=draws)
         return self.burn_in
 
-    def _advance(self, rows: int, thin: int, label: str) -> Floats:
+    def _planned(self) -> controls.Plan | None:
+        outside = self._outside.process.at(self.process.theta)
+        return controls.plan_for(outside, self._observation.unknown) and super()._planned()
+
+    def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
         shorter = math.ceil(thin * self._outside.process.sweep / self.process.sweep)
         self.updates += self.count * rows * shorter
-        both = super()._advance(rows, thin, label), self._outside._advance(rows, shorter, label)
-        return np.concatenate(both, axis=2)
+        whole = self._own_advance(rows, thin, label, controlled)
+        return np.concatenate([whole, self._outside._advance(rows, shorter, label, controlled)], 2)
 
     def _halves(self, draws: Floats) -> list[Floats]:
-        return np.split(draws, [len(self.process.terms) + 1], axis=2)
+        return np.split(draws, [max(draws.shape[2] // 2, len(self.process.terms) + 1)], axis=2)
 
     def mixing_problems(self, draws: Floats) -> list[str]:
         halves = [half for half in self._halves(draws) if half.size]
         return [problem for half in halves for problem in self._outside.mixing_problems(half)]
 
-    def problems(self, draws: Floats) -> list[str]:
+    def problems(self, draws: Floats, mixing: bool = True) -> list[str]:
         whole, outside = self._halves(draws)
-        found = super().problems(whole)
-        return found + [f"outside the window, {text}" for text in self.mixing_problems(outside)]
+        found = self.mixing_problems(outside) if mixing else []
+        return super().problems(whole, mixing) + [f"outside the window, {text}" for text in found]
 
     def comparable(self, draws: Floats) -> Floats:
-        return np.subtract(*self._halves(draws))
+        return np.subtract(*map(self._plain, self._halves(draws)))
+
+    def linear_controls(self, draws: Floats) -> Floats:
+        return np.concatenate([*map(self._outside.linear_controls, self._halves(draws))], axis=2)
 
     def likelihood(self, draws: Floats, terms: NDArray[np.int64]) -> Reweighted:
-        missing = np.ascontiguousarray(self._halves(draws)[1][:, :, terms])
-        return dataclasses.replace(super().likelihood(draws, terms), missing=missing)
+        whole, outside = self._halves(draws)
+        theta, samples = self.process.theta[terms], super().likelihood(whole, terms).samples
+        return Reweighted(theta, (*samples, self._sample(outside, terms, 0.0)))
 
 
 def chains_for(runner: Runner, observation: Observation, stream: Stream) -> FitChains:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcmc.diagnostics import mean_error
 from pointproc.fit.numerics.newton import Maximum, Surface, profile_end
-from pointproc.fit.numerics.reweighting import Reweighted
+from pointproc.fit.numerics.reweighting import Reweighted, difference_error, log_likelihood
 from pointproc.geometry.window import Floats
 from pointproc.models.links import Link, Log, Power
 
@@ -90,7 +90,7 @@ class RatioInterval:
     """The values whose profile likelihood is within a chi-square quantile of the maximum.
 
     A simulated likelihood is poor two standard errors from where it was drawn. So each end has
-    draws of its own, whose likelihood is joined to the central one half-way between them.
+    draws of its own, whose likelihood is joined to the central one by bridge sampling.
     """
 
     surface: Surface
@@ -106,18 +106,19 @@ class RatioInterval:
         surface, start, height = self.surface, self.best.theta, self.best.local.value - drop
         near_end, error = self.near_ends[side > 0], 0.0
         if isinstance(surface, Reweighted):
+            anchor = surface.weighted(start)
             if near_end is not None and drop > 0.5:
-                middle = (start + near_end.theta) / 2
-                fall, error = surface.difference(start, middle)
-                surface, start = near_end, middle
-                height = -near_end.weights(middle)[1] - fall - drop
+                ours, theirs = surface.bridge(near_end)
+                height += log_likelihood(theirs) - log_likelihood(ours)
+                error, anchor = difference_error(anchor, ours), theirs
+                surface, start = near_end, (start + near_end.theta) / 2
             surface = replace(surface, trust=_WIDE_TRUST)
         found = profile_end(surface, start, self.bounds, self.j, side, height, self.se)
         if found is None:  # beyond what was simulated: the normal approximation, of unknown error
             end = self.best.theta[self.j] + side * math.sqrt(2 * drop) * self.se
             return float(np.clip(end, *self.bounds[:, self.j])), math.nan
         if isinstance(surface, Reweighted) and found.reached:
-            error = math.hypot(error, surface.difference(start, found.theta)[1])
+            error = math.hypot(error, difference_error(anchor, surface.weighted(found.theta)))
             return float(found.theta[self.j]), error / abs(float(found.local.score[self.j]))
         return float(found.theta[self.j]), 0.0
 
@@ -140,7 +141,7 @@ class ZeroInterval:
     def __call__(self, level: float) -> Ends:
         reweighted, none = (
             replace(self.reweighted, trust=0.02),
-            self.reweighted.excess[:, :, 0] < NONE,
+            self.reweighted.samples[0].draws[:, :, 0] < NONE,
         )
         if not none.any():
             return Ends(0.0, math.exp(reweighted.theta[0]), 0.0, math.nan)
@@ -149,7 +150,8 @@ class ZeroInterval:
         found = profile_end(reweighted, reweighted.theta, bounds, 0, 1, height, 0.5)
         if found is None or not found.reached:
             return Ends(0.0, math.exp(self.limit))
-        error = mean_error(none / none.mean() - reweighted.weights(found.theta)[0])
+        ratios = reweighted.weighted(found.theta)[0].ratios.reshape(none.shape)
+        error = mean_error(none / none.mean() - ratios)
         return Ends(-math.inf, found.theta[0], 0.0, error / abs(found.local.score[0])).through(
             Log()
         )

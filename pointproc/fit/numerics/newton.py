@@ -1,7 +1,7 @@
 """Concave log likelihoods of a few natural parameters: their maxima and their profiles."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,18 +38,22 @@ class Quadratic:
 
 def _scaled(information: Floats) -> tuple[Floats, Floats]:
     """Return a covariance matrix as correlations that are not quite singular, and its scales."""
-    scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
-    return information / np.outer(scale, scale) + 1e-14 * np.eye(len(scale)), scale
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-100))
+    matrix = information / (scale * scale[:, None])
+    matrix.flat[:: len(scale) + 1] += 1e-14
+    return matrix, scale
 
 
 def inverse(information: Floats) -> Floats:
     """Invert a covariance matrix of any scales. If it is singular, the result is huge."""
     matrix, scale = _scaled(information)
-    return np.linalg.inv(matrix) / np.outer(scale, scale)
+    return (1 / matrix if len(scale) < 2 else np.linalg.inv(matrix)) / (scale * scale[:, None])
 
 
 def solved(information: Floats, score: Floats) -> Floats:
     """Return that inverse times a vector."""
+    if len(score) == 1:
+        return score / max(float(information[0, 0]), 1e-114)
     matrix, scale = _scaled(information)
     return np.linalg.solve(matrix, score / scale) / scale
 
@@ -63,10 +67,12 @@ def newton_step(
     theta: Floats, local: Derivatives, bounds: Floats, held: NDArray[np.bool_]
 ) -> Floats:
     """Return the step to the quadratic's maximum, holding those that would leave their bound."""
+    if not held.any() and inside(theta, bounds).all():
+        return solved(local.information, local.score)
     outward = (theta >= bounds[1]).astype(int) - (theta <= bounds[0])
     while True:
         step, free = np.zeros(len(theta)), ~held
-        step[free] = solved(local.information[np.ix_(free, free)], local.score[free])
+        step[free] = solved(local.information[free][:, free], local.score[free])
         leaving = outward * step > 0
         if not leaving.any():
             return step
@@ -82,6 +88,19 @@ class Maximum(NamedTuple):
     reached: bool  # False if the climb was stopped by the edge of the trusted region
 
 
+def _shortened(theta: Floats, step: Floats, bounds: Floats) -> Iterator[Floats]:
+    """Yield the ends of ever shorter steps. One that all but reaches a bound ends on it."""
+    length = 1.0
+    if inside(theta + 1.001 * step, bounds).all():
+        yield theta + step
+        length = 0.5
+    moving, ahead = step != 0, np.where(step > 0, bounds[1], bounds[0])
+    length = float(np.min((ahead - theta)[moving] / step[moving], initial=length))
+    for halvings in range(60):
+        end = theta + length / 2**halvings * step
+        yield np.where((ahead - end) * np.where(step > 0, 1, -1) < 1e-14, ahead, end)
+
+
 def maximise(
     surface: Surface, theta: Floats, bounds: Floats, hold: int | None = None
 ) -> Maximum | None:
@@ -94,18 +113,11 @@ def maximise(
         step = newton_step(theta, local, bounds, held)
         if step @ local.score < 1e-12:
             return Maximum(theta, local, True)
-        moving, ahead = step != 0, np.where(step > 0, bounds[1], bounds[0])
-        length = float(np.min((ahead - theta)[moving] / step[moving], initial=1.0))
-        for _ in range(60):
-            candidate = theta + length * step
-            candidate = np.where(
-                (ahead - candidate) * np.where(step > 0, 1, -1) < 1e-14, ahead, candidate
-            )
+        for candidate in _shortened(theta, step, bounds):
             found = surface(candidate)
             if found is not None and found.value >= local.value - 1e-10 * (1 + abs(local.value)):
                 break
             refusals += found is None
-            length /= 2
         if found is None or refusals > 64:
             break
         theta, local = candidate, found

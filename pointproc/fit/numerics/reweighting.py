@@ -4,6 +4,7 @@ Geyer and Thompson (1992), Constrained Monte Carlo maximum likelihood for depend
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.diagnostics import mean_error
+from pointproc.fit.numerics.control_variates import Regression
 from pointproc.fit.numerics.newton import Derivatives, inverse
 from pointproc.geometry.window import Floats
 
@@ -18,16 +20,61 @@ _FEW_DRAWS = 20  # fewer effective ones are never trusted, whatever their share
 _LEAST_OBSERVED = 0.05  # share of the information; below it, the difference is taken for noise
 
 
-class _Sample(NamedTuple):
-    """Some draws under the weights for another parameter."""
+class Sample(NamedTuple):
+    """Draws at one parameter, with any regression on their control variates."""
 
-    sign: int
-    weights: Floats  # (chain, draw), with mean one
+    draws: Floats  # (chain, draw, statistic)
+    regression: Regression | None = None
+
+    @property
+    def rows(self) -> Floats:
+        """The draws of all chains, end to end."""
+        return self.draws.reshape(-1, self.draws.shape[2])
+
+
+class Weighted(NamedTuple):
+    """A sample under the weights for another distribution."""
+
+    sample: Sample
+    ratios: Floats  # of the densities at each row, over their mean
+    weights: Floats  # the same times the regression's, over the number of rows
     log_mean: float  # which was divided out
-    draws: Floats
 
-    def mean(self) -> Floats:
-        return self.weights.ravel() @ self.draws.reshape(self.weights.size, -1) / self.weights.size
+    @classmethod
+    def of(cls, sample: Sample, logs: Floats) -> "Weighted":
+        """Weight a sample by the logs of the ratios."""
+        ratios = np.exp(logs - (top := logs.max()))
+        weights = ratios * sample.regression.weights if sample.regression else ratios
+        total = float(weights.sum())
+        mean = total / len(logs)
+        return cls(sample, ratios / mean, weights / total, float(top + math.log(mean)))
+
+    def centred(self) -> Floats:
+        """Return the rows less their weighted mean."""
+        return self.sample.rows - self.weights @ self.sample.rows
+
+
+def log_likelihood(samples: Sequence[Weighted]) -> float:
+    """Return it for the distribution of the weights. A second sample is of missing points."""
+    return sum(sign * one.log_mean for sign, one in zip((-1, 1), samples, strict=False))
+
+
+def _errors(samples: Sequence[Weighted], shares: Sequence[Floats]) -> Floats:
+    """Return the Monte Carlo errors of figures, from each sample's (row, figure) shares in them."""
+    total: Floats = np.zeros(())
+    for sign, (sample, *_), share in zip((1, -1), samples, shares, strict=False):
+        series = share.reshape(*sample.draws.shape[:2], -1)
+        total = total + sign * (
+            sample.regression.residuals(series) if sample.regression else series
+        )
+    return np.array([mean_error(total[:, :, k]) for k in range(total.shape[2])])
+
+
+def difference_error(first: Sequence[Weighted], second: Sequence[Weighted]) -> float:
+    """Return the Monte Carlo error of a difference of log likelihoods from the same draws."""
+    return float(
+        _errors(first, [a.ratios - b.ratios for a, b in zip(first, second, strict=True)])[0]
+    )
 
 
 def _floored(information: Floats, complete: Floats) -> Floats:
@@ -50,38 +97,22 @@ class Reweighted:
     """
 
     theta: Floats
-    excess: Floats  # (chain, draw, statistic): simulated minus observed
-    missing: Floats | None = None  # the same shape: what the missing points add to the data
+    samples: tuple[Sample, ...]  # simulated minus observed; then what any missing points add
     trust: float = 0.4
 
-    def _samples(self, theta: Floats) -> list[_Sample]:
-        samples = []
-        for sign, draws in ((1, self.excess), (-1, self.missing)):
-            if draws is not None:
-                logs = draws.reshape(-1, len(theta)) @ (theta - self.theta)
-                weights = np.exp(logs - (top := logs.max()))
-                mean = weights.mean()
-                weights = (weights / mean).reshape(draws.shape[:2])
-                samples.append(_Sample(sign, weights, float(top + math.log(mean)), draws))
-        return samples
-
-    def weights(self, theta: Floats) -> tuple[Floats, float]:
-        """Return minus the log likelihood, after each draw's share in its Monte Carlo error."""
-        first, *others = self._samples(theta)
-        if not others:
-            return first.weights, first.log_mean
-        return first.weights - others[0].weights, first.log_mean - others[0].log_mean
+    def weighted(self, theta: Floats) -> list[Weighted]:
+        """Return the samples under the weights for other parameters."""
+        return [Weighted.of(sample, sample.rows @ (theta - self.theta)) for sample in self.samples]
 
     def __call__(self, theta: Floats) -> Derivatives | None:
         parts = []
-        for sample in self._samples(theta):
-            weights, mean = sample.weights.ravel(), sample.mean()
+        for sample, _, weights, log_mean in self.weighted(theta):
             least = max(self.trust * weights.size, min(_FEW_DRAWS, weights.size / 3))
-            if weights.size**2 / (weights @ weights) < least:
+            if 1 / (weights @ weights) < least:
                 return None
-            centred = sample.draws.reshape(weights.size, -1) - mean
-            variance = (centred.T * weights) @ centred / weights.size
-            parts.append(Derivatives(-sample.log_mean, -mean, variance))
+            mean = weights @ sample.rows
+            centred = sample.rows - mean
+            parts.append(Derivatives(-log_mean, -mean, (centred.T * weights) @ centred))
         if len(parts) == 1:
             return parts[0]
         whole, given = parts
@@ -90,25 +121,36 @@ class Reweighted:
 
     def errors(self, theta: Floats, local: Derivatives, moving: NDArray[np.bool_]) -> Floats:
         """Return the Monte Carlo errors of a maximum, in which only some parameters could move."""
-        weighted = np.sum(
-            [s.sign * s.weights[:, :, None] * (s.draws - s.mean()) for s in self._samples(theta)], 0
-        )
-        influence = weighted[:, :, moving] @ inverse(local.information[np.ix_(moving, moving)])
-        errors = np.zeros(len(theta))
-        errors[moving] = [mean_error(influence[:, :, j]) for j in range(influence.shape[2])]
+        samples, errors = self.weighted(theta), np.zeros(len(theta))
+        if moving.any():
+            covariance = inverse(local.information[moving][:, moving])
+            shares = [s.ratios[:, None] * s.centred()[:, moving] @ covariance for s in samples]
+            errors[moving] = _errors(samples, shares)
         return errors
 
     def se_errors(self, theta: Floats, covariance: Floats) -> Floats:
         """Return the Monte Carlo error of each standard error."""
-        terms = np.zeros(self.excess.shape)
-        for sample in self._samples(theta):
-            weights = sample.weights[:, :, None]
-            squares = ((sample.draws - sample.mean()) @ covariance) ** 2
-            terms += sample.sign * weights * (squares - (weights * squares).mean(axis=(0, 1)))
-        errors = [mean_error(terms[:, :, k]) for k in range(len(theta))]
-        return errors / (2 * np.sqrt(np.diag(covariance)))
+        samples = self.weighted(theta)
+        squares = [(one.centred() @ covariance) ** 2 for one in samples]
+        shares = [
+            one.ratios[:, None] * (own - one.weights @ own)
+            for one, own in zip(samples, squares, strict=True)
+        ]
+        return _errors(samples, shares) / (2 * np.sqrt(np.diag(covariance)))
 
-    def difference(self, start: Floats, end: Floats) -> tuple[float, float]:
-        """Return the log likelihood at `end` less that at `start`, with its Monte Carlo error."""
-        (first, below), (second, above) = self.weights(start), self.weights(end)
-        return below - above, mean_error(first - second)
+    def bridge(self, other: "Reweighted") -> tuple[list[Weighted], list[Weighted]]:
+        """Weight these draws and those at other parameters to one distribution between the two.
+
+        That is Bennett's (1976) if there are control variates, as they follow its bounded weights
+        well. Otherwise it is the model half-way.
+        """
+        step, ours, theirs = other.theta - self.theta, [], []
+        for here, there in zip(self.samples, other.samples, strict=True):
+            first, second = here.rows @ step, there.rows @ step
+            between = [first / 2, second / 2]
+            if here.regression:
+                middle = (first.mean() + second.mean()) / 2
+                between = [-np.logaddexp(0, middle - logs) for logs in (first, second)]
+            ours.append(Weighted.of(here, between[0]))
+            theirs.append(Weighted.of(there, between[1] - second))
+        return ours, theirs

@@ -60,7 +60,11 @@ class GibbsFit(Estimate):
         seed = self._stream if rng is None else rng
         with Runner(seed, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
             found, problems = path_sampling.log_likelihood_ratio(
-                runner, self._observation, self._theta, runner.stream.child(0), goal
+                runner,
+                self._observation,
+                self._theta,
+                runner.stream.child(0),
+                path_sampling.Effort(goal),
             )
         if problems:
             warn(f"the likelihood ratio has not converged: {problems[0]}", ConvergenceWarning)

@@ -1,5 +1,6 @@
 """The likelihood or the pseudolikelihood of the candidates that deserve it."""
 
+import contextlib
 import functools
 from typing import NamedTuple
 
@@ -13,13 +14,14 @@ from pointproc.fit.likelihood import estimator as likelihood
 from pointproc.fit.monte_carlo import path_sampling
 from pointproc.fit.observation import Observation
 from pointproc.fit.quadrature.surface import Quadrature
+from pointproc.fit.search import surface
 from pointproc.fit.search.screening import Screening
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 
-_PATH_UPDATES = 600_000
+_EFFORT = path_sampling.Effort(updates=600_000, enough=0.04)
 _WITHIN_REACH = 4.0  # of the highest screened ratio, or a fifth of that if it is more
 _CLEAR_LEAD = 1.0  # in log likelihood
 _JUST_BELOW = 0.05  # a rough value never outranks the best measured one
@@ -48,6 +50,7 @@ class Task(NamedTuple):
 
     model: Model
     collapses: bool
+    start: Floats  # the screen's estimate
     stream: Stream
 
 
@@ -76,11 +79,15 @@ def _likelihood(setting: Setting, border: float, task: Task) -> Arrays:
     except ValueError:
         return _result(np.nan, np.nan, True)
     with Runner(task.stream) as runner:
-        fit = likelihood.solve(runner, observation, task.stream.child(0), 0.1, intervals=False)
-        if not fit._estimates.mixed:  # nor would the chains on the path to it
-            return _result(np.nan, np.nan, False)
+        found = likelihood.located(runner, observation, task.stream.child(2), task.start)
+        theta, chains = found or (task.start, None)
+        if not found:
+            fit = likelihood.solve(runner, observation, task.stream.child(0), 0.1, intervals=False)
+            if not fit._estimates.mixed:  # nor would the chains on the path to it
+                return _result(np.nan, np.nan, False)
+            theta = fit._theta
         ratio, _ = path_sampling.log_likelihood_ratio(
-            runner, observation, fit._theta, task.stream.child(1), None, _PATH_UPDATES
+            runner, observation, theta, task.stream.child(1), _EFFORT, chains
         )
     return _result(*ratio)
 
@@ -117,15 +124,30 @@ def measured(
 
     Only the `chosen` get figures. With `bounded`, none of them is allowed to collapse.
     """
+    rows = np.tile([np.nan, np.nan, 1.0], (len(screening.candidates), 1))
+    plain = simulated and setting.fixed_n and setting.correction == "none"
+    if plain and runner.revision and surface.suits(screening, chosen):
+        observations = {}
+        for k in chosen:
+            with contextlib.suppress(ValueError):  # this candidate has no estimate
+                model = screening.candidates[k].model
+                observations[k] = setting.observed(model, bool(screening.collapses[k]))
+        done = surface.interpolated(runner, screening, observations)
+        rows[list(done), :2] = np.reshape([*done.values()], (-1, 2))
+        chosen = [k for k in chosen if k not in done]
     tasks = [
-        Task(one.model, bounded and bool(screening.collapses[k]), runner.stream.child(1, k))
+        Task(
+            one.model,
+            bounded and bool(screening.collapses[k]),
+            screening.heights.theta[k],
+            runner.stream.child(1, k),
+        )
         for k, one in enumerate(screening.candidates)
         if k in chosen
     ]
     height = _likelihood if simulated else _pseudolikelihood
     task = functools.partial(height, setting, screening.border)
     about = {name: values[chosen].tolist() for name, values in screening.columns.items()}
-    rows = np.tile([np.nan, np.nan, 1.0], (len(screening.candidates), 1))
     for k, found in zip(chosen, runner.map(task, tasks, "profile", "models", about), strict=True):
         rows[k] = found["height"]
     return rows

@@ -55,6 +55,9 @@ class Strauss(Model):
     def recount(self, points: Floats, distances: Floats, types: Types) -> list[float]:
         return [pairs_within(distances, self.R)]
 
+    def shell_radii(self) -> list[float]:
+        return [self.R]
+
     def simplified(self) -> Model:
         if self.c == 0 and self.R > 0:
             return HardCore(R=self.R, beta=self.beta, trend=self.trend)

@@ -75,7 +75,7 @@ class ScreenedGibbs(NamedTuple):
             if self.fills_box or covers(target.region, point):
                 delta = effect(target, grid, point, 0)
                 log_chance = log_intensity(target, delta) - target.log_bound
-                if is_kept(log_chance, np.int64(word) & 255, rng):
+                if is_kept(log_chance, int(np.int64(word)) & 255, rng):
                     relocate(target, x, index, old, point, 0, delta)
                     batch[_NEXT], self.places[_OPEN] = lane, undecided
                     return True

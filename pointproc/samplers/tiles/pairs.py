@@ -15,7 +15,15 @@ from pointproc.geometry.vector import Point, replaced, row_of
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Types
 from pointproc.models.target import Target, effect
-from pointproc.samplers.state import Configuration, advance, append, place, restarted, type_at
+from pointproc.samplers.state import (
+    Configuration,
+    Snapshots,
+    advance,
+    append,
+    place,
+    restarted,
+    type_at,
+)
 from pointproc.samplers.tiles.frames import (
     ORIGIN,
     Frame,
@@ -58,6 +66,7 @@ class Workspace(NamedTuple):
     x: Configuration
     rng: State
     unused: Floats  # takes the one draw of a pair
+    kept: Snapshots  # none
     ends: Indices
     at: Indices  # the present pair, and the updates made in it
 
@@ -173,7 +182,15 @@ def work(tables: RoundTables, workspace: Workspace, stop: int, count: bool, budg
             move = restarted(move, tables.volumes[pair], not done)
             pause = min(quota, done + max(budget, 1))
             at[1] = advance(
-                move, workspace.target, x, workspace.rng, workspace.unused, quota, done, pause
+                move,
+                workspace.target,
+                x,
+                workspace.rng,
+                workspace.unused,
+                quota,
+                done,
+                pause,
+                workspace.kept,
             )
             if at[1] < pause:
                 return WORKSPACE_FULL

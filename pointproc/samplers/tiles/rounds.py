@@ -17,7 +17,7 @@ from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
 from pointproc.models.target import Target
 from pointproc.samplers.chain import make_move
-from pointproc.samplers.state import Configuration
+from pointproc.samplers.state import NO_SNAPSHOTS, Configuration
 from pointproc.samplers.tiles import frames
 from pointproc.samplers.tiles import pairs as tile_pairs
 from pointproc.samplers.tiles.frames import Frame, Indices, Tiling
@@ -213,7 +213,7 @@ class TileRound:
         target, counters = _framed(process, frame), np.zeros(6, np.int64)
         move = make_move(process, target, self._method, x, tiled=True)
         rng, unused = np.empty(4, np.uint64), np.empty((1, len(totals)))
-        return Workspace(move, target, x, rng, unused, counters[:4], counters[4:])
+        return Workspace(move, target, x, rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:])
 
     def _work(self, count: bool, pairs: range) -> None:
         """Take some pairs through a workspace whose grid suits the most crowded of them."""

@@ -1,0 +1,87 @@
+"""Whether the Monte Carlo errors that results state are the spread over seeds."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+import pointproc as pp
+from benchmarks import pages
+from benchmarks.calibration.rows import R, Run
+from mcmc import toolbox
+
+Figures = dict[str, tuple[float, float]]
+
+_STRAUSS = pp.Strauss(R=R)
+_RADII = np.linspace(0.035, 1.205, 40)
+
+
+@functools.cache
+def _clustered() -> pp.Pattern:
+    model = pp.Geyer(R=0.5, saturation=2, c=1.5, beta=0.4)
+    return pp.simulate(model, pp.Box((0, 12), (0, 12)), rng=1)
+
+
+def _fit(model: pp.Strauss, name: str, rng: np.random.Generator, **how: object) -> Figures:
+    pattern = _clustered() if isinstance(model, pp.Geyer) else pp.datasets.swedish_pines()
+    fit = pp.fit.mle(pattern, model, rng=rng, workers=1, **how)
+    low, high, low_error, high_error = fit._intervals[name](0.95)
+    ratio = fit.log_likelihood_ratio(workers=1)
+    return {
+        "Estimate": (fit.estimate[name], fit.mc_error[name]),
+        "Its s.e.": (fit.se[name], fit.se_mc_error[name]),
+        "Low end": (low, low_error),
+        "High end": (high, high_error),
+        "Log likelihood": (ratio.value, ratio.mc_error),
+    }
+
+
+def _posterior(rng: np.random.Generator, fixed_n: bool) -> Figures:
+    pines = pp.datasets.swedish_pines()
+    run = pp.fit.posterior(pines, _STRAUSS, fixed_n=fixed_n, rng=rng, workers=1)
+    return {"Estimate": (run.mean("c"), run.mc_error("c"))}
+
+
+def _profile(rng: np.random.Generator, index: int) -> Figures:
+    pines = pp.datasets.swedish_pines()
+    found = pp.fit.profile(pines, pp.Strauss, _RADII, rng, precision=0.1, workers=1)
+    return {"Log likelihood": (found.log_likelihood[index], found.mc_error[index])}
+
+
+_CASES: dict[str, Callable[..., Figures]] = {
+    "`mle`, Strauss": functools.partial(_fit, _STRAUSS, "c"),
+    "The same, random n": functools.partial(_fit, _STRAUSS, "c", fixed_n=False),
+    "The same, `precision=0.1`": functools.partial(
+        _fit, _STRAUSS, "c", fixed_n=False, precision=0.1
+    ),
+    'The same, `"border"`': functools.partial(_fit, _STRAUSS, "c", correction="border"),
+    'The same, `"expand"`': functools.partial(_fit, _STRAUSS, "c", correction="expand"),
+    "`mle`, Geyer": functools.partial(_fit, pp.Geyer(R=0.5, saturation=2), "c", fixed_n=False),
+    "`mle`, area interaction": functools.partial(_fit, pp.AreaInteraction(R=0.35), "eta"),
+    "`posterior`, the mean of c": functools.partial(_posterior, fixed_n=True),
+    "The same, with beta": functools.partial(_posterior, fixed_n=False),
+    "`profile` of 40 radii, at 0.695": functools.partial(_profile, index=22),
+    "The same, at 0.185": functools.partial(_profile, index=5),
+}
+_FIGURES = ("Estimate", "Its s.e.", "Low end", "High end", "Log likelihood")
+
+
+def one_seed(rng: np.random.Generator, case: str) -> dict[str, float]:
+    """Return each figure of a case, its square, and its stated variance."""
+    figures, found = _CASES[case](rng), {}
+    for name in _FIGURES:
+        value, error = figures.get(name, (0.0, 0.0))
+        found.update({name: value, f"{name} squared": value**2, f"{name} variance": error**2})
+    return found
+
+
+def tables(run: Run) -> str:
+    """Return the section's table."""
+    study, columns = run(one_seed, toolbox.factorial(case=list(_CASES))), []
+    for name in _FIGURES:
+        mean, square, stated = (
+            study.mean(name + end)["estimate"] for end in ("", " squared", " variance")
+        )
+        spreads = zip(square - mean**2, stated, strict=True)
+        columns.append([f"{(spread / own) ** 0.5:.2f}" if own else "" for spread, own in spreads])
+    return pages.table(("Call", *_FIGURES), zip(_CASES, *columns, strict=True))

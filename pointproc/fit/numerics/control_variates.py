@@ -1,0 +1,63 @@
+"""Sharpening the means of draws by regression on control variates, whose means are 0."""
+
+import numpy as np
+
+from pointproc.geometry.window import Floats
+
+_LEAST_DRAWS = 12  # for each control
+_FARTHEST = 0.3  # of the controls' mean from 0, squared and in their own spread
+_LEAST_WEIGHT = 0.01
+
+
+def _whitened(controls: Floats) -> tuple[Floats, Floats]:
+    """Return (draw, control) values made uncorrelated with variance 1, centred, and their means."""
+    mean = controls.mean(axis=0)
+    centred = controls - mean
+    covariance = centred.T @ centred / len(controls)
+    scale = np.sqrt(covariance.diagonal())
+    scale = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 1e-9 * np.abs(mean))
+    values, axes = np.linalg.eigh(covariance * scale * scale[:, None])
+    kept = values > 1e-11
+    turn = scale[:, None] * axes[:, kept] / np.sqrt(values[kept])
+    return centred @ turn, mean @ turn
+
+
+class Regression:
+    """Weights for draws, under which the mean of any quantity is its regression estimate.
+
+    Controls that are too many for the draws, or far from their mean of 0, are not used.
+    """
+
+    def __init__(self, controls: Floats) -> None:
+        chains, length, count = controls.shape
+        self._size, used = chains * length, min(count, chains * length // _LEAST_DRAWS)
+        self._basis, mean = _whitened(controls.reshape(self._size, count)[:, :used])
+        if not mean @ mean < _FARTHEST:
+            self._basis, mean = self._basis[:, :0], mean[:0]
+        weights = np.maximum(1 - self._basis @ mean, _LEAST_WEIGHT)
+        self.weights = weights / weights.mean()
+
+    def residuals(self, series: Floats) -> Floats:
+        """Return what the controls leave of some (chain, draw, ...) values.
+
+        Each is judged by the fit to the others, or the error of a mean would seem too small.
+        """
+        basis, flat = self._basis, series.reshape(self._size, -1)
+        left = flat - flat.mean(axis=0) - basis @ (basis.T @ flat / self._size)
+        leverage = (1 + np.einsum("ij,ij->i", basis, basis)) / self._size
+        return (left / np.maximum(1 - leverage, 0.2)[:, None]).reshape(series.shape)
+
+
+def corrected(series: Floats, controls: Floats) -> Floats:
+    """Return (chain, draw) values with the same expectation, and less noise.
+
+    Each chain takes its coefficients from the others, so even a short run has no bias.
+    """
+    values = np.concatenate([controls, series[:, :, None]], axis=2)
+    centred = values - values.mean(axis=(0, 1))
+    own, sums = centred.transpose(0, 2, 1) @ centred, centred.sum(axis=1)
+    others = own.sum(axis=0) - own
+    others -= sums[:, :, None] * sums[:, None] / (series.size - series.shape[1])
+    spread = others[:, :-1, :-1]
+    ridge = (1e-9 * spread + 1e-100) * np.eye(controls.shape[2])
+    return series - (controls @ np.linalg.solve(spread + ridge, others[:, :-1, -1:]))[:, :, 0]

@@ -1,0 +1,233 @@
+"""Control variates: functions of a pattern with mean 0, that move with its statistics T.
+
+They come from the Georgii-Nguyen-Zessin identity. Write D(u) for what a point at u adds to T, and
+lambda(u) for the conditional intensity. With a random number of points, the sum of D over the
+points has the same mean as the integral of D lambda.
+
+With a fixed number, moving a point from x to u at the rate lambda(u) is reversible. So the sum over
+x of the integral of (D(x) - D(u)) lambda(u) has mean 0. Only x and u in strips that do not touch
+are paired, as then neither changes the other's D.
+
+Either identity still holds with each term multiplied by a power of T of the other points. Those
+controls move with the squares and cubes of T. The integrals are sums over a randomly shifted
+lattice, which adds no bias.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcmc.jit import either, inline, kernel
+from pointproc.geometry.grid import Grid, hide, insert, point_at, release, restore
+from pointproc.geometry.lanes import exponentiate
+from pointproc.geometry.vector import LANES, Point, replaced, row_of
+from pointproc.geometry.window import STEPS, Floats, covers
+from pointproc.models.links import FORBIDDEN
+from pointproc.models.process import Process
+from pointproc.models.target import Target, effect, log_intensity
+from pointproc.samplers.state import Configuration, Snapshots, configuration, snapshots
+
+_MOST_TERMS, _MOST_SQUARED = 10, 3
+_FEWEST_STRIPS, _MOST_STRIPS = 4, 64
+_NODES_PER_POINT = 4.5
+_LEAST_FILLED = 0.1  # of the box in which the lattice lies
+_KEPT_AT_ONCE = 2**14  # points
+_BLOCK = 128  # nodes that go through each stage together, so that their searches overlap
+
+# The rows of sums. A row for each term follows, and then one for each strip.
+_WHOLE, _SINGLE, _CUBED, _PRODUCTS = range(4)
+
+
+class Plan(NamedTuple):
+    """Which controls to compute, and on what lattice."""
+
+    terms: NDArray[np.int64]  # each has a control
+    products: NDArray[np.int64]  # (control, 2): the pairs of terms that have one
+    cubes: NDArray[np.int64]
+    low: Point  # of the box in which the lattice lies
+    sides: Point
+    fills_box: bool
+    steps: Point  # from one node to the next, as shares of the sides
+    nodes: int
+    volume: float  # that a node stands for
+    across: Point  # strips per unit of length along each axis; all but one are 0
+    strips: int  # 1 if the number of points is random
+
+    @property
+    def size(self) -> int:
+        """The number of controls."""
+        return len(self.terms) + len(self.products) + len(self.cubes)
+
+    def names(self, process: Process) -> list[str]:
+        """Return a name for each control."""
+        factors = [*self.terms[:, None], *self.products, *self.cubes[:, None].repeat(3, axis=1)]
+        return [f"control of {' * '.join(process.terms[j].name for j in row)}" for row in factors]
+
+
+def _lattice(about: float, dimension: int) -> tuple[int, Point]:
+    """Return a number of nodes and their steps. In the plane, Fibonacci's close up on a torus."""
+    before, nodes = 21, 34
+    while nodes * 1.27 < about:
+        before, nodes = nodes, before + nodes
+    return nodes, (1 / nodes, *(STEPS[dimension] if dimension > 2 else [before / nodes]))
+
+
+def plan_for(process: Process, unknown: NDArray[np.int64]) -> Plan | None:
+    """Plan the controls for estimating some terms of a process, or return None if it has none."""
+    (low, sides), fixed = process.extent, process.counts is not None
+    terms = [j for j, term in enumerate(process.terms) if term.natural != FORBIDDEN][fixed:]
+    longest, filled = sides.index(max(sides)), process.volume / math.prod(sides)
+    strips = min(int(sides[longest] / (process.halo or 1e-100)), _MOST_STRIPS) if fixed else 1
+    each_is_seen = len(process.target.weights) == len(process.terms)
+    if not (each_is_seen and 0 < len(terms) <= _MOST_TERMS) or process.locations is not None:
+        return None
+    if filled < _LEAST_FILLED or (fixed and strips < _FEWEST_STRIPS):
+        return None
+    squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED)
+    products = np.array([*itertools.combinations_with_replacement(squared, 2)], np.int64)
+    nodes, steps = _lattice(_NODES_PER_POINT * process.expected / filled, len(sides))
+    across = [0.0] * len(sides)
+    across[longest] = fixed * strips / sides[longest] * (1 - 1e-9)
+    return Plan(
+        terms=np.array(terms, np.int64),
+        products=products.reshape(-1, 2),
+        cubes=np.array(squared, np.int64),
+        low=low,
+        sides=sides,
+        fills_box=filled >= 1,
+        steps=steps,
+        nodes=nodes,
+        volume=math.prod(sides) / nodes,
+        across=tuple(across),
+        strips=strips,
+    )
+
+
+@inline
+def _strip(plan: Plan, point: Point) -> int:
+    place = 0.0
+    for axis in range(len(point)):
+        place += (point[axis] - plan.low[axis]) * plan.across[axis]
+    return int(place)
+
+
+@inline
+def _integrate(
+    target: Target, grid: Grid, plan: Plan, share: Point, work: Floats, sums: Floats
+) -> None:
+    """Sum D lambda over the nodes of each strip, from a node at some shares of the sides."""
+    p, point = len(target.weights), share
+    for start in range(0, plan.nodes, _BLOCK):
+        used = 0
+        for _ in range(min(_BLOCK, plan.nodes - start)):
+            for axis in range(len(point)):
+                point = replaced(point, axis, plan.low[axis] + share[axis] * plan.sides[axis])
+                ahead = share[axis] + plan.steps[axis]
+                share = replaced(share, axis, either(ahead < 1, ahead, ahead - 1))
+                work[np.uint64((p + 1 + axis) * _BLOCK + used)] = point[axis]
+            work[np.uint64(p * _BLOCK + used)] = _PRODUCTS + p + _strip(plan, point)
+            used += plan.fills_box or covers(target.region, point)
+        for i in range(used):
+            for axis in range(len(point)):
+                point = replaced(point, axis, work[np.uint64((p + 1 + axis) * _BLOCK + i)])
+            delta = effect(target, grid, point, 0)
+            delta = replaced(delta, 0, log_intensity(target, delta))  # which was 1
+            for a in range(p):
+                work[np.uint64(a * _BLOCK + i)] = delta[a]
+        for i in range(0, used, LANES):
+            exponentiate(work, i)
+        for i in range(used):
+            row, mass = np.uint64(int(work[np.uint64(p * _BLOCK + i)])), work[np.uint64(i)]
+            for a in range(p):
+                sums[row, a] += mass * work[np.uint64(a * _BLOCK + i)] if a else mass
+    for strip in range(_PRODUCTS + p, len(sums)):
+        for a in range(p):
+            sums[strip, a] *= plan.volume
+            sums[_WHOLE, a] += sums[strip, a]
+
+
+@inline
+def _add_point(target: Target, grid: Grid, plan: Plan, slot: int, sums: Floats) -> None:
+    """Add a point's term to the sums: alone, times its own D, and times the square of that."""
+    point, p = point_at(grid, slot), len(target.weights)
+    hide(grid, slot)
+    own = term = effect(target, grid, point, 0)
+    restore(grid, slot, point)
+    if plan.strips > 1:
+        first, last = _PRODUCTS + p, len(sums) - 1
+        at = first + _strip(plan, point)
+        before, after = either(at > first, at - 1, last), either(at < last, at + 1, first)
+        for a in range(p):
+            near = sums[np.uint64(before), a] + sums[np.uint64(at), a] + sums[np.uint64(after), a]
+            term = replaced(term, a, sums[_WHOLE, a] - near)
+        for a in range(p - 1, -1, -1):
+            term = replaced(term, a, term[0] * own[a] - term[a])
+    for a in range(p):
+        sums[_SINGLE, a] += term[a]
+        sums[_CUBED, a] += term[a] * own[a] * own[a]
+        for b in range(p):
+            sums[_PRODUCTS + a, b] += term[a] * own[b]
+
+
+@kernel
+def _controls(
+    target: Target,
+    x: Configuration,
+    plan: Plan,
+    kept: Snapshots,
+    work: Floats,
+    sums: Floats,
+    out: Floats,
+) -> None:
+    """Fill in the controls of each row of `out`, after its statistics, from the kept patterns.
+
+    The grid has room for any pattern, and is left as it was found.
+    """
+    grid, p = x.grid, len(target.weights)
+    for k in range(len(out)):
+        n, share = kept.sizes[k], row_of(kept.shifts, k, grid.scale)
+        for i in range(n):
+            x.slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, grid.scale))
+        for row in range(len(sums)):
+            for a in range(p):
+                sums[row, a] = 0.0
+        _integrate(target, grid, plan, replaced(share, 0, share[0] * plan.steps[0]), work, sums)
+        for i in range(n):
+            _add_point(target, grid, plan, x.slots[i] + 0, sums)
+        for i in range(n):
+            point = point_at(grid, x.slots[i] + 0)
+            hide(grid, x.slots[i] + 0)
+            release(grid, x.slots[i] + 0, point)
+        for a in range(p * (plan.strips == 1)):
+            sums[_SINGLE, a] -= sums[_WHOLE, a]
+        for c in range(len(plan.terms)):
+            out[k, p + c] = sums[_SINGLE, plan.terms[c]]
+        for c in range(len(plan.products)):
+            a, b = plan.products[c, 0] + 0, plan.products[c, 1] + 0
+            both = sums[_SINGLE, a] * out[k, b] + sums[_SINGLE, b] * out[k, a]
+            both -= sums[_PRODUCTS + a, b] + sums[_PRODUCTS + b, a]
+            out[k, p + len(plan.terms) + c] = both
+        for c in range(len(plan.cubes)):
+            a = plan.cubes[c] + 0
+            cube = (sums[_SINGLE, a] * out[k, a] - 2 * sums[_PRODUCTS + a, a]) * out[k, a]
+            out[k, p + len(plan.terms) + len(plan.products) + c] = cube + sums[_CUBED, a]
+
+
+class Controls:
+    """The memory in which one chain's controls are computed, for up to `room` points."""
+
+    def __init__(self, process: Process, room: int) -> None:
+        self.kept = snapshots(max(_KEPT_AT_ONCE // room, 1), room, process.window.dimension)
+        pool = (room + (len(process.held[0]) if process.held else 0)) // 4 + 1
+        none = self.kept.points[:0], np.empty(0, np.uint8)
+        self._x = configuration(process, process.target, *none, room, pool)
+        self._work = np.zeros(_BLOCK * (len(process.terms) + 1 + process.window.dimension))
+
+    def complete(self, target: Target, plan: Plan, rows: Floats) -> None:
+        """Add the controls to the draws of the kept patterns. The accepted moves go last."""
+        p = len(target.weights)
+        rows[:, -1], sums = rows[:, p], np.empty((_PRODUCTS + p + plan.strips, p))
+        _controls(target, self._x, plan, self.kept, self._work, sums, rows)
