@@ -305,13 +305,15 @@ def empty_grid(
         cells = 1 << max(int(points).bit_length(), 4)
         shape, fold = (shape[0], int(0.618 * cells) & ~3 | 2), (cells - 1,)
     blocks = cells + 8 + max(cells // (8 if narrow else 32), pool)
-    coarse = np.zeros(0, np.int32)
+    coarse: NDArray[np.int32] = np.zeros(0, np.int32)
     if len(sides) == 2 and not window.periodic and not fold:
         rows = np.arange(VACANT, VACANT + (blocks // shape[1] + 1) * STEPS, STEPS).astype(np.uint16)
-        coarse = rows.repeat(shape[1] * LANES >> narrow)[: blocks * LANES >> narrow]
+        coarse = rows.astype(np.int32).repeat(shape[1] * LANES >> narrow)[
+            : blocks * LANES >> narrow
+        ]
     return Grid(
         coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
-        coarse=coarse.astype(np.int32),
+        coarse=coarse,
         types=np.zeros(blocks * LANES * typed, np.uint8),
         link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
         spare=np.array([cells]),

@@ -7,7 +7,7 @@ import numpy as np
 from pointproc.geometry.grid import Grid, count_close
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
-from pointproc.models.sinks import Sink, emit
+from pointproc.models.sinks import Jumps, Sink, emit
 
 MEANING = (
     "Each neighbour that close multiplies the chance of finding a point by c, which is 1 for "
@@ -22,6 +22,9 @@ class ClosePairs(NamedTuple):
 
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
         return emit(sink, 0, count_close(grid, point, self.r2))
+
+    def jumps(self) -> Jumps:
+        return [self.r2]
 
 
 def pairs_within(distances: Floats, radius: float) -> float:

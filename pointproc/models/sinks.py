@@ -15,6 +15,7 @@ from pointproc.geometry.window import Floats
 
 Vector = tuple[float, ...]
 Sink = Any
+Jumps = list[float] | None
 
 #: Real changes are rounded to a multiple of this. Their sums are then exact, so they neither
 #: depend on the order of the neighbours nor drift over a long run.
@@ -55,6 +56,15 @@ def shifted(sink: Sink, by: int) -> Sink:
 def change(interaction: Any, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
     """Emit what a point that is not in the grid would add to an interaction's statistics."""
     raise NotImplementedError
+
+
+def jumps_of(*interactions: Any) -> Jumps:
+    """Return the squared distances from a point at which alone the changes jump, if known.
+
+    An interaction whose changes are constant between such circles lists them in a method `jumps`.
+    """
+    found = [one.jumps() if hasattr(one, "jumps") else None for one in interactions]
+    return None if None in found else [square for some in found for square in some or ()]
 
 
 class Collecting(NamedTuple):

@@ -18,11 +18,13 @@ from pointproc.models.interaction import Places
 from pointproc.models.sinks import (
     Adding,
     Collecting,
+    Jumps,
     Sink,
     Vector,
     Weighting,
     change,
     emit,
+    jumps_of,
     shifted,
 )
 
@@ -53,6 +55,9 @@ class WithCore(NamedTuple):
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
         sink = shifted(emit(sink, 0, count_close(grid, point, self.core2)), 1)
         return shifted(change(self.interaction, grid, point, type_, sink), -1)
+
+    def jumps(self) -> Jumps:
+        return None if (own := jumps_of(self.interaction)) is None else [self.core2, *own]
 
 
 @dispatched

@@ -40,6 +40,8 @@ class FitChains:
     A draw holds the statistics, any control variates, and the accepted moves.
     """
 
+    burn_in: BurnIn
+
     def __init__(
         self,
         runner: Runner,

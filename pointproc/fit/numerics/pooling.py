@@ -6,6 +6,7 @@ logistic regression (Geyer 1994; Shirts and Chodera 2008).
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Pooled:
         every = np.vstack([one.rows for one in self._samples])
         self._rows, where = np.unique(every, axis=0, return_inverse=True)
         self._where = where.ravel()
-        self._counts = np.bincount(self._where, np.concatenate(weights))
+        self._counts: Any = np.bincount(self._where, np.concatenate(weights))
         steps = np.array([part.theta for part in parts]) - self._origin
         logs = self._rows @ steps.T + np.log(sizes)
 

@@ -74,6 +74,7 @@ def _fit(
         "correction": correction,
         "points_used": len(quadrature.inner),
         "border": quadrature.border,
+        "quadrature": "exact" if quadrature.is_exact else "lattice",
         "nodes": quadrature.nodes,
         "seed": None,
         "generator": None,

@@ -14,6 +14,7 @@ from pointproc.models.target import Target, effect, record
 from pointproc.samplers.state import Configuration
 
 _TABLE = 2**12  # rows; a power of two
+_SORTED = 2**14  # values; so few are not worth compiling a kernel for
 
 
 @kernel
@@ -67,8 +68,20 @@ def _tally(rows: Floats, table: Floats, counts: Floats, done: int) -> int:
     return done
 
 
+def summed(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the distinct rows, and the sum of the weights of each."""
+    if not len(rows):
+        return rows, weights
+    order = np.lexsort(rows.T)
+    rows = rows[order]
+    starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
+    return rows[starts], np.add.reduceat(weights[order], starts)
+
+
 def tallied(rows: Floats) -> tuple[Floats, Floats]:
     """Return rows with most repeats merged, and how many each stands for."""
+    if rows.size <= _SORTED:
+        return summed(rows, np.ones(len(rows)))
     parts, done = [(rows[:0], np.empty(0))], 0
     while done < len(rows):
         table, counts = np.empty((_TABLE, rows.shape[1])), np.zeros(_TABLE)

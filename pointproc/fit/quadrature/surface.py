@@ -1,4 +1,4 @@
-"""Besag's (1977) log pseudolikelihood, with its integral taken over a lattice."""
+"""Besag's (1977) log pseudolikelihood, with its integral exact or over a lattice."""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +11,13 @@ from mcmc import memory
 from pointproc.fit.numerics.newton import Derivatives, Maximum, maximise
 from pointproc.fit.observation import Observation
 from pointproc.fit.quadrature.changes import Changes, tallied
+from pointproc.fit.quadrature.steps import exact_areas
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, kronecker
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
+from pointproc.models.sinks import jumps_of
 
 LARGEST_LOG_BETA = 700
 HUGE_BETA = (
@@ -65,7 +67,8 @@ def check_covariates(values: Floats, names: list[str]) -> None:
 def _is_smooth(observation: Observation, changes: Changes) -> bool:
     """Tell whether the interaction varies continuously with the location, and not in steps."""
     process = observation.process
-    if all(term.counts for term in process.terms[process.first_interaction :]):
+    stepped = jumps_of(process.interaction) is not None
+    if stepped or all(term.counts for term in process.terms[process.first_interaction :]):
         return False
     # Around the points, as most of the window may be out of their range.
     d, points = process.window.dimension, observation.points
@@ -125,13 +128,19 @@ class Quadrature:
         self, observation: Observation, border: float, rough: bool = False, share: float = 1.0
     ) -> None:
         """One of several patterns takes a `share` of the nodes that a small one would have."""
-        process, window = observation.process, observation.process.window
+        process = observation.process
         self.observation, self.changes = observation, Changes(observation)
         self.border, self.inner = inner_points(observation, border)
         self.own = self.changes.own(self.inner)
         self.smooth = _is_smooth(observation, self.changes)
         merged = not (process.given.trend or self.smooth)
         self.nodes = _node_count(observation, rough, merged, max(share, 1 / 32))
+        exact = None if rough else exact_areas(observation, self.changes, self.border, self.nodes)
+        self.is_exact = exact is not None
+        self.rows, self.volumes, self.nodes = exact or self._on_lattice(merged)
+
+    def _on_lattice(self, merged: bool) -> tuple[Floats, Floats, int]:
+        process, window = self.observation.process, self.observation.process.window
         size = min(_AT_ONCE // len(process.terms), 2**16)
         memory.require(
             16.0
@@ -151,8 +160,8 @@ class Quadrature:
             for type_ in range(process.type_count):
                 rows = self.changes.at(nodes, np.full(len(nodes), type_, np.uint8))
                 parts.append(tallied(rows) if merged else (rows, np.ones(len(rows))))
-        self.rows = np.concatenate([rows for rows, _ in parts])
-        self.volumes = np.concatenate([counts for _, counts in parts]) * window.volume / self.nodes
+        rows, counts = map(np.concatenate, zip(*parts, strict=True))
+        return rows, counts * window.volume / self.nodes, self.nodes
 
     def solve(self) -> PseudoMaximum:
         """Maximise over the unknown parameters, and over beta if the number of points is fixed."""
@@ -169,7 +178,7 @@ class Quadrature:
             )
         zeros = observation.zeros(total)
         counts = np.arange(process.type_count * observation.fixed_n)
-        free = np.setdiff1d(np.union1d(counts, observation.unknown), zeros)
+        free = np.array(sorted({*counts, *observation.unknown} - {*zeros}), np.int64)
         theta = process.theta.copy()
         theta[zeros], theta[free] = FORBIDDEN, 0.0
         weights = self.volumes * np.exp(self.rows @ theta)

@@ -12,7 +12,7 @@ from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, optional
-from pointproc.models.sinks import QUANTUM, Sink, emit
+from pointproc.models.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 
 
@@ -32,6 +32,9 @@ class Saturated(NamedTuple):
             count += 1
         own = min(self.whole + self.fraction, count)
         return emit(emit(sink, 0, own + with_room + at_limit * self.fraction), 1, count)
+
+    def jumps(self) -> Jumps:
+        return [self.r2]
 
 
 class Geyer(Model):

@@ -14,7 +14,7 @@ from pointproc.geometry.window import Floats, Window
 from pointproc.models.crowding import Steps
 from pointproc.models.interaction import Places, Threshold, Types
 from pointproc.models.model import Model, check_model
-from pointproc.models.sinks import Sink, change, shifted
+from pointproc.models.sinks import Jumps, Sink, change, jumps_of, shifted
 from pointproc.models.statistic import Statistic
 
 
@@ -28,6 +28,9 @@ class Both(NamedTuple):
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
         sink = shifted(change(self.first, grid, point, type_, sink), self.offset)
         return shifted(change(self.second, grid, point, type_, sink), -self.offset)
+
+    def jumps(self) -> Jumps:
+        return jumps_of(self.first, self.second)
 
 
 class _Parts(dict[str, Model]):

@@ -13,7 +13,7 @@ from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.crowding import Steps
 from pointproc.models.interaction import Places, Threshold, Types
-from pointproc.models.sinks import QUANTUM, Sink, emit
+from pointproc.models.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.statistic import Statistic
 from pointproc.models.typed import PairsOfTypes
 
@@ -51,6 +51,9 @@ class TypedSaturated(NamedTuple):
                     gain += min(most, _count_of(grid, point, r2, theirs, most))
                 sink = emit(sink, self.place[pair], gain)
         return sink
+
+    def jumps(self) -> Jumps:
+        return self.r2.ravel().tolist()
 
 
 class MultiGeyer(PairsOfTypes):

@@ -9,7 +9,7 @@ from pointproc.geometry.neighbours import neighbours, type_of
 from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Places, Threshold, Types
-from pointproc.models.sinks import Sink, emit
+from pointproc.models.sinks import Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 from pointproc.models.typed import PairsOfTypes
 
@@ -26,6 +26,9 @@ class TypedPairs(NamedTuple):
             pair = np.uint64(type_), np.uint64(type_of(grid, other))
             sink = emit(sink, self.place[pair], other.squared_distance < self.r2[pair])
         return sink
+
+    def jumps(self) -> Jumps:
+        return self.r2.ravel().tolist()
 
 
 class MultiStrauss(PairsOfTypes):

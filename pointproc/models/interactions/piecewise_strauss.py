@@ -12,7 +12,7 @@ from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, entry
-from pointproc.models.sinks import Sink, emit
+from pointproc.models.sinks import Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 
 _FEW_BANDS = 6
@@ -30,6 +30,9 @@ class FewBands(NamedTuple):
             sink, inner = emit(sink, band, within - inner), within
         return sink
 
+    def jumps(self) -> Jumps:
+        return list(self.r2)
+
 
 class ManyBands(NamedTuple):
     """The same, from the band of each neighbour."""
@@ -43,6 +46,9 @@ class ManyBands(NamedTuple):
                 band += other.squared_distance >= limit
             sink = emit(sink, band, 1)
         return sink
+
+    def jumps(self) -> Jumps:
+        return self.r2.tolist()
 
 
 class PiecewiseStrauss(Model):

@@ -13,7 +13,7 @@ from pointproc.geometry.window import Floats
 from pointproc.models.crowding import Steps
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, optional
-from pointproc.models.sinks import Sink, emit
+from pointproc.models.sinks import Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 
 
@@ -28,6 +28,9 @@ class Triangles(NamedTuple):
             twice += count_close_to_both(grid, point, other.point, self.r2) - 1
             count += 1
         return emit(emit(sink, 0, twice >> 1), 1, count)
+
+    def jumps(self) -> Jumps:
+        return [self.r2]
 
 
 class Triplets(Model):
