@@ -7,13 +7,13 @@ surrounds the rest; on a torus it holds copies of the points on the opposite sid
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
-from pointproc.geometry.vector import LANES, Point, prefetch
+from mcmc.jit import either, inline, kernel
+from pointproc.geometry.vector import LANES, Point, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 
 Keys = NDArray[np.int64]
@@ -21,6 +21,7 @@ Indices = NDArray[np.int32]
 
 _OCCUPANCY = 1.3  # points in a cell: a run of three then nearly always fits in one vector
 _CROWDED = 32  # mean company in a cell above which wide cells are given up for exact ones
+_BLOCK = 13  # bits of a key that tell the cells of a block apart
 
 
 class Cells(NamedTuple):
@@ -54,12 +55,14 @@ def first_in(cells: Cells, key: int, after: int) -> int:
 
 
 @kernel
-def _extent(points: Floats, low: Floats, high: Floats) -> None:
-    for axis in range(len(low)):
-        least, most = math.inf, -math.inf
-        for row in range(len(points)):
-            least, most = min(least, points[row, axis]), max(most, points[row, axis])
-        low[axis], high[axis] = least, most
+def _extent(points: Floats, like: Point) -> tuple[Point, Point]:
+    low = high = row_of(points, 0, like)
+    for row in range(len(points)):
+        for axis in range(len(like)):
+            value = points[row, axis]
+            low = replaced(low, axis, either(value < low[axis], value, low[axis]))
+            high = replaced(high, axis, either(value > high[axis], value, high[axis]))
+    return low, high
 
 
 @kernel
@@ -67,40 +70,72 @@ def _number(points: Floats, low: Point, scale: Point, shape: tuple[int, ...], ke
     for row in range(len(points)):
         key = 0
         for axis in range(len(low)):
-            index = int((points[row, axis] - low[axis]) * scale[axis])
-            key = key * (shape[axis] + 2) + min(max(index, 0), shape[axis] - 1) + 1
+            place = (points[row, axis] - low[axis]) * scale[axis]
+            place = either(place < shape[axis] - 1, place, shape[axis] - 1.0)
+            key = key * (shape[axis] + 2) + int(either(place > 0, place, 0.0)) + 1
         keys[row] = key
 
 
+@inline
+def _put(points: Floats, keys: Keys, copied: Keys, row: int, cells: Cells, at: int) -> None:
+    """Write a point, or one of the copies that follow the points, to a place in `cells`."""
+    stride, origin = len(cells.order) + LANES, row
+    cells.keys[np.uint64(at)] = keys[np.uint64(row)]
+    if row >= len(points):
+        row = copied[row - len(points)]
+        origin = -1 - row
+    cells.order[np.uint64(at)] = origin
+    for axis in range(len(cells.origin)):
+        cells.coordinates[np.uint64(axis * stride + at)] = points[np.uint64(row), axis]
+
+
 @kernel
-def _counting_sort(keys: Keys, starts: Indices, order: Indices) -> int:
-    """Fill `order` and `starts`, which holds zeros. Return the sum of the squared cell counts."""
+def _gather(points: Floats, keys: Keys, copied: Keys, rows: Keys, cells: Cells) -> None:
+    for at in range(len(rows)):
+        _put(points, keys, copied, rows[at] + 0, cells, at)
+
+
+@kernel
+def _into_blocks(points: Floats, keys: Keys, copied: Keys, ends: Keys, cells: Cells) -> None:
+    """Sort by blocks of cells. `ends` holds zeros, and gets 0 and then the end of each block."""
     for key in keys:
-        starts[np.uint64(key + 2)] += 1
-    crowding = total = 0
-    for cell in range(len(starts)):
-        crowding += int(starts[cell]) ** 2
-        total += starts[cell]
-        starts[cell] = total
+        ends[np.uint64((key >> _BLOCK) + 2)] += 1
+    for block in range(1, len(ends)):
+        ends[block] += ends[block - 1]
     for row in range(len(keys)):
-        prefetch(starts, keys[min(row + 16, len(keys) - 1)])
-        following = np.uint64(keys[row] + 1)
-        order[np.uint64(starts[following])] = row
-        starts[following] += 1
-    return crowding
+        following = np.uint64((keys[row] >> _BLOCK) + 1)
+        _put(points, keys, copied, row, cells, ends[following] + 0)
+        ends[following] += 1
 
 
 @kernel
-def _gather(points: Floats, keys: Keys, copied: Keys, cells: Cells) -> None:
-    n, stride = len(cells.order), len(cells.order) + LANES
-    for at in range(n):
-        row = cells.order[at] + 0
-        cells.keys[at] = keys[np.uint64(row)]
-        if row >= len(points):
-            row = copied[row - len(points)]
-            cells.order[at] = -1 - row
-        for axis in range(len(cells.origin)):
-            cells.coordinates[np.uint64(axis * stride + at)] = points[np.uint64(row), axis]
+def _within_blocks(ends: Keys, cells: Cells, spare: Cells) -> int:
+    """Sort each block, and fill `starts`, which holds zeros. Return the sum of squared counts.
+
+    A block fits in the cache, so the two sorts are quicker than one.
+    """
+    starts, stride, room, crowding = cells.starts, len(cells.order) + LANES, len(spare.order), 0
+    for block in range(len(ends) - 2):
+        first, total = ends[block], ends[block]
+        for i in range(ends[block + 1] - first):
+            at = np.uint64(first + i)
+            spare.keys[i], spare.order[i] = cells.keys[at], cells.order[at]
+            starts[np.uint64(cells.keys[at] + 1)] += 1
+            for axis in range(len(cells.origin)):
+                value = cells.coordinates[np.uint64(axis * stride + first + i)]
+                spare.coordinates[np.uint64(axis * room + i)] = value
+        for cell in range((block << _BLOCK) + 1, min((block + 1 << _BLOCK) + 1, len(starts))):
+            count, starts[np.uint64(cell)] = starts[np.uint64(cell)] + 0, total
+            crowding, total = crowding + count * count, total + count
+        for i in range(ends[block + 1] - first):
+            following = np.uint64(spare.keys[i] + 1)
+            to = starts[following] + 0
+            starts[following] = to + 1
+            cells.keys[np.uint64(to)], cells.order[np.uint64(to)] = spare.keys[i], spare.order[i]
+            for axis in range(len(cells.origin)):
+                value = spare.coordinates[np.uint64(axis * room + i)]
+                cells.coordinates[np.uint64(axis * stride + to)] = value
+    return crowding
 
 
 def _strides(shape: tuple[int, ...]) -> list[int]:
@@ -117,7 +152,7 @@ def _with_copies(keys: Keys, shape: tuple[int, ...], periodic: bool) -> tuple[Ke
             shift = np.where(index[edge] == 1, m * stride, -m * stride)
             edge_rows = edge.copy()
             edge_rows[edge >= n] = copied[edge[edge >= n] - n]
-            keys = np.concatenate([keys, keys[edge] + shift])
+            keys = np.concatenate([keys, keys[edge] + shift.astype(keys.dtype)])
             copied = np.concatenate([copied, edge_rows])
     return keys, copied
 
@@ -145,6 +180,22 @@ def _exact_keys(
     return keys, tuple(shape)
 
 
+def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
+    offsets = (
+        sum(step * stride for step, stride in zip(steps, _strides(shape), strict=False))
+        for steps in itertools.product((-1, 0, 1), repeat=len(shape) - 1)
+    )
+    return Cells(
+        coordinates=np.zeros(len(shape) * (n + LANES)),
+        keys=np.empty(n, np.int64),
+        order=np.empty(n, np.int32),
+        starts=np.empty(0, np.int32),
+        rows=tuple(offset for offset in offsets if offset > 0),
+        origin=low,
+        period=window.lengths if window.periodic else (),
+    )
+
+
 def sort_into_cells(points: Floats, window: Window, radius: float) -> Cells:
     """Prepare at least one point for a search of pairs up to `radius` apart."""
     n, periodic = len(points), window.periodic
@@ -153,36 +204,26 @@ def sort_into_cells(points: Floats, window: Window, radius: float) -> Cells:
     if periodic:
         low, sides = window.low, window.lengths
     else:
-        least, most = np.empty((2, window.dimension))
-        _extent(points, least, most)
-        low, sides = tuple(least.tolist()), tuple((most - least).tolist())
+        low, high = _extent(points, window.lengths)
+        sides = tuple(most - least for least, most in zip(low, high, strict=True))
     longest = max(sides) or 1.0
     needed = min(radius, longest) * 1.0001 + 1e-14 * longest  # covers rounding in the keys
     sides = tuple(side or needed for side in sides)
     width = max(needed, (math.prod(sides) * _OCCUPANCY / n) ** (1 / len(sides)))
     while math.prod(shape := _shape(sides, width, periodic)) > n:
         width *= 1.2
-    keys = np.empty(n, np.int64)
+    size = math.prod(m + 2 for m in shape)
+    keys: Any = np.empty(n, np.int32 if size < 2**31 else np.int64)
     _number(points, low, tuple(m / side for m, side in zip(shape, sides, strict=True)), shape, keys)
     keys, copied = _with_copies(keys, shape, periodic)
-    starts = np.zeros(math.prod(m + 2 for m in shape) + 3, np.int32)
-    order = np.empty(len(keys), np.int32)
-    if _counting_sort(keys, starts, order) > _CROWDED * n and width > 2 * needed:
+    cells = _empty(len(keys), shape, low, window)
+    cells = cells._replace(starts=np.zeros(size + 3, np.int32))
+    ends = np.zeros((len(cells.starts) >> _BLOCK) + 3, np.int64)
+    _into_blocks(points, keys, copied, ends, cells)
+    spare = _empty(int((ends[1:] - ends[:-1]).max()), shape, low, window)
+    if _within_blocks(ends, cells, spare) > _CROWDED * n and width > 2 * needed:
         keys, shape = _exact_keys(points, low, sides, needed, periodic)
         keys, copied = _with_copies(keys, shape, periodic)
-        starts, order = np.empty(0, np.int32), np.argsort(keys).astype(np.int32)
-    offsets = (
-        sum(step * stride for step, stride in zip(steps, _strides(shape), strict=False))
-        for steps in itertools.product((-1, 0, 1), repeat=len(shape) - 1)
-    )
-    cells = Cells(
-        coordinates=np.zeros(len(shape) * (len(keys) + LANES)),
-        keys=np.empty_like(keys),
-        order=order,
-        starts=starts,
-        rows=tuple(offset for offset in offsets if offset > 0),
-        origin=low,
-        period=window.lengths if periodic else (),
-    )
-    _gather(points, keys, copied, cells)
+        cells = _empty(len(keys), shape, low, window)
+        _gather(points, keys, copied, np.argsort(keys), cells)
     return cells

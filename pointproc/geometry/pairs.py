@@ -9,6 +9,7 @@ import numpy as np
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.workers import check_stop
 from pointproc.geometry.cells import Cells, Indices, first_in, sort_into_cells
+from pointproc.geometry.crowds import count_in_crowds
 from pointproc.geometry.vector import (
     LANES,
     Point,
@@ -21,7 +22,8 @@ from pointproc.geometry.vector import (
 from pointproc.geometry.window import Floats, Window
 
 _COUNTED_AT_ONCE = 2**25  # pairs between two chances for Ctrl-C
-_LISTED_AT_ONCE = 2**16  # few enough to stay in the cache
+_LISTED_AT_ONCE = 2**15  # few enough to stay in the cache
+_CROWD = 2000  # points in a cell, from which a tree counts faster
 
 
 @dispatched
@@ -45,16 +47,13 @@ class Pairs(NamedTuple):
     distance: Floats
 
     def _take(self, cells: Cells, i: int, point: Point, j: int, close: int, found: int) -> int:
-        while close:
-            other, square = j + lowest_bit(close), 0.0
-            for axis in range(len(point)):
-                gap = _coordinate(cells, other, axis) - point[axis]
-                square += nearest_image(gap, cells.period, axis) ** 2
-            row, at = cells.order[np.uint64(other)], np.uint64(found)
-            self.first[at], self.second[at] = cells.order[np.uint64(i)], max(row, -1 - row)
-            self.distance[at] = math.sqrt(square)
-            found, close = found + 1, close & (close - 1)
-        return found
+        while True:  # two at a time, wanted or not, so that the loop seldom repeats
+            for _ in range(2):
+                at = np.uint64(found)
+                self.first[at], self.second[at] = i, j + lowest_bit(close | 1 << LANES)
+                found, close = found + (close != 0), close & (close - 1)
+            if not close:
+                return found
 
 
 @inline
@@ -94,28 +93,56 @@ def _search(sink: Any, cells: Cells, r2: float, i: int, enough: int) -> tuple[in
     return i, found
 
 
-def _batches(sink: Any, points: Floats, window: Window, r2: float, size: int) -> Iterator[int]:
-    if len(points) > 1 and r2 > 0:
-        cells, i = sort_into_cells(points, window, math.sqrt(r2)), 0
-        while i < len(cells.keys):
-            check_stop()
-            i, found = _search(sink, cells, r2, i, size)
-            yield found
+@kernel
+def _measure(cells: Cells, pairs: Pairs) -> None:
+    """Fill in the distances of pairs, and turn their places in `cells` into rows."""
+    for k in range(len(pairs.first)):
+        i, j, square = pairs.first[k] + 0, pairs.second[k] + 0, 0.0
+        for axis in range(len(cells.origin)):
+            gap = _coordinate(cells, j, axis) - _coordinate(cells, i, axis)
+            square += nearest_image(gap, cells.period, axis) ** 2
+        row = cells.order[np.uint64(j)]
+        pairs.first[k], pairs.second[k] = cells.order[np.uint64(i)], max(row, -1 - row)
+        pairs.distance[k] = math.sqrt(square)
+
+
+def _batches(sink: Any, cells: Cells, r2: float, size: int) -> Iterator[int]:
+    i = 0
+    while i < len(cells.keys):
+        check_stop()
+        i, found = _search(sink, cells, r2, i, size)
+        yield found
+
+
+def _company(cells: Cells) -> float:
+    """Return about how many points share a point's cell."""
+    some = cells.keys[:: len(cells.keys) // 256 + 1]
+    return float(np.mean(cells.keys.searchsorted(some, "right") - cells.keys.searchsorted(some)))
 
 
 def count_pairs(points: Floats, window: Window, r2: float) -> int:
     """Count the pairs whose squared distance is below r2."""
     if r2 > 1.001 * sum(side * side for side in window.lengths) / (4 if window.periodic else 1):
         return len(points) * (len(points) - 1) // 2
-    return sum(_batches(_Count(), points, window, r2, _COUNTED_AT_ONCE))
+    if len(points) < 2 or not r2 > 0:
+        return 0
+    cells = sort_into_cells(points, window, math.sqrt(r2))
+    if len(points) > _CROWD and _company(cells) > _CROWD:
+        return count_in_crowds(points, window, r2)
+    return sum(_batches(_Count(), cells, r2, _COUNTED_AT_ONCE))
 
 
 def list_pairs(points: Floats, window: Window, r2: float) -> Iterator[Pairs]:
     """Yield the pairs whose squared distance is below r2, in batches that reuse their memory."""
-    size = min(_LISTED_AT_ONCE, len(points) ** 2) + len(points)
+    if len(points) < 2 or not r2 > 0:
+        return
+    size = min(_LISTED_AT_ONCE, len(points) ** 2) + len(points) + 1
     sink = Pairs(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
-    for found in _batches(sink, points, window, r2, _LISTED_AT_ONCE):
-        yield Pairs(sink.first[:found], sink.second[:found], sink.distance[:found])
+    cells = sort_into_cells(points, window, math.sqrt(r2))
+    for found in _batches(sink, cells, r2, _LISTED_AT_ONCE):
+        pairs = Pairs(sink.first[:found], sink.second[:found], sink.distance[:found])
+        _measure(cells, pairs)
+        yield pairs
 
 
 def all_pairs(points: Floats, window: Window, r2: float) -> Pairs:

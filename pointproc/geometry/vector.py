@@ -144,21 +144,6 @@ def bit_count(_: Any, word: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, offset: Any) -> Any:
-    """Ask for ``array[offset]`` to be brought into the cache. Any offset is safe."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wanted = address(context, builder, array, args[0], args[1])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        pointer = builder.bitcast(wanted, cgutils.voidptr_t)
-        builder.call(function, [pointer, _I32(0), _I32(3), _I32(1)])
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), generate
-
-
 @inline
 def lowest_bit(word: int) -> int:
     """Return the position of the lowest set bit."""

@@ -148,7 +148,7 @@ class Solver:
                 f"the Monte Carlo error is {shortfall * precision:.2g} standard errors, above the "
                 f"{precision:.2g} asked for"
             )
-        se_errors = reweighted.se_errors(best.theta, inverse(best.local.information))
+        se_errors = reweighted.se_errors(best.theta, inverse(best.local.information), self._logged)
         estimate = theta.copy()
         estimate[free] = best.theta
         return MonteCarloMaximum(

@@ -16,6 +16,7 @@ from pointproc.models.links import Link, Log, Power
 #: A statistic below this is 0. Areas keep a trace of rounding when their points have gone.
 NONE = 1e-4
 
+_TOWARDS_END = 0.9  # where the search for an end begins, on the way to its draws
 _WIDE_TRUST = 0.005  # an interval reports its own error, so it may lean harder on the weights
 
 
@@ -111,7 +112,7 @@ class RatioInterval:
                 ours, theirs = surface.bridge(near_end)
                 height += log_likelihood(theirs) - log_likelihood(ours)
                 error, anchor = difference_error(anchor, ours), theirs
-                surface, start = near_end, (start + near_end.theta) / 2
+                surface, start = near_end, start + _TOWARDS_END * (near_end.theta - start)
             surface = replace(surface, trust=_WIDE_TRUST)
         found = profile_end(surface, start, self.bounds, self.j, side, height, self.se)
         if found is None:  # beyond what was simulated: the normal approximation, of unknown error

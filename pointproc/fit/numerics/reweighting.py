@@ -128,15 +128,24 @@ class Reweighted:
             errors[moving] = _errors(samples, shares)
         return errors
 
-    def se_errors(self, theta: Floats, covariance: Floats) -> Floats:
-        """Return the Monte Carlo error of each standard error."""
-        samples = self.weighted(theta)
-        squares = [(one.centred() @ covariance) ** 2 for one in samples]
+    def se_errors(self, theta: Floats, covariance: Floats, logs: NDArray[np.bool_]) -> Floats:
+        """Return the Monte Carlo error of each standard error, which moves with the maximum too.
+
+        The parameters that are `logs` are reported as factors, whose errors grow with them.
+        """
+        samples, variances = self.weighted(theta), covariance.diagonal()
+        centred = [one.centred() for one in samples]
+        steps = [rows @ covariance for rows in centred]
+        skew = sum(
+            sign * (rows.T * one.weights) @ step**2
+            for sign, one, rows, step in zip((1, -1), samples, centred, steps, strict=False)
+        )
+        slopes = np.diag(2 * variances * logs) - skew
         shares = [
-            one.ratios[:, None] * (own - one.weights @ own)
-            for one, own in zip(samples, squares, strict=True)
+            one.ratios[:, None] * (step**2 - one.weights @ step**2 + step @ slopes)
+            for one, step in zip(samples, steps, strict=True)
         ]
-        return _errors(samples, shares) / (2 * np.sqrt(np.diag(covariance)))
+        return _errors(samples, shares) / (2 * np.sqrt(variances))
 
     def bridge(self, other: "Reweighted") -> tuple[list[Weighted], list[Weighted]]:
         """Weight these draws and those at other parameters to one distribution between the two.

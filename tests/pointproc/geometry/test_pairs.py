@@ -8,6 +8,8 @@ from reference import SQUARE, TORUS, VALUES
 from scipy.spatial import cKDTree
 
 import pointproc as pp
+from pointproc.geometry import pairs
+from pointproc.geometry.crowds import count_in_crowds
 from pointproc.geometry.pairs import all_pairs
 from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
@@ -115,3 +117,28 @@ def test_the_grid_decides_pairs_a_hair_from_the_radius(R):
     grid = configuration(process, process.target, points, np.zeros(len(points), np.uint8))
     expected = brute_pairs(points, window, R)
     assert grid.totals[1] == expected == pp.close_pairs(pp.Pattern(points, window), R)
+
+
+@given(on_lattices())
+def test_the_tree_equals_brute_force(case):
+    points, window, R = case
+    points = np.vstack([points, points[::2], points[::3]])
+    if len(points) and R:
+        assert count_in_crowds(points, window, R**2 - 1e-9) == brute_pairs(points, window, R)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_crowd_in_one_spot(dimension, periodic, monkeypatch):
+    rng = np.random.default_rng(1)
+    spot = np.round(rng.normal(0, 0.004, (20_001, dimension)), 4)
+    points = np.vstack([(spot + 0.1 * (not periodic)) % 1, rng.random((5000, dimension))])
+    pattern = pp.Pattern._trusted(
+        points, pp.Box(*[(0, 1)] * dimension, periodic=periodic), None, {}
+    )
+    monkeypatch.setattr(pairs, "_CROWD", 10**9)
+    expected = [pp.close_pairs(pattern, 0.01, rule) for rule in ("exclude", "include")]
+    monkeypatch.undo()
+    monkeypatch.setattr(pairs, "_search", None)
+    assert [pp.close_pairs(pattern, 0.01, rule) for rule in ("exclude", "include")] == expected
+    assert expected[0] < expected[1]
