@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ from pointproc.samplers.tiles.pairs import RoundTables, Workspace
 #: Two tiles of this many points, with their grid, fit in a processor's second-level cache.
 POINTS_IN_TILE = 1000
 
-_UPDATES_AT_ONCE = 2**15
+_UPDATES_AT_ONCE = 2**18  # among few neighbours; between calls a thread needs the interpreter lock
 
 
 class OutOfRoom(Exception):
@@ -138,6 +138,21 @@ def _framed(process: Process, frame: Frame) -> Target:
     return process.target_with(frame, trend, confined, FORBIDDEN)
 
 
+def _apart(value: Any) -> Any:
+    """Give each small array in some named tuples cache lines of its own.
+
+    NumPy packs them together, and two threads that write to one line keep taking it from each other.
+    """
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(*map(_apart, value))
+    if not (isinstance(value, np.ndarray) and 0 < value.nbytes < 1024 and value.flags.writeable):
+        return value
+    margin = 128 // value.itemsize
+    own = np.empty(value.size + 2 * margin, value.dtype)[margin:-margin].reshape(value.shape)
+    own[...] = value
+    return own
+
+
 class TileRound:
     """A randomly shifted chequerboard. Tiles of one colour cannot affect each other.
 
@@ -197,6 +212,8 @@ class TileRound:
         sides = [side + 2 * tiling.halo for side in width]
         self._box = Box((0, 2 * sides[0]), *((0, side) for side in sides[1:]))
         self._usual = max(process.expected * self._box.volume / window.volume, 1.0)
+        neighbours_seen = process.expected * (4 * process.halo) ** len(shape) / window.volume
+        self._cost = max(neighbours_seen / 8, 1) * (1 if process.given.pairwise else 8)
         self._idle: dict[int, collections.deque[Workspace]] = collections.defaultdict(
             collections.deque
         )
@@ -204,16 +221,18 @@ class TileRound:
     def _workspace(self, points: float, room: int) -> Workspace:
         process, tiling = self._process, self._round.tiling
         frame = Frame(
-            self._round.frames[0].copy(), self._box.lengths[0] / 2, tiling.width, tiling.period
+            _apart(self._round.frames[0]), self._box.lengths[0] / 2, tiling.width, tiling.period
         )
         grid = process.grid(self._box, points, int(points * room / 32))
         slots = np.empty(int(points * (1 + room)) + 16, np.int32)
         totals = np.zeros(self._round.changes.shape[1])
         x = Configuration(grid, slots, np.zeros(1, np.int64), totals)
-        target, counters = _framed(process, frame), np.zeros(6, np.int64)
+        target, counters = _framed(process, frame), _apart(np.zeros(6, np.int64))
         move = make_move(process, target, self._method, x, tiled=True)
-        rng, unused = np.empty(4, np.uint64), np.empty((1, len(totals)))
-        return Workspace(move, target, x, rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:])
+        rng, unused = _apart(np.empty(4, np.uint64)), _apart(np.empty((1, len(totals))))
+        return Workspace(
+            _apart(move), target, _apart(x), rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:]
+        )
 
     def _work(self, count: bool, pairs: range) -> None:
         """Take some pairs through a workspace whose grid suits the most crowded of them."""
@@ -224,9 +243,12 @@ class TileRound:
             workspace = idle.pop()
         except IndexError:
             workspace = self._workspace(points, room)
-        workspace.at[:] = pairs.start, 0
+        workspace.at[:], budget = (
+            (pairs.start, 0),
+            int(_UPDATES_AT_ONCE / self._cost / 2**doublings) + 1,
+        )
         while True:
-            outcome = tile_pairs.work(self._round, workspace, pairs.stop, count, _UPDATES_AT_ONCE)
+            outcome = tile_pairs.work(self._round, workspace, pairs.stop, count, budget)
             if outcome == tile_pairs.ROUND_FULL:
                 raise OutOfRoom
             if outcome == tile_pairs.WORKSPACE_FULL:  # the same pair again, with more memory
