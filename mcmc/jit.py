@@ -21,7 +21,7 @@ import numba
 from numba.core import caching, config, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import containers
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic
 
 from mcmc import pipelines
 
@@ -35,7 +35,6 @@ logger = logging.getLogger(__name__)
 # Without Numba's runtime a kernel cannot allocate, and in return counts no references:
 # that costs more than a whole update when tuples of arrays are passed to helpers.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, **pipelines.FOR_HELPERS, "forceinline": True}
 
 
 def takes_part(source: bytes) -> bool:
@@ -196,7 +195,8 @@ def managed_kernel(original: Any) -> Any:
 def inline(function: F) -> F:
     """Make a helper that is compiled into the kernels that call it."""
     _note_source(function)
-    return cast(F, register_jitable(**_HELPER_OPTIONS)(function))
+    pipelines.register_helper(function, lambda *_, **__: function, _OPTIONS)
+    return function
 
 
 def dispatched(function: F) -> F:
@@ -207,10 +207,10 @@ def dispatched(function: F) -> F:
     """
     _note_source(function)
 
-    @overload(function, jit_options=_HELPER_OPTIONS, strict=False)
-    def _choose(*args: Any) -> Any:
+    def choose(*args: Any) -> Any:
         return getattr(args[0].instance_class, function.__name__)
 
+    pipelines.register_helper(function, choose, _OPTIONS)
     return function
 
 

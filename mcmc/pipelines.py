@@ -1,23 +1,36 @@
 """Compiler pipelines that leave out the work that kernels do not need.
 
-Numba optimises each function three times and makes machine code for it, even if it will only be
-inlined. That was half of the wait on a first run. These pipelines rely on Numba's inner workings,
-so a release that they have not been tested with gets its own.
+Numba optimises each function three times, and makes machine code for it even if it will only be
+inlined. It compiles a helper again for each kind of caller. That was over a third of the wait on a
+first run. All this relies on Numba's inner workings, so a release that has not been tested gets
+its own ways.
 """
 
 import contextlib
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, targetconfig
+from numba.core.typing import templates
+from numba.extending import overload
 
-_NEWEST_TESTED = 0, 68
+_IS_TESTED = numba.version_info.short <= (0, 68)
+
+# For closures, `with` blocks and arithmetic on whole arrays. A user's code may have those.
+_NOT_OURS = {"InlineClosureLikes", "NopythonRewrites", "WithLifting"}
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
-    """Optimised as a whole, once its helpers have been linked in."""
+    """Optimised once, when its helpers have been linked in."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -75,6 +88,14 @@ def _no_collection() -> Iterator[None]:
 class _KernelPipeline(compiler.Compiler):
     library_class = _KernelLibrary
 
+    def define_pipelines(self) -> Any:
+        found = super().define_pipelines()
+        if self.state.func_id.modname.partition(".")[0] in ("mcmc", "pointproc"):
+            for manager in found:
+                manager.passes = [p for p in manager.passes if p[0].__name__ not in _NOT_OURS]
+                manager.finalize()
+        return found
+
     def compile_extra(self, function: Any) -> Any:
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
@@ -87,8 +108,22 @@ class _HelperPipeline(_KernelPipeline):
     library_class = _HelperLibrary
 
 
-_IS_TESTED = numba.version_info.short <= _NEWEST_TESTED
-
-#: Options for functions that Python calls, and for those that are compiled into them.
+#: Options for the functions that Python calls.
 FOR_KERNELS: dict[str, Any] = {"pipeline_class": _KernelPipeline} if _IS_TESTED else {}
-FOR_HELPERS: dict[str, Any] = {"pipeline_class": _HelperPipeline} if _IS_TESTED else {}
+
+
+def register_helper(
+    function: Callable[..., Any], choose: Callable[..., Any], options: dict[str, Any]
+) -> None:
+    """Make a call of `function` in compiled code inline what `choose` returns for its types."""
+    own = {"pipeline_class": _HelperPipeline} if _IS_TESTED else {}
+    overload(function, jit_options={**options, **own, "forceinline": True}, strict=False)(choose)
+    if _IS_TESTED:
+        template, flags = templates.builtin_registry.functions[-1], compiler.Flags()
+        find = template._get_impl
+
+        def whoever_calls(self: Any, args: Any, keywords: Any) -> Any:
+            with targetconfig.ConfigStack().enter(flags):
+                return find(self, args, keywords)
+
+        template._get_impl = whoever_calls

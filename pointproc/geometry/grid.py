@@ -11,9 +11,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import boolean, int64
 from numpy.typing import NDArray
 
-from mcmc.jit import inline
+from mcmc.jit import inline, intrinsic
 from pointproc.geometry.coarse import ABSENT, BITS, STEPS, VACANT, coarse_count, packed
 from pointproc.geometry.vector import (
     LANES,
@@ -39,7 +40,7 @@ class Grid(NamedTuple):
     types: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
     link: NDArray[np.int32]  # the next block of the cell or of the pool; 0 ends a chain
     spare: NDArray[np.int64]  # one number: the first block of the pool, or 0
-    scale: Point  # cells per unit of length
+    scale: Point  # cells per unit of length; cell i is centred on i / scale
     shape: tuple[int, ...]  # cells along each axis
     cells: int  # the blocks before the pool
     period: Point  # the sides of a torus, or ()
@@ -47,100 +48,81 @@ class Grid(NamedTuple):
     narrow: tuple[int, ...]  # (), or (0,) if blocks have only their first four lanes
 
 
-@inline
-def _lanes(grid: Grid) -> int:
-    return LANES >> len(grid.narrow)
+# These two are settled by a grid's type. A compiled helper would take longer to say so.
+@intrinsic
+def _lanes(_: Any, grid: Any) -> Any:
+    lanes = LANES >> len(grid[Grid._fields.index("narrow")])
+    return int64(grid), lambda context, *_: context.get_constant(int64, lanes)
 
 
-@inline
-def _start(grid: Grid, block: int) -> int:
-    return block * _lanes(grid) * len(grid.scale)
+@intrinsic
+def _has_coarse(_: Any, grid: Any) -> Any:
+    plain = sum(len(grid[Grid._fields.index(name)]) for name in ("scale", "period", "fold")) == 2
+    return boolean(grid), lambda context, *_: context.get_constant(boolean, plain)
 
 
 @inline
 def _free_lanes(grid: Grid, block: int) -> int:
-    return empty_lanes(grid.coordinates, _start(grid, block), grid.narrow)
+    return empty_lanes(grid.coordinates, block * _lanes(grid) * len(grid.scale), grid.narrow)
 
 
 @inline
-def _wrapped(grid: Grid, axis: int, index: int) -> int:
-    if len(grid.period) and index >= grid.shape[axis]:
-        return index - grid.shape[axis]
-    return index
-
-
-@inline
-def _folded(grid: Grid, cell: int) -> int:
-    return cell & (*grid.fold, -1)[0]
-
-
-@inline
-def _has_coarse(grid: Grid) -> bool:
-    return len(grid.scale) + len(grid.period) + len(grid.fold) == 2
-
-
-@inline
-def _coarse_offset(grid: Grid, slot: int) -> np.uint64:
-    return np.uint64((slot >> 3) * _lanes(grid) + (slot & 7))
-
-
-@inline
-def home_cell(grid: Grid, point: Point) -> int:
-    """Return the cell that holds a location. Cell i is centred on ``i / scale``."""
+def _cell(grid: Grid, point: Point, ahead: int, corner: int) -> int:
+    """Return the cell of a location moved by some steps, and by a cell along `corner`'s bits."""
     cell = 0
     for axis in range(len(point)):
-        index = int(point[axis] * (grid.scale[axis] * STEPS)) + STEPS // 2 >> BITS
-        cell = cell * grid.shape[axis] + _wrapped(grid, axis, index)
-    return _folded(grid, cell)
+        count, steps = grid.shape[axis], int(point[axis] * (grid.scale[axis] * STEPS))
+        index = (steps + ahead >> BITS) + (corner >> axis & 1)
+        cell = cell * count + (index - count if len(grid.period) and index >= count else index)
+    return cell & (*grid.fold, -1)[0]
 
 
 @inline
 def nearby_cell(grid: Grid, point: Point, corner: int) -> int:
     """Return one of the 2^d distinct cells that hold everything within reach of a location."""
-    cell = 0
-    for axis in range(len(point)):
-        index = int(point[axis] * grid.scale[axis]) + (corner >> axis & 1)
-        cell = cell * grid.shape[axis] + _wrapped(grid, axis, index)
-    return _folded(grid, cell)
+    return _cell(grid, point, 0, corner)
 
 
 @inline
 def close_in_block(grid: Grid, block: int, point: Point, r2: float) -> int:
     """Return one bit for each slot of a block whose point has a squared distance below r2."""
-    start = _start(grid, block)
+    start = block * _lanes(grid) * len(point)
     return close_lanes(grid.coordinates, start, _lanes(grid), grid.narrow, point, grid.period, r2)
 
 
 @inline
 def squares_in_block(grid: Grid, block: int, point: Point, out: Any, place: int) -> None:
     """Write the squared distance of each slot of a block, from ``out[place]`` on."""
-    start = _start(grid, block)
+    start = block * _lanes(grid) * len(point)
     store_squares(grid.coordinates, start, grid.narrow, point, grid.period, out, place)
 
 
 @inline
 def count_close(grid: Grid, point: Point, r2: float) -> int:
     """Count the points whose squared distance from a location is below r2."""
+    total = chained = 0
     if _has_coarse(grid):
         scale, row, link = grid.scale[0] * STEPS, grid.shape[1], grid.link
         x, y = int(point[0] * scale), int(point[1] * scale)
         low = (x >> BITS) * row + (y >> BITS)
-        total = coarse_count(grid.coarse, low, row, grid.narrow, packed(x, y), r2 * scale**2)
+        total = coarse_count(grid.coarse, low, row, grid.narrow, packed(x, y), r2 * scale * scale)
         chained = link[np.uint64(low)] | link[np.uint64(low + 1)]
         chained |= link[np.uint64(low + row)] | link[np.uint64(low + row + 1)]
-        if total >= 0 and not chained:
-            return total
-    total = chained = 0
-    for corner in range(1 << len(point)):
-        cell = nearby_cell(grid, point, corner)
-        total += bit_count(close_in_block(grid, cell, point, r2))
-        chained |= grid.link[np.uint64(cell)]
-    if chained:  # apart from the loop above, which then has no branch
+    else:
         for corner in range(1 << len(point)):
-            block = grid.link[nearby_cell(grid, point, corner)]
-            while block:
+            cell = nearby_cell(grid, point, corner)
+            total += bit_count(close_in_block(grid, cell, point, r2))
+            chained |= grid.link[np.uint64(cell)]
+    if chained | (total < 0):  # apart from the above, which then has no branch
+        again, corner, block = total < 0, 0, 0
+        total = max(total, 0)
+        while block or corner < 1 << len(point):
+            first = not block
+            if first:
+                block, corner = nearby_cell(grid, point, corner), corner + 1
+            if again or not first:
                 total += bit_count(close_in_block(grid, block, point, r2))
-                block = grid.link[block]
+            block = grid.link[np.uint64(block)] + 0
     return total
 
 
@@ -170,8 +152,8 @@ def next_block(grid: Grid, point: Point, corner: int, block: int) -> tuple[int, 
 
 
 @inline
-def _offset(grid: Grid, slot: int, axis: int) -> np.uint64:
-    return np.uint64(_start(grid, slot >> 3) + axis * _lanes(grid) + (slot & 7))
+def _offset(lanes: int, axes: int, slot: int, axis: int) -> np.uint64:
+    return np.uint64(((slot >> 3) * axes + axis) * lanes + (slot & 7))
 
 
 @inline
@@ -179,24 +161,26 @@ def point_at(grid: Grid, slot: int) -> Point:
     """Return the point in a slot."""
     point = grid.scale
     for axis in range(len(point)):
-        point = replaced(point, axis, grid.coordinates[_offset(grid, slot, axis)])
+        point = replaced(
+            point, axis, grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, axis)]
+        )
     return point
 
 
 @inline
 def hide(grid: Grid, slot: int) -> None:
     """Take a point out of all searches, once. Follow with `restore` or `release`."""
-    grid.coordinates[_offset(grid, slot, 0)] = np.nan
+    grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, 0)] = np.nan
     if _has_coarse(grid):
-        grid.coarse[_coarse_offset(grid, slot)] ^= ABSENT
+        grid.coarse[_offset(_lanes(grid), 1, slot, 0)] ^= ABSENT
 
 
 @inline
 def restore(grid: Grid, slot: int, point: Point) -> None:
     """Put a hidden point back."""
-    grid.coordinates[_offset(grid, slot, 0)] = point[0]
+    grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, 0)] = point[0]
     if _has_coarse(grid):
-        grid.coarse[_coarse_offset(grid, slot)] ^= ABSENT
+        grid.coarse[_offset(_lanes(grid), 1, slot, 0)] ^= ABSENT
 
 
 @inline
@@ -204,7 +188,7 @@ def release(grid: Grid, slot: int, point: Point) -> None:
     """Give up the slot of a hidden point, returning an emptied extra block to the pool."""
     block = slot >> 3
     if block >= grid.cells and _free_lanes(grid, block) == (1 << _lanes(grid)) - 1:
-        before = home_cell(grid, point)
+        before = _cell(grid, point, STEPS // 2, 0)
         while grid.link[before] != block:
             before = grid.link[before]
         grid.link[before] = grid.link[block]
@@ -221,7 +205,7 @@ def has_room(grid: Grid) -> bool:
 @inline
 def insert(grid: Grid, point: Point) -> int:
     """Add a point and return its slot. The caller has checked `has_room`."""
-    block = home_cell(grid, point)
+    block = _cell(grid, point, STEPS // 2, 0)
     free = _free_lanes(grid, block)
     while not free:
         if not grid.link[block]:
@@ -233,10 +217,10 @@ def insert(grid: Grid, point: Point) -> int:
         free = _free_lanes(grid, block)
     slot = block * LANES + lowest_bit(free)
     for axis in range(len(point)):
-        grid.coordinates[_offset(grid, slot, axis)] = point[axis]
+        grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, axis)] = point[axis]
     if _has_coarse(grid):
         x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
-        grid.coarse[_coarse_offset(grid, slot)] = packed(x, y)
+        grid.coarse[_offset(_lanes(grid), 1, slot, 0)] = packed(x, y)
     return slot
 
 

@@ -6,6 +6,7 @@ Inside a kernel a location is a tuple, which makes the dimension a compile-time 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from mcmc.jit import inline, intrinsic
 
@@ -144,16 +144,23 @@ def bit_count(_: Any, word: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@inline
-def lowest_bit(word: int) -> int:
-    """Return the position of the lowest set bit."""
-    return trailing_zeros(word)
+#: Returns the position of a word's lowest set bit.
+lowest_bit: Callable[[int], int] = trailing_zeros
 
 
-@inline
-def replaced(point: Point, axis: int, value: float) -> Point:
+@intrinsic
+def replaced(_: Any, point: Any, axis: Any, value: Any) -> Any:
     """Return `point` with one coordinate changed."""
-    return tuple_setitem(point, axis, value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = args[0]
+        for k in range(len(point)):
+            chosen = builder.icmp_signed("==", args[1], _I64(k))
+            own = builder.select(chosen, args[2], builder.extract_value(result, k))
+            result = builder.insert_value(result, own, k)
+        return result
+
+    return point(point, types.int64, point[0] if len(point) else value), generate
 
 
 @inline

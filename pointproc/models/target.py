@@ -8,8 +8,9 @@ the `effect` of one more point, judges it by `log_intensity`, and may then `reco
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import boolean
 
-from mcmc.jit import dispatched, inline
+from mcmc.jit import dispatched, inline, intrinsic
 from mcmc.xoshiro import State, below
 from pointproc.geometry.grid import Grid, count_close
 from pointproc.geometry.vector import Point, replaced
@@ -147,10 +148,11 @@ def make_target(
     )
 
 
-@inline
-def is_typed(target: Target) -> bool:
+@intrinsic
+def is_typed(_: Any, target: Any) -> Any:
     """Tell whether there are several types. This is known while compiling."""
-    return len(target.types) > 0
+    several = len(target[Target._fields.index("types")]) > 0
+    return boolean(target), lambda context, *_: context.get_constant(boolean, several)
 
 
 @inline

@@ -23,6 +23,7 @@ from pointproc.samplers.moves.gibbs import gibbs_move
 from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
 from pointproc.samplers.moves.relabel import Relabel, Swap
 from pointproc.samplers.moves.screened_gibbs import screened_move
+from pointproc.samplers.state import apart
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
 MOST_POINTS = 2**27  # slots are numbered in 32 bits
@@ -116,8 +117,8 @@ class PointChain(PatternChain):
         process, n = self.process, len(points)
         capacity = n if process.counts is not None else int(max(2 * n, 1.3 * process.expected)) + 64
         pool = n if self.method == "event-chain" else 0  # one update can move many points
-        self._x = state.configuration(process, process.target, points, types, capacity, pool)
-        self._move = make_move(process, process.target, self.method, self._x)
+        self._x = apart(state.configuration(process, process.target, points, types, capacity, pool))
+        self._move = apart(make_move(process, process.target, self.method, self._x))
         self._controls: Controls | None = None
 
     def points(self) -> tuple[Floats, Types]:
@@ -127,7 +128,7 @@ class PointChain(PatternChain):
         self.process, before, self.method = process.portable(), self.method, method
         if method == "event-chain" != before:
             self._reload({**self.save(), "totals": self._x.totals}, carry=False)
-        self._move = make_move(process, process.target, method, self._x)
+        self._move = apart(make_move(process, process.target, method, self._x))
 
     def advance(self, out: Floats, thin: int, done: int, stop: int) -> int:
         if not has_room(self._x.grid):

@@ -28,7 +28,7 @@ from pointproc.geometry.window import STEPS, Floats, covers
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
 from pointproc.models.target import Target, effect, log_intensity
-from pointproc.samplers.state import Configuration, Snapshots, configuration, snapshots
+from pointproc.samplers.state import Snapshots, configuration, snapshots
 
 _MOST_TERMS, _MOST_SQUARED = 10, 3
 _FEWEST_STRIPS, _MOST_STRIPS = 4, 64
@@ -37,7 +37,8 @@ _LEAST_FILLED = 0.1  # of the box in which the lattice lies
 _KEPT_AT_ONCE = 2**14  # points
 _BLOCK = 128  # nodes that go through each stage together, so that their searches overlap
 
-# The rows of sums. A row for each term follows, and then one for each strip.
+# Sums, each with a value for every term: the integral; the points' terms, alone and times the
+# square of their own D; those times each of their D; and then the integral in each strip.
 _WHOLE, _SINGLE, _CUBED, _PRODUCTS = range(4)
 
 
@@ -107,113 +108,80 @@ def plan_for(process: Process, unknown: NDArray[np.int64]) -> Plan | None:
 
 
 @inline
-def _strip(plan: Plan, point: Point) -> int:
+def _strip(low: Point, across: Point, point: Point) -> int:
     place = 0.0
     for axis in range(len(point)):
-        place += (point[axis] - plan.low[axis]) * plan.across[axis]
+        place += (point[axis] - low[axis]) * across[axis]
     return int(place)
 
 
-@inline
-def _integrate(
-    target: Target, grid: Grid, plan: Plan, share: Point, work: Floats, sums: Floats
-) -> None:
-    """Sum D lambda over the nodes of each strip, from a node at some shares of the sides."""
-    p, point = len(target.weights), share
-    for start in range(0, plan.nodes, _BLOCK):
-        used = 0
-        for _ in range(min(_BLOCK, plan.nodes - start)):
-            for axis in range(len(point)):
-                point = replaced(point, axis, plan.low[axis] + share[axis] * plan.sides[axis])
-                ahead = share[axis] + plan.steps[axis]
-                share = replaced(share, axis, either(ahead < 1, ahead, ahead - 1))
-                work[np.uint64((p + 1 + axis) * _BLOCK + used)] = point[axis]
-            work[np.uint64(p * _BLOCK + used)] = _PRODUCTS + p + _strip(plan, point)
-            used += plan.fills_box or covers(target.region, point)
-        for i in range(used):
-            for axis in range(len(point)):
-                point = replaced(point, axis, work[np.uint64((p + 1 + axis) * _BLOCK + i)])
-            delta = effect(target, grid, point, 0)
-            delta = replaced(delta, 0, log_intensity(target, delta))  # which was 1
-            for a in range(p):
-                work[np.uint64(a * _BLOCK + i)] = delta[a]
-        for i in range(0, used, LANES):
-            exponentiate(work, i)
-        for i in range(used):
-            row, mass = np.uint64(int(work[np.uint64(p * _BLOCK + i)])), work[np.uint64(i)]
-            for a in range(p):
-                sums[row, a] += mass * work[np.uint64(a * _BLOCK + i)] if a else mass
-    for strip in range(_PRODUCTS + p, len(sums)):
-        for a in range(p):
-            sums[strip, a] *= plan.volume
-            sums[_WHOLE, a] += sums[strip, a]
-
-
-@inline
-def _add_point(target: Target, grid: Grid, plan: Plan, slot: int, sums: Floats) -> None:
-    """Add a point's term to the sums: alone, times its own D, and times the square of that."""
-    point, p = point_at(grid, slot), len(target.weights)
-    hide(grid, slot)
-    own = term = effect(target, grid, point, 0)
-    restore(grid, slot, point)
-    if plan.strips > 1:
-        first, last = _PRODUCTS + p, len(sums) - 1
-        at = first + _strip(plan, point)
-        before, after = either(at > first, at - 1, last), either(at < last, at + 1, first)
-        for a in range(p):
-            near = sums[np.uint64(before), a] + sums[np.uint64(at), a] + sums[np.uint64(after), a]
-            term = replaced(term, a, sums[_WHOLE, a] - near)
-        for a in range(p - 1, -1, -1):
-            term = replaced(term, a, term[0] * own[a] - term[a])
-    for a in range(p):
-        sums[_SINGLE, a] += term[a]
-        sums[_CUBED, a] += term[a] * own[a] * own[a]
-        for b in range(p):
-            sums[_PRODUCTS + a, b] += term[a] * own[b]
-
-
 @kernel
-def _controls(
+def _sum(
     target: Target,
-    x: Configuration,
+    grid: Grid,
     plan: Plan,
     kept: Snapshots,
+    slots: NDArray[np.int32],
     work: Floats,
-    sums: Floats,
     out: Floats,
 ) -> None:
-    """Fill in the controls of each row of `out`, after its statistics, from the kept patterns.
+    """Add each kept pattern's sums to its row of `out`.
 
     The grid has room for any pattern, and is left as it was found.
     """
-    grid, p = x.grid, len(target.weights)
+    p, low, sides, steps, u = len(target.weights), plan.low, plan.sides, plan.steps, np.uint64
+    first, last = (_PRODUCTS + p) * p, out.shape[1] - p  # where the strips' sums begin
     for k in range(len(out)):
-        n, share = kept.sizes[k], row_of(kept.shifts, k, grid.scale)
+        n, sums, share = kept.sizes[k], out[k], row_of(kept.shifts, k, low)
+        point = share = replaced(share, 0, share[0] * steps[0])
         for i in range(n):
-            x.slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, grid.scale))
-        for row in range(len(sums)):
+            slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, low))
+        for start in range(0, plan.nodes, _BLOCK):  # the integral of D lambda, in stages
+            used = 0
+            for _ in range(min(_BLOCK, plan.nodes - start)):
+                for axis in range(len(low)):
+                    point = replaced(point, axis, low[axis] + share[axis] * sides[axis])
+                    ahead = share[axis] + steps[axis]
+                    share = replaced(share, axis, either(ahead < 1, ahead, ahead - 1))
+                    work[u((p + 1 + axis) * _BLOCK + used)] = point[axis]
+                work[u(p * _BLOCK + used)] = first + p * _strip(low, plan.across, point)
+                used += plan.fills_box or covers(target.region, point)
+            for i in range(used):
+                for axis in range(len(low)):
+                    point = replaced(point, axis, work[u((p + 1 + axis) * _BLOCK + i)])
+                delta = effect(target, grid, point, 0)
+                delta = replaced(delta, 0, log_intensity(target, delta))  # which was 1
+                for a in range(p):
+                    work[u(a * _BLOCK + i)] = delta[a]
+            for i in range(0, used, LANES):
+                exponentiate(work, i)
+            for i in range(used):
+                at, mass = int(work[u(p * _BLOCK + i)]), work[u(i)] * plan.volume
+                for a in range(p):
+                    sums[u(at + a)] += mass * either(a > 0, work[u(a * _BLOCK + i)], 1.0)
+        for i in range(first, last + p):
+            sums[u(_WHOLE * p + i % p)] += sums[u(i)]
+        for i in range(2 * n):  # each point's term; then each point goes
+            slot = slots[u(i - n * (i >= n))] + 0
+            point = point_at(grid, slot)
+            hide(grid, slot)
+            if i >= n:
+                release(grid, slot, point)
+                continue
+            own = term = effect(target, grid, point, 0)
+            restore(grid, slot, point)
+            at, mass = first + p * _strip(low, plan.across, point), 0.0
+            before, after = either(at > first, at - p, last), either(at < last, at + p, first)
             for a in range(p):
-                sums[row, a] = 0.0
-        _integrate(target, grid, plan, replaced(share, 0, share[0] * plan.steps[0]), work, sums)
-        for i in range(n):
-            _add_point(target, grid, plan, x.slots[i] + 0, sums)
-        for i in range(n):
-            point = point_at(grid, x.slots[i] + 0)
-            hide(grid, x.slots[i] + 0)
-            release(grid, x.slots[i] + 0, point)
-        for a in range(p * (plan.strips == 1)):
-            sums[_SINGLE, a] -= sums[_WHOLE, a]
-        for c in range(len(plan.terms)):
-            out[k, p + c] = sums[_SINGLE, plan.terms[c]]
-        for c in range(len(plan.products)):
-            a, b = plan.products[c, 0] + 0, plan.products[c, 1] + 0
-            both = sums[_SINGLE, a] * out[k, b] + sums[_SINGLE, b] * out[k, a]
-            both -= sums[_PRODUCTS + a, b] + sums[_PRODUCTS + b, a]
-            out[k, p + len(plan.terms) + c] = both
-        for c in range(len(plan.cubes)):
-            a = plan.cubes[c] + 0
-            cube = (sums[_SINGLE, a] * out[k, a] - 2 * sums[_PRODUCTS + a, a]) * out[k, a]
-            out[k, p + len(plan.terms) + len(plan.products) + c] = cube + sums[_CUBED, a]
+                near = sums[u(before + a)] + sums[u(at + a)] + sums[u(after + a)]
+                far = sums[u(_WHOLE * p + a)] - near
+                mass = mass if a else far
+                term = replaced(term, a, mass * own[a] - far if last > first else own[a])
+            for a in range(p):
+                sums[u(_SINGLE * p + a)] += term[a]
+                sums[u(_CUBED * p + a)] += term[a] * own[a] * own[a]
+                for b in range(p):
+                    sums[u((_PRODUCTS + a) * p + b)] += term[a] * own[b]
 
 
 class Controls:
@@ -228,6 +196,27 @@ class Controls:
 
     def complete(self, target: Target, plan: Plan, rows: Floats) -> None:
         """Add the controls to the draws of the kept patterns. The accepted moves go last."""
-        p = len(target.weights)
-        rows[:, -1], sums = rows[:, p], np.empty((_PRODUCTS + p + plan.strips, p))
-        _controls(target, self._x, plan, self.kept, self._work, sums, rows)
+        p, x = len(target.weights), self._x
+        sums = np.zeros((len(rows), _PRODUCTS + p + plan.strips, p))
+        _sum(
+            target,
+            x.grid,
+            plan,
+            self.kept,
+            x.slots,
+            self._work,
+            sums.reshape(-1, sums.shape[1] * p),
+        )
+        single = sums[:, _SINGLE] - sums[:, _WHOLE] if plan.strips == 1 else sums[:, _SINGLE]
+        totals, products, (a, b), c = (
+            rows[:, :p],
+            sums[:, _PRODUCTS:][:, :p],
+            plan.products.T,
+            plan.cubes,
+        )
+        both = single[:, :, None] * totals[:, None] - products
+        cubes = (both - products).diagonal(0, 1, 2) * totals + sums[:, _CUBED]
+        rows[:, -1] = rows[:, p]
+        rows[:, p:-1] = np.hstack(
+            [single[:, plan.terms], both[:, a, b] + both[:, b, a], cubes[:, c]]
+        )

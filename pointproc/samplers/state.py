@@ -241,3 +241,17 @@ def configuration(
         x = filled(target, x, *process.held)
         x.size[0], x.totals[:] = 0, 0.0
     return filled(target, x, points, types)
+
+
+def apart(value: Any) -> Any:
+    """Give a small array, or each one in some named tuples, cache lines of its own.
+
+    NumPy packs them together, and two threads that write to one line keep taking it from each
+    other.
+    """
+    if isinstance(value, np.ndarray) and 0 < value.nbytes < 1024 and value.flags.writeable:
+        margin = 128 // value.itemsize
+        own = np.empty(value.size + 2 * margin, value.dtype)[margin:-margin].reshape(value.shape)
+        own[...] = value
+        return own
+    return type(value)(*map(apart, value)) if hasattr(value, "_fields") else value

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcmc.rng import Stream
+from pointproc.geometry.box import Box
 from pointproc.geometry.pairs import all_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
@@ -54,6 +55,8 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
         process.expected if process.counts is not None else index % 2 * 1.2 * process.expected
     )
     types = types_for(process, n, stream)
+    if not cores.any() and isinstance(window, Box) and not process.zone:  # with nothing to compile
+        return stream.child(0).generator().random((n, window.dimension)) * window.lengths, types
     if not cores.any():
         return process.uniform(n, stream.state()), types
     if process.counts is None:

@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
 from pointproc.models.target import Target
 from pointproc.samplers.chain import make_move
-from pointproc.samplers.state import NO_SNAPSHOTS, Configuration
+from pointproc.samplers.state import NO_SNAPSHOTS, Configuration, apart
 from pointproc.samplers.tiles import frames
 from pointproc.samplers.tiles import pairs as tile_pairs
 from pointproc.samplers.tiles.frames import Frame, Indices, Tiling
@@ -138,21 +138,6 @@ def _framed(process: Process, frame: Frame) -> Target:
     return process.target_with(frame, trend, confined, FORBIDDEN)
 
 
-def _apart(value: Any) -> Any:
-    """Give each small array in some named tuples cache lines of its own.
-
-    NumPy packs them together, and two threads that write to one line keep taking it from each other.
-    """
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
-        return type(value)(*map(_apart, value))
-    if not (isinstance(value, np.ndarray) and 0 < value.nbytes < 1024 and value.flags.writeable):
-        return value
-    margin = 128 // value.itemsize
-    own = np.empty(value.size + 2 * margin, value.dtype)[margin:-margin].reshape(value.shape)
-    own[...] = value
-    return own
-
-
 class TileRound:
     """A randomly shifted chequerboard. Tiles of one colour cannot affect each other.
 
@@ -221,17 +206,17 @@ class TileRound:
     def _workspace(self, points: float, room: int) -> Workspace:
         process, tiling = self._process, self._round.tiling
         frame = Frame(
-            _apart(self._round.frames[0]), self._box.lengths[0] / 2, tiling.width, tiling.period
+            apart(self._round.frames[0]), self._box.lengths[0] / 2, tiling.width, tiling.period
         )
         grid = process.grid(self._box, points, int(points * room / 32))
         slots = np.empty(int(points * (1 + room)) + 16, np.int32)
         totals = np.zeros(self._round.changes.shape[1])
         x = Configuration(grid, slots, np.zeros(1, np.int64), totals)
-        target, counters = _framed(process, frame), _apart(np.zeros(6, np.int64))
+        target, counters = _framed(process, frame), apart(np.zeros(6, np.int64))
         move = make_move(process, target, self._method, x, tiled=True)
-        rng, unused = _apart(np.empty(4, np.uint64)), _apart(np.empty((1, len(totals))))
+        rng, unused = apart(np.empty(4, np.uint64)), apart(np.empty((1, len(totals))))
         return Workspace(
-            _apart(move), target, _apart(x), rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:]
+            apart(move), target, apart(x), rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:]
         )
 
     def _work(self, count: bool, pairs: range) -> None:
