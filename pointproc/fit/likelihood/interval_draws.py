@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.fit.likelihood.solver import MonteCarloMaximum
-from pointproc.fit.monte_carlo.chains import FEWEST_DRAWS, GAIN, FitChains
+from pointproc.fit.monte_carlo.chains import GAIN, FitChains
 from pointproc.fit.numerics.intervals import (
     NONE,
     Interval,
@@ -22,6 +22,7 @@ from pointproc.geometry.window import Floats, ball_volume
 from pointproc.samplers import collapse
 
 _BRIDGED = 1.4  # what the bridge that goes with control variates gains on the plain one
+_FEWEST_DRAWS = 160  # near an end; if they fail their checks by chance, a plain run follows
 _RARE = 3.0  # pairs expected where none is seen with probability 0.05
 
 
@@ -46,7 +47,7 @@ def _near_an_end(chains: FitChains, theta: Floats, effective: float, floor: floa
     """Return draws worth so many independent ones, or `floor` updates if that is more."""
     if not chains.move_near(theta, short=True).problem and chains.has_controls:
         plain = max(effective, floor / chains.cost / chains.burn_in.time)
-        draws = chains.controlled(max(plain / GAIN / _BRIDGED, FEWEST_DRAWS))
+        draws = chains.controlled(max(plain / GAIN / _BRIDGED, _FEWEST_DRAWS))
         if not chains.mixing_problems(draws):
             return draws
         chains.move_to(chains.process.theta)
