@@ -30,16 +30,17 @@ docs: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(SAVE) notebooks/*.ipynb
 
-benchmark: $(VENV)/.dev .venv-squidpy/.done
+benchmark: $(VENV)/.dev .venv-squidpy/.done .venv-corrfunc/.done
 	$(BIN)/python -m benchmarks.run
 
 calibration: $(VENV)/.base
 	$(BIN)/python -m benchmarks.calibration
 
-# squidpy holds back some of our dependencies, so it gets an environment of its own.
-.venv-squidpy/.done:
+# Each of these peers gets an environment of its own: squidpy holds back some of our dependencies,
+# and Corrfunc is compiled for this machine, which needs a C compiler and libgsl-dev.
+.venv-squidpy/.done .venv-corrfunc/.done:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet squidpy
+	$(@D)/bin/pip install --quiet $(subst .venv-,,$(@D))
 	touch $@
 
 $(BIN)/pip:

@@ -21,6 +21,11 @@ import pointproc as pp
 
 RELEASE = "6784072"
 NINE_TYPES = "Pseudolikelihood with standard errors, 25,000 cells, 9 types"
+_MLE, _POSTERIOR, _COMPILING = SPED_UP = (
+    "`mle` of the pines, with its defaults",
+    "Effective posterior draw for the pines",
+    "First `python -m pointproc.fit`, compiling",
+)
 
 _ROOT = Path(__file__).parents[1]
 _PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
@@ -98,6 +103,8 @@ def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
         "Pseudolikelihood of the pines": lambda: call(
             pp.fit.pseudolikelihood, pines, pp.Strauss(R=0.7)
         ),
+        _MLE: lambda: call(pp.fit.mle, pines, pp.Strauss(R=0.7), rng=1, workers=1),
+        _POSTERIOR: lambda: call(pp.fit.posterior, pines, pp.Strauss(R=0.7), rng=1, workers=1),
         NINE_TYPES: _nine_types,
         "L envelope, 99 simulations": _envelope,
         "Isotropic K, 10⁵ points": lambda: call(
@@ -113,6 +120,7 @@ def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
 
 def _command(root: Path, *words: str, **environment: str) -> str:
     variables = {**os.environ, "PYTHONPATH": str(root), **environment}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     done = subprocess.run(
         [sys.executable, *words],
         cwd=root,
@@ -141,9 +149,9 @@ def compared(only: str = "", passes: int = 3) -> Iterator[tuple[str, float, floa
             for name in _work(folder)
         }
         measures["`python -m pointproc.fit`"] = lambda root: _fit_command(root, False)
-        measures["The same, compiling"] = lambda root: _fit_command(root, True)
+        measures[_COMPILING] = lambda root: _fit_command(root, True)
         for name, measure in measures.items():
-            if name == only or (not only and name != NINE_TYPES):
+            if name == only or (not only and name not in (NINE_TYPES, *SPED_UP)):
                 times = [[measure(root) for root in (_ROOT, Path(folder))] for _ in range(passes)]
                 yield name, *np.min(times, axis=0).tolist()
 
@@ -151,12 +159,13 @@ def compared(only: str = "", passes: int = 3) -> Iterator[tuple[str, float, floa
 def _best_time(name: str, folder: str) -> float:
     warnings.simplefilter("ignore")  # timed runs skip their burn-in
     work, times = _work(folder)[name](), []
-    work()
-    while len(times) < 2 or sum(times) < 1:
+    run = work()
+    count = run["c"].var() / run.mc_error("c") ** 2 if name == _POSTERIOR else 1
+    while len(times) < 1 + (count == 1) or sum(times) < 1:
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
-    return min(times)
+    return min(times) / count
 
 
 if __name__ == "__main__":

@@ -51,9 +51,23 @@ tasks <- list(
   cauchy = function() {
     best(function() mcmc::metrop(function(x) -log1p(x * x), 0, 1e6, scale = 1)) / 1e6
   },
+  # The points are in a file, in a box of two sides. The model is R code.
   huang_ogata = function() {
     use_spatstat()
-    best(function() ppm(pines() ~ 1, Strauss(0.7), improve.type = "ho", verb = FALSE), 1)
+    points <- table_in("points")
+    data <- ppp(points[, 1], points[, 2], c(0, number(2)), c(0, number(3)))
+    model <- eval(str2lang(arguments[5]))
+    best(function() ppm(data, ~1, model, improve.type = "ho", verb = FALSE), 1)
+  },
+  vcov = function() {
+    use_spatstat()
+    data <- pines()
+    best(function() for (i in 1:10) vcov(ppm(data, ~1, Strauss(0.7))), 5) / 10
+  },
+  profile = function() {
+    use_spatstat()
+    radii <- data.frame(r = seq(number(1), number(2), length.out = number(3)))
+    best(function() profilepl(radii, Strauss, pines(), ~1, verbose = FALSE), 5)
   },
   envelope = function() {
     use_spatstat()

@@ -1,10 +1,13 @@
-"""Point processes, beside spatial, spatstat and SciPy. Everything runs on one core."""
+"""Point processes, beside spatial, spatstat, Corrfunc and SciPy. Everything runs on one core."""
 
 import functools
 import math
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,6 +20,9 @@ from pointproc.contract import Model
 PINES = pp.Strauss(R=0.7, c=0.15, beta=2)
 SQUARE = pp.Box((0, 1), (0, 1))
 MILD = pp.Strauss(R=0.05, c=0.5, beta=100)
+
+_HERE = Path(__file__).parent
+_CORRFUNC = os.environ.get("CORRFUNC_PYTHON", _HERE.parent / ".venv-corrfunc" / "bin" / "python")
 
 
 def plot_for(n: float) -> pp.Box:
@@ -64,9 +70,27 @@ def pair_times(n: int) -> tuple[float, float]:
     return best(lambda: pp.close_pairs(pattern, radius), 2 * repeats), theirs
 
 
+def _beside_corrfunc(n: int) -> Iterator[Row]:
+    points, radius = np.random.default_rng(1).random((n, 2)), math.sqrt(3 / math.pi / n)
+    pattern, radii = pp.Pattern(points, SQUARE), np.linspace(0, radius, 51)[1:]
+    for work, bins, ours in (
+        ("Close pairs, 10⁶ points", 1, lambda: pp.close_pairs(pattern, radius)),
+        ("The same in 50 bins", 50, lambda: pp.k_function(pattern, radii, "none")),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := Path(folder, "points.npy"), points)
+            command = [_CORRFUNC, _HERE / "corrfunc_peer.py", path, repr(radius), str(bins)]
+            seconds, pairs = subprocess.run(
+                command, check=True, capture_output=True
+            ).stdout.split()[-2:]
+        if int(pairs) != pp.close_pairs(pattern, radius):
+            raise RuntimeError(f"Corrfunc counts {int(pairs)} pairs, and pointproc another number")
+        yield Row(work, best(ours, 9), "Corrfunc", float(seconds), "4× (8×)")
+
+
 def kernels() -> Iterator[Row]:
     """Compare the samplers and the pair count."""
-    for n, goal in ((71, "4× (8×)"), (10**4, "150× (300×)")):
+    for n, goal in ((71, "7× (10×)"), (10**4, "150× (300×)")):
         yield Row(
             f"Gibbs update, {n:,} points",
             update_time(plot_for(n), n, "gibbs"),
@@ -83,7 +107,7 @@ def kernels() -> Iterator[Row]:
         best(run, 9) * 10 / effective_size(run(draws=10**6)["t"]),
         "spatial::Strauss",
         their_gibbs(71) * how["thin"] * plain.size / effective_size(plain),
-        "(10×)",
+        "12× (25×)",
     )
     for n, size, goal in ((71, "70", "5× (8×)"), (8800, "8,000", "60× (120×)")):
         ours = update_time(plot_for(n), None, "birth-death")
@@ -94,6 +118,7 @@ def kernels() -> Iterator[Row]:
             their_birth_death(n),
             goal,
         )
+    yield from _beside_corrfunc(10**6)
     ours, theirs = pair_times(10**6)
     yield Row("Close pairs, 10⁶ points", ours, "SciPy cKDTree", theirs, "8× (12×)")
 
@@ -127,11 +152,9 @@ def analysis() -> Iterator[Row]:
     """Compare fitting and checking."""
     pines = pp.datasets.swedish_pines()
     fit = functools.partial(pp.fit.mle, pines, pp.Strauss(R=0.7), False, rng=1, workers=1)
-    work = f"beta and c for the pines, Monte Carlo error {fit().mc_error['c']:.4f} on c"
-    yield Row(work, best(fit), "spatstat Huang–Ogata", in_r("huang_ogata")[0], "50×")
     test = functools.partial(pp.envelope, pines, fit(), simulations=99, rng=1, workers=1)
     yield Row(
-        "L envelope of that fit, 99 simulations",
+        "L envelope of the pines' fit, 99 simulations",
         best(test),
         "spatstat envelope",
         in_r("envelope")[0],

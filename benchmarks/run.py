@@ -1,7 +1,7 @@
 """Measure speed beside the peers, and rewrite the tables of docs/performance.md.
 
 Name some sections to run only those. The peers need R with spatstat, spatial and mcmc, and
-an environment with squidpy, which `make benchmark` makes.
+environments with squidpy and Corrfunc, which `make benchmark` makes.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 import pointproc as pp
 from benchmarks import (
     alternatives,
+    answers,
     baseline,
     clusters,
     corrections,
@@ -77,6 +78,9 @@ def _machine() -> str:
 
 SECTIONS = {
     "machine": _machine,
+    "answers": lambda: _compared(
+        answers.of_the_pines, answers.of_other_models, answers.since_the_first_release, passes=1
+    ),
     "kernels": lambda: _compared(points.kernels, densities.cauchy, passes=4),
     "interactions": lambda: _compared(*interactions.GROUPS),
     "release": _release,

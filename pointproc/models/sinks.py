@@ -63,7 +63,7 @@ def jumps_of(*interactions: Any) -> Jumps:
 
     An interaction whose changes are constant between such circles lists them in a method `jumps`.
     """
-    found = [one.jumps() if hasattr(one, "jumps") else None for one in interactions]
+    found = [one.jumps() if callable(getattr(one, "jumps", 0)) else None for one in interactions]
     return None if None in found else [square for some in found for square in some or ()]
 
 

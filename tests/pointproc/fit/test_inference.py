@@ -9,6 +9,8 @@ from reference import PLOT, SQUARE, TORUS, VALUES, chance_of_close
 from scipy import integrate, stats
 
 import pointproc as pp
+from mcmc.diagnostics import mean_error
+from pointproc.fit.bayes import reweighting
 from pointproc.fit.quadrature import surface
 
 PINES = VALUES["pines"]
@@ -83,13 +85,16 @@ def test_profile_pseudolikelihood_finds_the_radius():
     assert found.best.model.R == 0.7
 
 
-def test_posterior_of_the_pines(pines):
+@pytest.mark.parametrize(
+    ("method", "words"), [("auto", "reweighted"), ("exchange", "in place of an exact draw")]
+)
+def test_posterior_of_the_pines(pines, method, words):
     run, expected = (
-        pp.fit.posterior(pines, STRAUSS, rng=1),
+        pp.fit.posterior(pines, STRAUSS, rng=1, method=method),
         PINES["posterior_fixed_n_uniform_prior_on_0_1"],
     )
     assert run.converged
-    assert "in place of an exact draw" in run.approximation
+    assert words in run.approximation
     assert_near(run["c"], expected["mean"], 0.0005)
     assert_near((run["c"] - expected["mean"]) ** 2, expected["sd"] ** 2, 0.0001)
     assert_near(run["c"] < expected["central_95"][0], 0.025)
@@ -103,10 +108,16 @@ def test_exact_exchange_gives_the_conjugate_posterior(pines):
     assert_near(run["beta"], (30 + 71) / (50 + 96))
 
 
-def test_a_prior_with_no_close_pairs():
+@pytest.mark.parametrize("method", ["reweighting", "exchange"])
+def test_a_prior_with_no_close_pairs(method):
     prior, p = stats.beta(2, 2), chance_of_close(SQUARE, 0.9)
     run = pp.fit.posterior(
-        pp.Pattern([[0, 0], [1, 1]], SQUARE), pp.Strauss(R=0.9), {"c": prior}, draws=600, rng=1
+        pp.Pattern([[0, 0], [1, 1]], SQUARE),
+        pp.Strauss(R=0.9),
+        {"c": prior},
+        draws=600,
+        rng=1,
+        method=method,
     )
     moments = [
         integrate.quad(lambda c, k=k: c**k * prior.pdf(c) / (1 - p + c * p), 0, 1)[0]
@@ -115,7 +126,40 @@ def test_a_prior_with_no_close_pairs():
     assert_near(run["c"], moments[1] / moments[0])
 
 
+def test_reweighting_gives_the_conjugate_posterior_and_states_its_error(pines):
+    prior = stats.gamma(30, scale=0.02)
+    run = pp.fit.posterior(pines, pp.Poisson(), prior, rng=1, method="reweighting")
+    assert run.mean("beta") == pytest.approx(101 / 146, abs=4 * run.mc_error("beta"))
+    assert run["beta"].std() == pytest.approx(math.sqrt(101) / 146, rel=0.05)
+    run = pp.fit.posterior(pines, STRAUSS, rng=1)
+    added = run.settings["likelihood_mc_error"]["c"]
+    assert 0 < added < mean_error(run["c"])
+    assert run.mc_error("c") == pytest.approx(math.hypot(added, mean_error(run["c"])))
+    assert run.summary()["mcse_mean"]["c"] == pytest.approx(run.mc_error("c"), rel=0.05)
+
+
+def test_reweighting_follows_a_prior_far_from_the_data(pines):
+    prior = stats.beta(60, 20)
+    quick, slow = (
+        pp.fit.posterior(pines, STRAUSS, prior, draws=400, rng=1, method=method)
+        for method in ("reweighting", "exchange")
+    )
+    error = math.hypot(quick.mc_error("c"), slow.mc_error("c"))
+    assert quick.mean("c") == pytest.approx(slow.mean("c"), abs=4 * error)
+
+
+def test_a_posterior_that_cannot_be_covered_takes_the_exchange_algorithm(pines, monkeypatch):
+    monkeypatch.setattr(reweighting, "_FEW_EFFECTIVE", 10**9)
+    assert pp.fit.posterior(pines, STRAUSS, draws=20, rng=1).method == "exchange"
+    with pytest.raises(pp.SamplingError, match="throughout the posterior"):
+        pp.fit.posterior(pines, STRAUSS, rng=1, method="reweighting")
+
+
 def test_bad_arguments(pines):
+    with pytest.raises(ValueError, match="method"):
+        pp.fit.posterior(pines, STRAUSS, method="gibbs")
+    with pytest.raises(ValueError, match="up to 3 parameters"):
+        pp.fit.posterior(pines, pp.PiecewiseStrauss(R=[0.4, 0.7, 1, 1.2]), method="reweighting")
     with pytest.raises(ValueError, match="the parameters are c"):
         pp.fit.posterior(pines, STRAUSS, {"gamma": stats.uniform()})
     with pytest.raises(TypeError, match="SciPy"):

@@ -1,0 +1,74 @@
+"""The whole calls that a user waits for, beside spatstat and the first release."""
+
+import functools
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import pointproc as pp
+from benchmarks import baseline
+from benchmarks.timing import Row, best, in_r
+
+_STRAUSS = pp.Strauss(R=0.7)
+_RADII = 0.035, 1.205, 40  # none is a distance among the pines
+_HUANG_OGATA = "spatstat Huang–Ogata"
+
+
+def _over_seeds(work: Callable[..., Any], seeds: int = 10) -> tuple[float, list[Any]]:
+    """Return the mean over some seeds of the best of three runs, and the results."""
+    times, results = np.empty((3, seeds)), [work(rng=seed, workers=1) for seed in range(seeds)]
+    for repeat, seed in np.ndindex(times.shape):
+        began = time.perf_counter()
+        work(rng=seed, workers=1)
+        times[repeat, seed] = time.perf_counter() - began
+    return float(times.min(axis=0).mean()), results
+
+
+def _likelihood(work: str, pattern: pp.Pattern, model: Any, theirs: str, goal: str = "") -> Row:
+    """Time a fit with a random number of points, beside spatstat's of a model in R code."""
+    ours, fits = _over_seeds(functools.partial(pp.fit.mle, pattern, model, False))
+    name = list(fits[0].estimate)[-1]
+    error = np.sqrt(np.mean([fit.mc_error[name] ** 2 for fit in fits]))
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "points"), pattern.points)
+        seconds = in_r("huang_ogata", folder, *pattern.window.lengths, theirs)[0]
+    return Row(
+        f"{work}, Monte Carlo error {error:.2g} on {name}", ours, _HUANG_OGATA, seconds, goal
+    )
+
+
+def of_the_pines() -> Iterator[Row]:
+    """Compare the Strauss fits with spatstat's."""
+    pines = pp.datasets.swedish_pines()
+    yield _likelihood("beta and c for the pines", pines, _STRAUSS, "Strauss(0.7)", "500× (1,200×)")
+    yield Row(
+        "Pseudolikelihood of the pines, with standard errors",
+        best(lambda: pp.fit.pseudolikelihood(pines, _STRAUSS), 50),
+        "ppm and vcov",
+        in_r("vcov")[0],
+        "1.5× (5×)",
+    )
+    profile = functools.partial(pp.fit.profile, pines, pp.Strauss, np.linspace(*_RADII))
+    ours, theirs = _over_seeds(profile, 4)[0], in_r("profile", *_RADII)[0]
+    yield Row("Likelihood profile of 40 radii", ours, "profilepl", theirs, "1.5× (5×)")
+
+
+def of_other_models() -> Iterator[Row]:
+    """Compare the likelihood fits of models that are not pairwise."""
+    stand = pp.Geyer(R=0.5, saturation=2, c=1.5, beta=0.4)
+    clustered = pp.simulate(stand, pp.Box((0, 36), (0, 37)), 1000, rng=1)
+    geyer, pines = pp.Geyer(R=0.5, saturation=2), pp.datasets.swedish_pines()
+    yield _likelihood("`Geyer` for 1,000 points", clustered, geyer, "Geyer(0.5, 2)")
+    area = pp.AreaInteraction(R=0.35)
+    yield _likelihood("`AreaInteraction` for the pines", pines, area, "AreaInter(0.35)")
+
+
+def since_the_first_release() -> Iterator[Row]:
+    """Compare the calls that spatstat does not have."""
+    for name, goal in zip(baseline.SPED_UP, ("5× (15×)", "20× (100×)", "1.5× (3×)"), strict=True):
+        ((_, ours, theirs),) = baseline.compared(name, passes=5)
+        yield Row(name, ours, "The first release", theirs, goal)

@@ -1,0 +1,125 @@
+"""Control variates, and the profile that shares its simulations among radii."""
+
+import numpy as np
+import pytest
+from reference import PLOT, TORUS, VALUES
+
+import pointproc as pp
+from mcmc import checkpoint
+from mcmc.diagnostics import mean_error
+from mcmc.rng import Stream
+from mcmc.runner import Runner
+from pointproc.fit.numerics.control_variates import Regression, corrected
+from pointproc.fit.search import surface
+from pointproc.models import edges
+from pointproc.samplers import controls, methods
+from pointproc.samplers.chain_setup import make_chain
+from pointproc.samplers.sample import checked_process
+
+STRAUSS = pp.Strauss(R=0.7, c=0.25, beta=2)
+RADII = np.linspace(0.035, 1.205, 40)
+KITE = pp.Polygon([(0, 5), (4, 0), (12, 5), (4, 10)])
+EAST = pp.Trend({"x": lambda x, y: x / 10}, [1.0])
+
+
+def scores(process, claimed=None):
+    """Return how many standard errors the mean of each control is from 0."""
+    chain = make_chain(process, methods.choose(process, "auto"), 1, Stream(1), process.example)
+    Runner(0).advance([chain], 1, 50 * process.sweep, "")
+    unknown = [j for j, term in enumerate(process.terms) if term.parameter]
+    chain.control(controls.plan_for(process, np.array(unknown[process.counts is not None :])))
+    if claimed:
+        chain._controls = own = controls.Controls(process, len(chain._x.slots))
+        complete = own.complete
+        own.complete = lambda _, *rest: complete(claimed.target, *rest)
+    draws = Runner(0).advance([chain], 4000, process.sweep, "").draws[:, :, len(process.terms) : -1]
+    return np.array([z.mean() / mean_error(z) for z in draws.transpose(2, 0, 1)])
+
+
+@pytest.mark.parametrize("n", [60, None])
+@pytest.mark.parametrize(
+    ("model", "window"),
+    [
+        (STRAUSS, PLOT),
+        (STRAUSS, TORUS),
+        (STRAUSS, KITE),
+        (pp.Strauss(R=0.7, c=0.25, beta=1), pp.Box((0, 4), (0, 4), (0, 5))),
+        (pp.Strauss(R=0.7, c=0.25, beta=1, trend=EAST), PLOT),
+        (pp.StraussHard(R=0.7, core=0.3, c=1.2, beta=0.7), PLOT),
+        (pp.Geyer(R=0.5, saturation=2, c=1.5, beta=0.4), PLOT),
+    ],
+    ids=str,
+)
+def test_controls_have_mean_zero(model, window, n):
+    assert np.abs(scores(checked_process(model, window, n))).max() < 4
+
+
+@pytest.mark.parametrize("n", [71, None])
+def test_they_have_mean_zero_given_a_border(pines, n):
+    process = checked_process(STRAUSS, PLOT, n)
+    inner = edges.given_border(process, pines.points, np.zeros(71, np.uint8), 0.7)
+    assert np.abs(scores(inner)).max() < 4
+
+
+@pytest.mark.parametrize("n", [71, None])
+def test_they_do_not_at_a_slightly_wrong_c(n):
+    claimed = checked_process(STRAUSS.replaced(c=0.26), PLOT, n)
+    assert np.abs(scores(checked_process(STRAUSS, PLOT, n), claimed)).max() > 5
+
+
+def test_a_regression_states_its_own_error():
+    rng, found = np.random.default_rng(1), []
+    for _ in range(400):
+        z = rng.standard_t(8, (4, 40, 5))
+        y, regression = z @ [3, 2, 1, 0, 0] + rng.normal(size=(4, 40)), Regression(z)
+        by_chain = corrected(y, z)
+        error = mean_error(regression.residuals(y))
+        found.append(
+            [regression.weights @ y.ravel() / y.size, error, by_chain.mean(), mean_error(by_chain)]
+        )
+    for means, errors in np.transpose(found).reshape(2, 2, -1):
+        assert abs(means.mean()) < 4 * means.std() / 20
+        assert means.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.15)
+        assert means.std() < 0.1
+
+
+def test_controls_far_from_their_mean_are_not_used():
+    z = np.random.default_rng(1).normal(1, 1, (4, 100, 2))
+    assert np.array_equal(Regression(z).weights, np.ones(400))
+
+
+@pytest.mark.parametrize("fixed_n", [True, False])
+def test_a_fit_agrees_with_a_plain_one_at_a_fifth_of_the_updates(pines, fixed_n, monkeypatch):
+    quick = pp.fit.mle(pines, pp.Strauss(R=0.7), fixed_n, rng=1)
+    monkeypatch.setattr(checkpoint, "REVISION", 0)
+    plain = pp.fit.mle(pines, pp.Strauss(R=0.7), fixed_n, rng=1)
+    assert 5 * quick.settings["updates"] < plain.settings["updates"]
+    assert quick.mc_error["c"] < 1.3 * plain.mc_error["c"]
+    for name, value in quick.estimate.items():
+        error = np.hypot(quick.mc_error[name], plain.mc_error[name])
+        assert value == pytest.approx(plain.estimate[name], abs=4 * error)
+        ours, theirs = (np.array(fit._intervals[name](0.95)) for fit in (quick, plain))
+        assert (np.abs(ours - theirs)[:2] < 4 * np.hypot(ours, theirs)[2:]).all()
+
+
+def test_shared_simulations_agree_with_a_path_for_each_radius(pines, monkeypatch):
+    covered, interpolated = [], surface.interpolated
+    monkeypatch.setattr(
+        surface, "interpolated", lambda *a: covered.append(interpolated(*a)) or covered[0]
+    )
+    shared = pp.fit.profile(pines, pp.Strauss, RADII, rng=1, precision=0.1)
+    monkeypatch.setattr(surface, "suits", lambda *_: False)
+    apart = pp.fit.profile(pines, pp.Strauss, RADII, rng=2, precision=0.1)
+    errors = np.hypot(shared.mc_error, apart.mc_error)
+    assert len(covered[0]) > 35
+    assert (np.abs(shared.log_likelihood - apart.log_likelihood) < 4 * errors + 0.005).all()
+    expected = VALUES["pines"]["mle_fixed_n"]["log_likelihood_over_c_1"]
+    assert shared.log_likelihood[22] < expected + 4 * shared.mc_error[22]
+
+
+def test_means_that_no_polynomial_fits_are_refused():
+    radii, factors = np.linspace(0.2, 1, 8), np.tile(np.linspace(0.2, 1, 5), (8, 1))
+    means = 80 * radii[:, None] ** 2 * factors
+    assert surface._fitted(radii, factors, np.dstack([means, means / 100]), 2)
+    means[3] *= 1.2
+    assert surface._fitted(radii, factors, np.dstack([means, means / 100]), 2) is None
