@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 # Without Numba's runtime a kernel cannot allocate, and in return counts no references:
 # that costs more than a whole update when tuples of arrays are passed to helpers.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
 def takes_part(source: bytes) -> bool:
@@ -178,7 +178,9 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
 def kernel(function: F) -> F:
     """Compile a function that Python calls: cached, without the GIL, allocating nothing."""
     _note_source(function)
-    compiled = _dispatcher(function, **_OPTIONS, **pipelines.FOR_KERNELS)
+    never_passed = function.__module__.startswith("pointproc.")  # to others, as a density is
+    options = {**_OPTIONS, **pipelines.FOR_KERNELS, "no_cfunc_wrapper": never_passed}
+    compiled = _dispatcher(function, **options)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # Numba found no writable folder

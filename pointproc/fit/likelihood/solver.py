@@ -15,6 +15,7 @@ from pointproc.samplers import chain_setup, collapse
 
 _MOST_MOVES = 30
 _MOST_REFINEMENTS = 4
+_FOR_A_TRACE = 520  # draws, so that ArviZ finds 400 of them effective
 _NEAR = 0.75  # standard errors; a last step no longer than this ends the search
 
 
@@ -111,7 +112,8 @@ class Solver:
         controlled = chains.has_controls and hopeful and not burn_in.problem
         thin = chains.spacing if controlled else chains.thin_for(wanted)
         if controlled:
-            wanted = max(wanted / burn_in.time / GAIN, FEWEST_DRAWS) * thin
+            plain = wanted / burn_in.time
+            wanted = max(plain / GAIN, min(plain, _FOR_A_TRACE), FEWEST_DRAWS) * thin
 
         def draw(updates: float) -> Floats:
             if controlled:

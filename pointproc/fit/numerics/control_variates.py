@@ -22,6 +22,20 @@ def _whitened(controls: Floats) -> tuple[Floats, Floats]:
     return centred @ turn, mean @ turn
 
 
+def _balancing(basis: Floats, mean: Floats) -> Floats:
+    """Return positive weights near 1, under which whitened controls have mean 0."""
+    weights = 1 - basis @ mean
+    for _ in range(5):
+        if weights.min() >= _LEAST_WEIGHT / 2:
+            break
+        free, weights = weights > _LEAST_WEIGHT, np.maximum(weights, _LEAST_WEIGHT)
+        values = np.column_stack([np.ones(len(basis)), basis + mean])
+        excess = weights @ values - len(basis) * np.eye(len(mean) + 1)[0]
+        weights[free] -= np.linalg.lstsq(values[free].T, excess, rcond=None)[0]
+    weights = np.maximum(weights, _LEAST_WEIGHT / 2)
+    return weights / weights.mean()
+
+
 class Regression:
     """Weights for draws, under which the mean of any quantity is its regression estimate.
 
@@ -34,8 +48,7 @@ class Regression:
         self._basis, mean = _whitened(controls.reshape(self._size, count)[:, :used])
         if not mean @ mean < _FARTHEST:
             self._basis, mean = self._basis[:, :0], mean[:0]
-        weights = np.maximum(1 - self._basis @ mean, _LEAST_WEIGHT)
-        self.weights = weights / weights.mean()
+        self.weights = _balancing(self._basis, mean)
 
     def residuals(self, series: Floats) -> Floats:
         """Return what the controls leave of some (chain, draw, ...) values.

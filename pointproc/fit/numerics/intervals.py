@@ -109,7 +109,7 @@ class RatioInterval:
         if isinstance(surface, Reweighted):
             anchor = surface.weighted(start)
             if near_end is not None and drop > 0.5:
-                ours, theirs = surface.bridge(near_end)
+                ours, theirs = surface.bridge(near_end, start)
                 height += log_likelihood(theirs) - log_likelihood(ours)
                 error, anchor = difference_error(anchor, ours), theirs
                 surface, start = near_end, start + _TOWARDS_END * (near_end.theta - start)

@@ -147,16 +147,16 @@ class Reweighted:
         ]
         return _errors(samples, shares) / (2 * np.sqrt(variances))
 
-    def bridge(self, other: "Reweighted") -> tuple[list[Weighted], list[Weighted]]:
+    def bridge(self, other: "Reweighted", start: Floats) -> tuple[list[Weighted], list[Weighted]]:
         """Weight these draws and those at other parameters to one distribution between the two.
 
         That is Bennett's (1976) if there are control variates, as they follow its bounded weights
-        well. Otherwise it is the model half-way.
+        well. Otherwise it is the model half-way from `start`.
         """
         step, ours, theirs = other.theta - self.theta, [], []
         for here, there in zip(self.samples, other.samples, strict=True):
             first, second = here.rows @ step, there.rows @ step
-            between = [first / 2, second / 2]
+            between = [one.rows @ (start - self.theta + step) / 2 for one in (here, there)]
             if here.regression:
                 middle = (first.mean() + second.mean()) / 2
                 between = [-np.logaddexp(0, middle - logs) for logs in (first, second)]
