@@ -4,7 +4,7 @@ import numpy as np
 
 from pointproc.geometry.window import Floats
 
-_LEAST_DRAWS = 12  # for each control
+_LEAST_DRAWS = 30  # for each control
 _FARTHEST = 0.3  # of the controls' mean from 0, squared and in their own spread
 _LEAST_WEIGHT = 0.01
 

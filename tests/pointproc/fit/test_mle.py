@@ -63,7 +63,8 @@ def test_the_spread_over_fifty_seeds_is_the_reported_error(pines, fixed_n):
     errors = np.array([(f.mc_error["c"], *f.interval_mc_error("c")) for f in fits])
     assert all(f.mc_error["c"] <= 0.03 * f.se["c"] for f in fits)
     # The standard deviation of 50 values has a relative error of 0.1.
-    assert values.std(axis=0, ddof=1) / errors.mean(axis=0) == pytest.approx([1, 1, 1], abs=0.4)
+    scores = (values - values.mean(axis=0)) / errors
+    assert scores.std(axis=0, ddof=1) == pytest.approx([1, 1, 1], abs=0.4)
 
 
 @pytest.mark.parametrize(("unit", "shift"), [(100, 0), (1 / 0.3048, 0), (1, 1e7)])
