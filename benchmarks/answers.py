@@ -28,23 +28,30 @@ def _over_seeds(work: Callable[..., Any], seeds: int = 10) -> tuple[float, list[
     return float(times.min(axis=0).mean()), results
 
 
-def _likelihood(work: str, pattern: pp.Pattern, model: Any, theirs: str, goal: str = "") -> Row:
-    """Time a fit with a random number of points, beside spatstat's of a model in R code."""
-    ours, fits = _over_seeds(functools.partial(pp.fit.mle, pattern, model, False))
-    name = list(fits[0].estimate)[-1]
-    error = np.sqrt(np.mean([fit.mc_error[name] ** 2 for fit in fits]))
+def _huang_ogata(pattern: pp.Pattern, model: str) -> float:
+    """Return the time of spatstat's fit of a model in R code."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "points"), pattern.points)
-        seconds = in_r("huang_ogata", folder, *pattern.window.lengths, theirs)[0]
-    return Row(
-        f"{work}, Monte Carlo error {error:.2g} on {name}", ours, _HUANG_OGATA, seconds, goal
-    )
+        return in_r("huang_ogata", folder, *pattern.window.lengths, model)[0]
+
+
+def _likelihood(
+    work: str, pattern: pp.Pattern, model: Any, theirs: float, goal: str = "", **how: float
+) -> Row:
+    """Time a fit with a random number of points."""
+    fit = functools.partial(pp.fit.mle, pattern, model, False, **how)
+    ours, fits = _over_seeds(fit, 10 if len(pattern) < 100 else 3)
+    name = list(fits[0].estimate)[-1]
+    error = np.sqrt(np.mean([one.mc_error[name] ** 2 for one in fits]))
+    return Row(f"{work}, Monte Carlo error {error:.2g} on {name}", ours, _HUANG_OGATA, theirs, goal)
 
 
 def of_the_pines() -> Iterator[Row]:
     """Compare the Strauss fits with spatstat's."""
     pines = pp.datasets.swedish_pines()
-    yield _likelihood("beta and c for the pines", pines, _STRAUSS, "Strauss(0.7)", "500× (1,200×)")
+    theirs, goal = _huang_ogata(pines, "Strauss(0.7)"), "500× (1,200×)"
+    yield _likelihood("beta and c for the pines", pines, _STRAUSS, theirs, goal, precision=0.02)
+    yield _likelihood("The same by default", pines, _STRAUSS, theirs)
     yield Row(
         "Pseudolikelihood of the pines, with standard errors",
         best(lambda: pp.fit.pseudolikelihood(pines, _STRAUSS), 50),
@@ -62,9 +69,13 @@ def of_other_models() -> Iterator[Row]:
     stand = pp.Geyer(R=0.5, saturation=2, c=1.5, beta=0.4)
     clustered = pp.simulate(stand, pp.Box((0, 36), (0, 37)), 1000, rng=1)
     geyer, pines = pp.Geyer(R=0.5, saturation=2), pp.datasets.swedish_pines()
-    yield _likelihood("`Geyer` for 1,000 points", clustered, geyer, "Geyer(0.5, 2)")
+    yield _likelihood(
+        "`Geyer` for 1,000 points", clustered, geyer, _huang_ogata(clustered, "Geyer(0.5, 2)")
+    )
     area = pp.AreaInteraction(R=0.35)
-    yield _likelihood("`AreaInteraction` for the pines", pines, area, "AreaInter(0.35)")
+    yield _likelihood(
+        "`AreaInteraction` for the pines", pines, area, _huang_ogata(pines, "AreaInter(0.35)")
+    )
 
 
 def since_the_first_release() -> Iterator[Row]:

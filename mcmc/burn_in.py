@@ -13,7 +13,7 @@ from mcmc.diagnostics import Floats
 from mcmc.runner import Draws, Runner
 
 _ROWS = 128  # draws in a round
-_LOOSE_RHAT = 1.1  # a round is short, so its R-hat is noisy
+LOOSE_RHAT = 1.1  # a round is short, so its R-hat is noisy
 _ROUND_IN_TIMES = 20  # the last round must span this many autocorrelation times
 _FEW_DRAWS = 200
 
@@ -36,7 +36,7 @@ def _judge(draws: Floats, thin: int, sweep: int, monitor: Monitor) -> tuple[floa
         if diagnostics.varies(series):
             rhat, effective = diagnostics.rhat_and_size(series)
             time = max(time, thin * series.size / effective)
-            if rhat > _LOOSE_RHAT:
+            if rhat > LOOSE_RHAT:
                 problem = f"the chains still disagreed about {name} (R-hat {rhat:.2f})"
     # A quantity that never changes is no evidence that the chain moves.
     accepted = float((draws[:, -1, -1] - draws[:, 0, -1]).min())

@@ -102,7 +102,9 @@ def varies(draws: Floats) -> bool:
     return bool(draws.size) and bool(draws.min() < draws.max())
 
 
-def problems(series: Mapping[str, Floats], least_ess: float | None = None) -> list[str]:
+def problems(
+    series: Mapping[str, Floats], least_ess: float | None = None, most_rhat: float = MAX_RHAT
+) -> list[str]:
     """Say why these draws cannot be trusted, or return an empty list.
 
     Constant quantities are passed over. The checks use ranks, so they hold for heavy tails.
@@ -116,8 +118,8 @@ def problems(series: Mapping[str, Floats], least_ess: float | None = None) -> li
             continue
         rhat, ess = rhat_and_size(draws[:, :: -(-length // _LONGEST)])
         needed = least_ess or max(_ESS_PER_CHAIN * chains, _ESS_IN_ALL)
-        if rhat > MAX_RHAT:
-            found.append(f"the chains disagree about {name} (R-hat {rhat:.2f}, above {MAX_RHAT})")
+        if rhat > most_rhat:
+            found.append(f"the chains disagree about {name} (R-hat {rhat:.2f}, above {most_rhat})")
         elif ess < min(needed, _LONGEST * chains / 4):
             found.append(f"{name} has {ess:.0f} effective draws, fewer than {needed:.0f}")
     return found if len(found) <= 3 else [*found[:2], f"{len(found) - 2} more quantities fail"]

@@ -34,7 +34,7 @@ _MOST_TERMS, _MOST_SQUARED = 10, 3
 _FEWEST_STRIPS, _MOST_STRIPS = 4, 64
 _NODES_PER_POINT = 4.5
 _LEAST_FILLED = 0.1  # of the box in which the lattice lies
-_KEPT_AT_ONCE = 2**14  # points
+_KEPT_AT_ONCE = 2**15  # points
 _BLOCK = 128  # nodes that go through each stage together, so that their searches overlap
 
 # Sums, each with a value for every term: the integral; the points' terms, alone and times the

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mcmc.burn_in import LOOSE_RHAT
 from pointproc.fit.likelihood.solver import MonteCarloMaximum
 from pointproc.fit.monte_carlo.chains import GAIN, FitChains
 from pointproc.fit.numerics.intervals import (
@@ -15,14 +16,14 @@ from pointproc.fit.numerics.intervals import (
     ZeroInterval,
     quantile,
 )
-from pointproc.fit.numerics.newton import Quadratic, inverse, profile_end
+from pointproc.fit.numerics.newton import Maximum, Quadratic, inside, inverse, profile_end
 from pointproc.fit.numerics.reweighting import Reweighted
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.samplers import collapse
 
 _BRIDGED = 1.4  # what the bridge that goes with control variates gains on the plain one
-_FEWEST_DRAWS = 160  # near an end; if they fail their checks by chance, a plain run follows
+_FEWEST_DRAWS = 160  # near an end
 _RARE = 3.0  # pairs expected where none is seen with probability 0.05
 
 
@@ -43,13 +44,27 @@ def _normal(
     }
 
 
+def _normal_end(best: Maximum, bounds: Floats, k: int, side: int) -> Floats | None:
+    """Return all parameters at an end of one's 95% interval, if the likelihood were normal."""
+    z, covariance = quantile(0.95), inverse(best.local.information)
+    se = math.sqrt(covariance[k, k])
+    end = best.theta + side * z * covariance[k] / se
+    if inside(np.array([best.theta, end]), bounds).all():
+        return end
+    quadratic, height = Quadratic(best.theta, best.local), best.local.value - z * z / 2
+    found = profile_end(quadratic, best.theta, bounds, k, side, height, se)
+    return None if found is None else found.theta
+
+
 def _near_an_end(chains: FitChains, theta: Floats, effective: float, floor: float) -> Floats:
     """Return draws worth so many independent ones, or `floor` updates if that is more."""
     if not chains.move_near(theta, short=True).problem and chains.has_controls:
         plain = max(effective, floor / chains.cost / chains.burn_in.time)
         draws = chains.controlled(max(plain / GAIN / _BRIDGED, _FEWEST_DRAWS))
-        if not chains.mixing_problems(draws):
-            return draws
+        for _ in range(3):  # checked as a burn-in is, for which they stand in
+            if not chains.mixing_problems(draws, LOOSE_RHAT):
+                return draws
+            draws = np.hstack([draws, chains.controlled(draws.shape[0] * draws.shape[1])])
         chains.move_to(chains.process.theta)
     return chains.worth(effective, floor)
 
@@ -68,24 +83,21 @@ def intervals_for(
     best, bounds = maximum.best, observation.bounds(free)
     normal = _normal(observation, maximum, free)
     counts = [observation.observed[j] for j in free if observation.process.terms[j].is_factor]
-    drop = quantile(0.95) ** 2 / 2
     clear = (np.abs(bounds - best.theta) > [6 * normal[j].se for j in free]).all()
     # The two kinds of interval differ by about 1 / sqrt(count) standard errors.
     if (
         clear and min(counts, default=len(observation.points)) * precision**2 >= 1
     ) or not best.reached:
         return dict(normal), []
-    quadratic, problems = Quadratic(best.theta, best.local), []
+    problems = []
     intervals: dict[int, Interval] = {}
     for k, j in enumerate(free):
         near_ends: list[Reweighted | None] = [None, None]
         for side in (-1, 1) if simulate else ():
-            end = profile_end(
-                quadratic, best.theta, bounds, k, side, best.local.value - drop, normal[j].se
-            )
-            if end is None or abs(end.theta[k] - best.theta[k]) < normal[j].se / 2:
+            end = _normal_end(best, bounds, k, side)
+            if end is None or abs(end[k] - best.theta[k]) < normal[j].se / 2:
                 continue
-            theta = observation.moved(maximum.theta, free, 0.9 * (end.theta - best.theta))
+            theta = observation.moved(maximum.theta, free, 0.9 * (end - best.theta))
             if collapse.may_collapse(observation.process.at(theta)):
                 continue  # chains could collapse there, so the central draws must do
             draws = _near_an_end(chains, theta, 0.5 / precision**2, floor / 2 / len(free))

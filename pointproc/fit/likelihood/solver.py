@@ -15,7 +15,7 @@ from pointproc.samplers import chain_setup, collapse
 
 _MOST_MOVES = 30
 _MOST_REFINEMENTS = 4
-_FOR_A_TRACE = 520  # draws, so that ArviZ finds 400 of them effective
+_FOR_A_TRACE = 520  # draws, where they are cheap, so that ArviZ finds 400 of them effective
 _NEAR = 0.75  # standard errors; a last step no longer than this ends the search
 
 
@@ -31,6 +31,7 @@ class MonteCarloMaximum(NamedTuple):
     thin: int
     problems: list[str]  # that make the figures untrustworthy
     imprecise: list[str]
+    mixed: bool  # whether the draws are known to pass their checks
 
 
 class Solver:
@@ -112,8 +113,8 @@ class Solver:
         controlled = chains.has_controls and hopeful and not burn_in.problem
         thin = chains.spacing if controlled else chains.thin_for(wanted)
         if controlled:
-            plain = wanted / burn_in.time
-            wanted = max(plain / GAIN, min(plain, _FOR_A_TRACE), FEWEST_DRAWS) * thin
+            plain, cheap = wanted / burn_in.time, floor > 0 or self._observation.fixed_n
+            wanted = max(plain / GAIN, min(plain, _FOR_A_TRACE) * cheap, FEWEST_DRAWS) * thin
 
         def draw(updates: float) -> Floats:
             if controlled:
@@ -134,9 +135,10 @@ class Solver:
             step = best.theta - reweighted.theta
             distance = math.sqrt(step @ best.local.information @ step) if best.reached else math.inf
             spent = draws.shape[0] * draws.shape[1] * thin
+            mixed = False
             if shortfall > 1:
                 wanted = max(wanted, spent * min(1.15 * shortfall**2, 8))
-            elif spent >= wanted and retries and chains.mixing_problems(draws):
+            elif spent >= wanted and retries and not (mixed := not chains.mixing_problems(draws)):
                 # A short run fails its checks now and then by chance alone.
                 wanted, retries = 2 * spent, retries - 1
             if distance > _NEAR or spent >= min(wanted, budget):
@@ -154,7 +156,7 @@ class Solver:
         estimate = theta.copy()
         estimate[free] = best.theta
         return MonteCarloMaximum(
-            estimate, best, errors, se_errors, reweighted, draws, thin, problems, imprecise
+            estimate, best, errors, se_errors, reweighted, draws, thin, problems, imprecise, mixed
         ), distance
 
     def solve(self, theta: Floats, precision: float, floor: float) -> MonteCarloMaximum:
@@ -165,4 +167,5 @@ class Solver:
             if distance <= _NEAR or not hopeful:
                 break
             theta = maximum.theta
-        return maximum._replace(problems=self._chains.problems(maximum.draws) + maximum.problems)
+        found = self._chains.problems(maximum.draws, mixing=not maximum.mixed)
+        return maximum._replace(problems=found + maximum.problems)

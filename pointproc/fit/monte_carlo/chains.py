@@ -25,7 +25,9 @@ from pointproc.samplers.starts import choice as starts
 LARGE = 10**4  # points
 _MOST_ROWS = 20_000  # from one chain at a time; longer runs are thinned more
 _LEAD_IN = 6  # autocorrelation times that are left out after a short move
-_SPACING = 1.1  # autocorrelation times between draws with control variates
+# Between draws with control variates: the least and the most in autocorrelation times, whose
+# estimate is noisy, and within those, in sweeps.
+_SPACING, _USUAL_SPACING = (0.7, 1.1), 1.4
 
 #: About how many independent draws one is worth with its control variates.
 GAIN = 14
@@ -155,7 +157,8 @@ class FitChains:
     @property
     def spacing(self) -> int:
         """The gap between draws with control variates."""
-        return math.ceil(_SPACING * self.burn_in.time)
+        time, (least, most) = self.burn_in.time, _SPACING
+        return math.ceil(min(max(_USUAL_SPACING * self.process.sweep, least * time), most * time))
 
     def controlled(self, draws: float, label: str = "sampling") -> Floats:
         """Return about so many nearly independent draws, with their control variates."""
@@ -187,9 +190,9 @@ class FitChains:
             draws = self.worth(8 * effective, 4 * floor)
         return draws
 
-    def mixing_problems(self, draws: Floats) -> list[str]:
+    def mixing_problems(self, draws: Floats, rhat: float = diagnostics.MAX_RHAT) -> list[str]:
         """Say what is wrong with some draws, taken alone."""
-        return diagnostics.problems(self.monitor(draws), least_ess=50)
+        return diagnostics.problems(self.monitor(draws), 50, rhat)
 
     def problems(self, draws: Floats, mixing: bool = True) -> list[str]:
         """Say what is wrong with the burn-in and with some draws since, and with their `mixing`."""
@@ -262,9 +265,9 @@ class ExpandedChains(FitChains):
     def _halves(self, draws: Floats) -> list[Floats]:
         return np.split(draws, [max(draws.shape[2] // 2, len(self.process.terms) + 1)], axis=2)
 
-    def mixing_problems(self, draws: Floats) -> list[str]:
+    def mixing_problems(self, draws: Floats, rhat: float = diagnostics.MAX_RHAT) -> list[str]:
         halves = [half for half in self._halves(draws) if half.size]
-        return [problem for half in halves for problem in self._outside.mixing_problems(half)]
+        return [problem for half in halves for problem in self._outside.mixing_problems(half, rhat)]
 
     def problems(self, draws: Floats, mixing: bool = True) -> list[str]:
         whole, outside = self._halves(draws)

@@ -1,5 +1,7 @@
 """Sharpening the means of draws by regression on control variates, whose means are 0."""
 
+import functools
+
 import numpy as np
 
 from pointproc.geometry.window import Floats
@@ -43,19 +45,25 @@ class Regression:
     """
 
     def __init__(self, controls: Floats) -> None:
-        chains, length, count = controls.shape
-        self._size, used = chains * length, min(count, chains * length // _LEAST_DRAWS)
-        self._basis, mean = _whitened(controls.reshape(self._size, count)[:, :used])
-        if not mean @ mean < _FARTHEST:
-            self._basis, mean = self._basis[:, :0], mean[:0]
-        self.weights = _balancing(self._basis, mean)
+        self._size = controls.shape[0] * controls.shape[1]
+        self._controls = controls.reshape(self._size, -1)[:, : self._size // _LEAST_DRAWS]
+
+    @functools.cached_property
+    def _used(self) -> tuple[Floats, Floats]:
+        basis, mean = _whitened(self._controls)
+        return (basis, mean) if mean @ mean < _FARTHEST else (basis[:, :0], mean[:0])
+
+    @functools.cached_property
+    def weights(self) -> Floats:
+        """One for each draw, chain after chain, with mean 1."""
+        return _balancing(*self._used)
 
     def residuals(self, series: Floats) -> Floats:
         """Return what the controls leave of some (chain, draw, ...) values.
 
         Each is judged by the fit to the others, or the error of a mean would seem too small.
         """
-        basis, flat = self._basis, series.reshape(self._size, -1)
+        basis, flat = self._used[0], series.reshape(self._size, -1)
         left = flat - flat.mean(axis=0) - basis @ (basis.T @ flat / self._size)
         leverage = (1 + np.einsum("ij,ij->i", basis, basis)) / self._size
         return (left / np.maximum(1 - leverage, 0.2)[:, None]).reshape(series.shape)
