@@ -135,7 +135,7 @@ def zero_interval(
         theta[j] = min(theta[j] + 0.8 * math.log(_RARE / min(max(rarity, 0.1), 100)), 0.0)
     theta = chains.process.theta
     chains.move_to(theta)
-    draws = chains.worth(2 / precision**2, floor)
+    draws = chains.until_mixed(2 / precision**2, floor)
     terms = np.array([j])
     reweighted = chains.likelihood(draws, terms)
     return (

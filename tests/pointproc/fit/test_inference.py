@@ -150,7 +150,7 @@ def test_reweighting_follows_a_prior_far_from_the_data(pines):
 
 def test_a_posterior_that_cannot_be_covered_takes_the_exchange_algorithm(pines, monkeypatch):
     monkeypatch.setattr(reweighting, "_FEW_EFFECTIVE", 10**9)
-    assert pp.fit.posterior(pines, STRAUSS, draws=200, rng=1).method == "exchange"
+    assert pp.fit.posterior(pines, STRAUSS, draws=600, rng=1).method == "exchange"
     with pytest.raises(pp.SamplingError, match="throughout the posterior"):
         pp.fit.posterior(pines, STRAUSS, rng=1, method="reweighting")
 
