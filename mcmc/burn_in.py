@@ -15,7 +15,7 @@ from mcmc.runner import Draws, Runner
 _ROWS = 128  # draws in a round
 LOOSE_RHAT = 1.1  # a round is short, so its R-hat is noisy
 _ROUND_IN_TIMES = 20  # the last round must span this many autocorrelation times
-_FEW_DRAWS = 200
+FEW_DRAWS = 200  # in a chain; R-hat would fail by chance
 
 #: Picks the quantities to check from (chain, draw, column) draws.
 Monitor = Callable[[Floats], Mapping[str, Floats]]
@@ -123,7 +123,7 @@ def burn_and_draw(
     drawn = runner.advance(chains, schedule.draws, thin, "sampling", keep)
     moves = drawn.draws[:, -1, -1] - accepted
     series = monitor(drawn.draws)
-    if problem is None and 2 * thin >= time and schedule.draws < _FEW_DRAWS:
+    if problem is None and 2 * thin >= time and schedule.draws < FEW_DRAWS:
         problems = []  # few but nearly independent draws, from chains that passed their checks
     else:
         problems = diagnostics.problems(series)

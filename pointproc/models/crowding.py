@@ -22,9 +22,8 @@ def excluded_volume(steps: Steps, window: Window) -> float:
 
 def _rates(steps: Steps, window: Window) -> tuple[float, float]:
     """Return the packing fraction, and the mean energy of a point, at a density of 1."""
-    shells = _shells(steps, window)
-    packing = sum(volume * (1 - c) for volume, c in shells) / 2**window.dimension
-    return packing, sum(-volume * math.log(max(c, 1e-300)) for volume, c in shells)
+    energy = sum(-volume * math.log(max(c, 1e-300)) for volume, c in _shells(steps, window))
+    return excluded_volume(steps, window) / 2**window.dimension, energy
 
 
 def _cost(density: float, packing: float, energy: float, dimension: int) -> float:

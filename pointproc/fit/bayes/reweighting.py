@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mcmc import diagnostics, memory
-from mcmc.burn_in import Schedule
+from mcmc.burn_in import FEW_DRAWS, Schedule
 from mcmc.rng import Stream
 from pointproc.fit.bayes.draws import Drawn, Guess
 from pointproc.fit.bayes.priors import Priors
@@ -28,7 +28,6 @@ _UNTRUSTED = 0.001  # the share of the posterior that may lie at such values
 _ROUNDS = 4
 _TRIAL_PROPOSALS = 2000
 _FREEDOM = 5  # of the proposal's t distribution
-_FEW_DRAWS = 200  # in a chain; R-hat would fail by chance
 _BURN_IN, _THIN = 50, 3
 
 
@@ -155,7 +154,7 @@ def by_reweighting(
         f"the likelihood was simulated at {count} values of the parameters and reweighted to the "
         f"others; the Monte Carlo errors include its own"
     )
-    few_but_independent = schedule.draws < _FEW_DRAWS and (1 - rate) ** thin < 0.2
+    few_but_independent = schedule.draws < FEW_DRAWS and (1 - rate) ** thin < 0.2
     problems = [] if few_but_independent else diagnostics.problems(named)
     return Drawn(
         "reweighting", np.array(rows), burn_in, thin, rate, problems, approximation, errors

@@ -108,7 +108,8 @@ class FitChains:
                 chain.retarget(self.process, self.method)
         self._plan = self._planned()
         if short and self._plan and not (restart or self.burn_in.problem or before != self.method):
-            self._own_advance(1, math.ceil(_LEAD_IN * self.burn_in.time), "burn-in", False)
+            lead_in = math.ceil(_LEAD_IN * self.burn_in.time)
+            FitChains._advance(self, 1, lead_in, "burn-in")  # any chains outside get their own
             return self.burn_in
         budget = max(
             effort * chain_setup.burn_in_budget(self.process, self.method), 110 * self.process.sweep
@@ -164,17 +165,14 @@ class FitChains:
         """Return about so many nearly independent draws, with their control variates."""
         return self._advance(max(math.ceil(draws / self.count), 8), self.spacing, label, True)
 
-    def _own_advance(self, rows: int, thin: int, label: str, controlled: bool) -> Floats:
+    def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
         self.updates += self.count * rows * thin
-        for chain in self._chains * controlled:
-            chain.control(self._plan)
+        for chain in self._chains:
+            chain.control(self._plan if controlled else None)
         draws = self.runner.advance(self._chains, rows, thin, label).draws
-        for chain in self._chains * controlled:
+        for chain in self._chains:
             chain.control(None)
         return draws
-
-    def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
-        return self._own_advance(rows, thin, label, controlled)
 
     def worth(self, effective: float, floor: float = 0.0) -> Floats:
         """Return about so many effective draws, within the budget, or `floor` updates if more."""
@@ -259,7 +257,7 @@ class ExpandedChains(FitChains):
     def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
         shorter = math.ceil(thin * self._outside.process.sweep / self.process.sweep)
         self.updates += self.count * rows * shorter
-        whole = self._own_advance(rows, thin, label, controlled)
+        whole = super()._advance(rows, thin, label, controlled)
         return np.concatenate([whole, self._outside._advance(rows, shorter, label, controlled)], 2)
 
     def _halves(self, draws: Floats) -> list[Floats]:
