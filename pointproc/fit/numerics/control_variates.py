@@ -9,6 +9,7 @@ from pointproc.geometry.window import Floats
 _LEAST_DRAWS = 30  # for each control
 _FARTHEST = 0.3  # of the controls' mean from 0, squared and in their own spread
 _LEAST_WEIGHT = 0.01
+_LEAST_EFFECTIVE = 0.7  # share of the draws that the weights must keep
 
 
 def _whitened(controls: Floats) -> tuple[Floats, Floats]:
@@ -24,24 +25,25 @@ def _whitened(controls: Floats) -> tuple[Floats, Floats]:
     return centred @ turn, mean @ turn
 
 
-def _balancing(basis: Floats, mean: Floats) -> Floats:
-    """Return positive weights near 1, under which whitened controls have mean 0."""
+def _balancing(basis: Floats, mean: Floats) -> Floats | None:
+    """Return positive weights near 1 under which whitened controls have mean 0, if there are any."""
     weights = 1 - basis @ mean
     for _ in range(5):
         if weights.min() >= _LEAST_WEIGHT / 2:
-            break
+            even = _LEAST_EFFECTIVE * (weights @ weights) < len(weights)
+            return weights / weights.mean() if even else None
         free, weights = weights > _LEAST_WEIGHT, np.maximum(weights, _LEAST_WEIGHT)
         values = np.column_stack([np.ones(len(basis)), basis + mean])
         excess = weights @ values - len(basis) * np.eye(len(mean) + 1)[0]
         weights[free] -= np.linalg.lstsq(values[free].T, excess, rcond=None)[0]
-    weights = np.maximum(weights, _LEAST_WEIGHT / 2)
-    return weights / weights.mean()
+    return None
 
 
 class Regression:
     """Weights for draws, under which the mean of any quantity is its regression estimate.
 
-    Controls that are too many for the draws, or far from their mean of 0, are not used.
+    Controls that are too many for the draws, or far from their mean of 0, are not used. Nor
+    are the last ones, whose tails are longest, if a few draws would carry the weights.
     """
 
     def __init__(self, controls: Floats) -> None:
@@ -50,13 +52,18 @@ class Regression:
 
     @functools.cached_property
     def _used(self) -> tuple[Floats, Floats]:
-        basis, mean = _whitened(self._controls)
-        return (basis, mean) if mean @ mean < _FARTHEST else (basis[:, :0], mean[:0])
+        for count in range(self._controls.shape[1], 0, -1):
+            basis, mean = _whitened(self._controls[:, :count])
+            if mean @ mean >= _FARTHEST:
+                break
+            if (weights := _balancing(basis, mean)) is not None:
+                return basis, weights
+        return np.empty((self._size, 0)), np.ones(self._size)
 
-    @functools.cached_property
+    @property
     def weights(self) -> Floats:
         """One for each draw, chain after chain, with mean 1."""
-        return _balancing(*self._used)
+        return self._used[1]
 
     def residuals(self, series: Floats) -> Floats:
         """Return what the controls leave of some (chain, draw, ...) values.
