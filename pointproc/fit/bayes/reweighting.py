@@ -61,9 +61,7 @@ def _simulated(
     theta[observation.unknown] = values
     if chains.move_near(theta, short=not chains.process.attracts).problem:
         return None
-    if chains.has_controls:
-        draws = chains.controlled(max(worth / GAIN, FEWEST_DRAWS))
-    if not chains.has_controls or chains.mixing_problems(draws):
+    if (draws := chains.controlled_until_mixed(max(worth / GAIN, FEWEST_DRAWS))) is None:
         draws = chains.until_mixed(max(worth, FEWEST_DRAWS))
     return None if chains.problems(draws) else chains.likelihood(draws, observation.unknown)
 

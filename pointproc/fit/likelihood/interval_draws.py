@@ -17,27 +17,31 @@ from pointproc.fit.numerics.intervals import (
     quantile,
 )
 from pointproc.fit.numerics.newton import Maximum, Quadratic, inside, inverse, profile_end
-from pointproc.fit.numerics.reweighting import Reweighted
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.samplers import collapse
 
 _BRIDGED = 1.4  # what the bridge that goes with control variates gains on the plain one
 _FEWEST_DRAWS = 160  # near an end
+_SHARES = 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3  # of the way to an end
+_ROUGHEST = 4  # an end's Monte Carlo error, in those allowed to the estimate
+_FEW = 8  # close pairs, with which the likelihood is far from normal
 _RARE = 3.0  # pairs expected where none is seen with probability 0.05
 
 
 def _normal(
     observation: Observation, maximum: MonteCarloMaximum, free: NDArray[np.int64]
-) -> dict[int, NormalInterval]:
+) -> dict[int, Interval]:
     covariance, bounds = inverse(maximum.best.local.information), observation.bounds(free)
+    natural = np.zeros(len(free), bool)
+    se_errors = maximum.reweighted.se_errors(maximum.best.theta, covariance, natural)
     return {
         j: NormalInterval(
             float(maximum.best.theta[k]),
             math.sqrt(covariance[k, k]),
             observation.process.terms[j].link,
             float(maximum.errors[k]),
-            float(maximum.se_errors[k]),
+            float(se_errors[k]),
             tuple(bounds[:, k]),
         )
         for k, j in enumerate(free)
@@ -56,17 +60,62 @@ def _normal_end(best: Maximum, bounds: Floats, k: int, side: int) -> Floats | No
     return None if found is None else found.theta
 
 
-def _near_an_end(chains: FitChains, theta: Floats, effective: float, floor: float) -> Floats:
-    """Return draws worth so many independent ones, or `floor` updates if that is more."""
-    if not chains.move_near(theta, short=True).problem and chains.has_controls:
-        plain = max(effective, floor / chains.cost / chains.burn_in.time)
-        draws = chains.controlled(max(plain / GAIN / _BRIDGED, _FEWEST_DRAWS))
-        for _ in range(3):  # checked as a burn-in is, for which they stand in
-            if not chains.mixing_problems(draws, LOOSE_RHAT):
-                return draws
-            draws = np.hstack([draws, chains.controlled(draws.shape[0] * draws.shape[1])])
-        chains.move_to(chains.process.theta)
-    return chains.worth(effective, floor)
+class _Ends:
+    """Simulates near the ends of likelihood-ratio intervals."""
+
+    def __init__(
+        self,
+        observation: Observation,
+        chains: FitChains,
+        maximum: MonteCarloMaximum,
+        free: NDArray[np.int64],
+        precision: float,
+        floor: float,
+    ) -> None:
+        self._observation, self._chains, self._maximum = observation, chains, maximum
+        self._free, self._precision, self._floor = free, precision, floor / 2 / len(free)
+        self._revised = bool(chains.runner.revision)
+        self.problems: list[str] = []
+
+    def _place(self, interval: RatioInterval, side: int) -> Floats | None:
+        """Return where to draw: as near to the normal interval's end as no clump could form."""
+        observation, best = self._observation, interval.best
+        if (end := _normal_end(best, interval.bounds, interval.j, side)) is None:
+            return None
+        step = end - best.theta
+        for share in _SHARES if self._revised else _SHARES[:1]:
+            if share * abs(step[interval.j]) < _SHARES[0] * interval.se / 2:
+                break
+            theta = observation.moved(self._maximum.theta, self._free, share * step)
+            if not collapse.may_collapse(observation.process.at(theta)):
+                return theta
+        return None
+
+    def _draws(self, theta: Floats) -> Floats:
+        chains, effective = self._chains, 0.5 / self._precision**2
+        time = chains.move_near(theta, short=True).time
+        wanted = max(effective, self._floor / chains.cost / time) / GAIN / _BRIDGED
+        draws = chains.controlled_until_mixed(max(wanted, _FEWEST_DRAWS), LOOSE_RHAT)
+        return chains.worth(effective, self._floor) if draws is None else draws
+
+    def added(self, interval: RatioInterval, side: int, irregular: bool) -> RatioInterval:
+        """Give the lower (-1) or upper (1) end draws of its own.
+
+        If the likelihood is `irregular`, the end is sought at once, with more draws if need be.
+        """
+        if (theta := self._place(interval, side)) is None:
+            return interval
+        chains, draws = self._chains, self._draws(theta)
+        if there := chains.burn_in.problem:
+            name = self._observation.name(self._free[interval.j])
+            self.problems.append(f"at an end of the interval for {name}, {there}")
+        interval = interval.with_end(side, chains.likelihood(draws, self._free))
+        for _ in range(2 if irregular and self._revised and not there else 0):
+            if interval.end(side, 0.95)[1] <= _ROUGHEST * self._precision * interval.se:
+                break
+            draws = chains.extended(draws, 3)
+            interval = interval.with_end(side, chains.likelihood(draws, self._free))
+        return interval
 
 
 def intervals_for(
@@ -80,34 +129,23 @@ def intervals_for(
     simulate: bool,
 ) -> tuple[dict[int, Interval], list[str]]:
     """Return an interval for each free term, and what went wrong in simulating them."""
-    best, bounds = maximum.best, observation.bounds(free)
-    normal = _normal(observation, maximum, free)
-    counts = [observation.observed[j] for j in free if observation.process.terms[j].is_factor]
-    clear = (np.abs(bounds - best.theta) > [6 * normal[j].se for j in free]).all()
+    best, bounds, terms = maximum.best, observation.bounds(free), observation.process.terms
+    ses = np.sqrt(inverse(best.local.information).diagonal())
+    counts = [observation.observed[j] for j in free if terms[j].is_factor]
+    count = min(counts, default=len(observation.points))
+    clear = (np.abs(bounds - best.theta) > 6 * ses).all()
     # The two kinds of interval differ by about 1 / sqrt(count) standard errors.
-    if (
-        clear and min(counts, default=len(observation.points)) * precision**2 >= 1
-    ) or not best.reached:
-        return dict(normal), []
-    problems = []
+    if (clear and count * precision**2 >= 1) or not best.reached:
+        return _normal(observation, maximum, free), []
+    irregular = count < _FEW or observation.outside is not None
+    ends = _Ends(observation, chains, maximum, free, precision, floor)
     intervals: dict[int, Interval] = {}
     for k, j in enumerate(free):
-        near_ends: list[Reweighted | None] = [None, None]
+        interval = RatioInterval(maximum.reweighted, best, bounds, k, float(ses[k]), terms[j].link)
         for side in (-1, 1) if simulate else ():
-            end = _normal_end(best, bounds, k, side)
-            if end is None or abs(end[k] - best.theta[k]) < normal[j].se / 2:
-                continue
-            theta = observation.moved(maximum.theta, free, 0.9 * (end - best.theta))
-            if collapse.may_collapse(observation.process.at(theta)):
-                continue  # chains could collapse there, so the central draws must do
-            draws = _near_an_end(chains, theta, 0.5 / precision**2, floor / 2 / len(free))
-            if there := chains.burn_in.problem:
-                problems.append(f"at an end of the interval for {observation.name(j)}, {there}")
-            near_ends[side > 0] = chains.likelihood(draws, free)
-        link = observation.process.terms[j].link
-        pair = near_ends[0], near_ends[1]
-        intervals[j] = RatioInterval(maximum.reweighted, best, bounds, k, normal[j].se, link, pair)
-    return intervals, problems
+            interval = ends.added(interval, side, irregular)
+        intervals[j] = interval
+    return intervals, ends.problems
 
 
 def zero_interval(

@@ -1,6 +1,7 @@
 """Solving E T(X) = T(x) by simulation, for any vector of statistics."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,15 @@ class MonteCarloMaximum(NamedTuple):
     problems: list[str]  # that make the figures untrustworthy
     imprecise: list[str]
     mixed: bool  # whether the draws are known to pass their checks
+
+
+class _Run(NamedTuple):
+    """How to draw at one value. Lengths are in updates."""
+
+    wanted: float
+    budget: float
+    thin: int
+    draw: Callable[[float], Floats]
 
 
 class Solver:
@@ -96,6 +106,25 @@ class Solver:
                 break  # the data lie between the scattered and the collapsed patterns
         return theta, False
 
+    def _run(self, precision: float, floor: float, hopeful: bool) -> _Run:
+        """Plan the draws at the chains' present parameters."""
+        chains, burn_in = self._chains, self._chains.burn_in
+        sound = hopeful and not burn_in.problem
+        budget: float = chains.count * chain_setup.burn_in_budget(chains.process, chains.method)
+        budget = budget * max((0.02 / precision) ** 2, 1) * (2 if sound else 0.05)
+        wanted = min(max(1.2 * burn_in.time / precision**2, floor / chains.cost), budget)
+        if not (sound and chains.has_controls):
+            thin = chains.thin_for(wanted)
+            return _Run(wanted, budget, thin, lambda more: chains.draw(more, thin, "estimating"))
+        plain, cheap = wanted / burn_in.time, floor > 0 or self._observation.fixed_n
+        count, thin = (
+            max(plain / GAIN, min(plain, _FOR_A_TRACE) * cheap, FEWEST_DRAWS),
+            chains.spacing,
+        )
+        return _Run(
+            count * thin, budget, thin, lambda more: chains.controlled(more / thin, "estimating")
+        )
+
     def _refine(
         self, theta: Floats, precision: float, floor: float, hopeful: bool
     ) -> tuple[MonteCarloMaximum, float]:
@@ -103,24 +132,7 @@ class Solver:
         chains, free = self._chains, self._free
         burn_in = chains.move_near(theta, effort=1.0 if hopeful else 0.03, short=hopeful)
         theta = chains.process.theta
-        budget: float = chains.count * chain_setup.burn_in_budget(chains.process, chains.method)
-        budget = (
-            budget
-            * max((0.02 / precision) ** 2, 1)
-            * (2 if hopeful and not burn_in.problem else 0.05)
-        )
-        wanted = min(max(1.2 * burn_in.time / precision**2, floor / chains.cost), budget)
-        controlled = chains.has_controls and hopeful and not burn_in.problem
-        thin = chains.spacing if controlled else chains.thin_for(wanted)
-        if controlled:
-            plain, cheap = wanted / burn_in.time, floor > 0 or self._observation.fixed_n
-            wanted = max(plain / GAIN, min(plain, _FOR_A_TRACE) * cheap, FEWEST_DRAWS) * thin
-
-        def draw(updates: float) -> Floats:
-            if controlled:
-                return chains.controlled(updates / thin, "estimating")
-            return chains.draw(updates, thin, "estimating")
-
+        wanted, budget, thin, draw = self._run(precision, floor, hopeful)
         draws = draw(min(wanted, 8000 * burn_in.time))
         retries = 2
         while True:

@@ -60,7 +60,6 @@ class FitChains:
         self.updates = 0
         self._chains: list[PatternChain] = []
         self._starts = 0
-        self._plan: controls.Plan | None = None
 
     def _start(self, index: int, stream: Stream) -> starts.Start:
         if self._data and not index:
@@ -106,7 +105,7 @@ class FitChains:
         else:
             for chain in self._chains:
                 chain.retarget(self.process, self.method)
-        self._plan = self._planned()
+        self.__dict__.pop("_plan", None)
         if short and self._plan and not (restart or self.burn_in.problem or before != self.method):
             lead_in = math.ceil(_LEAD_IN * self.burn_in.time)
             FitChains._advance(self, 1, lead_in, "burn-in")  # any chains outside get their own
@@ -119,6 +118,11 @@ class FitChains:
         )
         self.updates += self.count * self.burn_in.updates
         return self.burn_in
+
+    @functools.cached_property
+    def _plan(self) -> controls.Plan | None:
+        """The control variates at the present parameters."""
+        return self._planned()
 
     def _planned(self) -> controls.Plan | None:
         plain = all(isinstance(chain, PointChain) for chain in self._chains)
@@ -165,8 +169,32 @@ class FitChains:
         """Return about so many nearly independent draws, with their control variates."""
         return self._advance(max(math.ceil(draws / self.count), 8), self.spacing, label, True)
 
+    def controlled_until_mixed(
+        self, draws: float, rhat: float = diagnostics.MAX_RHAT
+    ) -> Floats | None:
+        """Like `controlled`, but doubled until they pass the checks that stand in for a burn-in.
+
+        Return None, with the chains burnt in, if the caller must draw without control variates.
+        """
+        if self.burn_in.problem or not self.has_controls:
+            return None
+        found = self.controlled(draws)
+        for _ in range(3):
+            if not self.mixing_problems(found, rhat):
+                return found
+            found = self.extended(found, 2)
+        self.move_to(self.process.theta)
+        return None
+
+    def extended(self, draws: Floats, times: int) -> Floats:
+        """Continue the latest run until it is so many times as long."""
+        thin, label, controlled = self._latest
+        more = self._advance((times - 1) * draws.shape[1], thin, label, controlled)
+        return np.hstack([draws, more])
+
     def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
         self.updates += self.count * rows * thin
+        self._latest = thin, label, controlled
         for chain in self._chains:
             chain.control(self._plan if controlled else None)
         draws = self.runner.advance(self._chains, rows, thin, label).draws

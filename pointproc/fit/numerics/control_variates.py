@@ -26,7 +26,7 @@ def _whitened(controls: Floats) -> tuple[Floats, Floats]:
 
 
 def _balancing(basis: Floats, mean: Floats) -> Floats | None:
-    """Return positive weights near 1 under which whitened controls have mean 0, if there are any."""
+    """Return positive weights near 1 under which whitened controls have mean 0, or None."""
     weights = 1 - basis @ mean
     for _ in range(5):
         if weights.min() >= _LEAST_WEIGHT / 2:

@@ -103,7 +103,14 @@ class RatioInterval:
     near_ends: tuple[Reweighted | None, Reweighted | None] = (None, None)
     method: str = "likelihood ratio"
 
-    def _end(self, side: int, drop: float) -> tuple[float, float]:
+    def with_end(self, side: int, near_end: Reweighted) -> "RatioInterval":
+        """Return the interval with draws near its lower (-1) or upper (1) end."""
+        low, high = self.near_ends
+        return replace(self, near_ends=(low, near_end) if side > 0 else (near_end, high))
+
+    def end(self, side: int, level: float) -> tuple[float, float]:
+        """Return an end for the natural parameter, and its Monte Carlo error."""
+        drop = quantile(level) ** 2 / 2
         surface, start, height = self.surface, self.best.theta, self.best.local.value - drop
         near_end, error = self.near_ends[side > 0], 0.0
         if isinstance(surface, Reweighted):
@@ -124,9 +131,7 @@ class RatioInterval:
         return float(found.theta[self.j]), 0.0
 
     def __call__(self, level: float) -> Ends:
-        (low, low_error), (high, high_error) = (
-            self._end(s, quantile(level) ** 2 / 2) for s in (-1, 1)
-        )
+        (low, low_error), (high, high_error) = self.end(-1, level), self.end(1, level)
         ends = Ends(low, high, low_error, high_error)
         return ends.through(self.link)
 
