@@ -10,9 +10,9 @@ from pointproc import datasets
 from pointproc.cli.messages import in_options
 from pointproc.errors import DataWarning
 from pointproc.geometry.box import Box
-from pointproc.geometry.estimated import NO_WINDOW
+from pointproc.geometry.inputs.estimated import NO_WINDOW
+from pointproc.geometry.inputs.outline import OUTLINE
 from pointproc.geometry.mask import Mask
-from pointproc.geometry.outline import OUTLINE
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Window

@@ -2,11 +2,11 @@
 
 from mcmc.jit import inline
 from pointproc.contract.checking import check
-from pointproc.geometry.grid import count_close
-from pointproc.geometry.neighbours import neighbours, squared_distance, type_of
+from pointproc.geometry.neighbourhood.grid import count_close
+from pointproc.geometry.neighbourhood.neighbours import neighbours, squared_distance, type_of
+from pointproc.models.compiled.sinks import emit
 from pointproc.models.links import Linear, Log, Power
 from pointproc.models.model import Model
-from pointproc.models.sinks import emit
 from pointproc.models.statistic import Statistic
 
 __all__ = [

@@ -14,11 +14,11 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models import edges, series
+from pointproc.models.compiled.target import Target
 from pointproc.models.labelling import types_of, with_types_of
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process
-from pointproc.models.target import Target
 from pointproc.samplers.state import Configuration, configuration
 
 #: How a likelihood treats the outside of the window.

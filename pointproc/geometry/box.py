@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from mcmc import checks
 from mcmc.jit import inline
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.arithmetic.vector import Point, replaced
 from pointproc.geometry.window import Floats, Window
 
 

@@ -4,7 +4,7 @@ import math
 
 from mcmc import checks
 from pointproc.geometry import ties as tie_rule
-from pointproc.geometry.pairs import count_pairs
+from pointproc.geometry.counting.pairs import count_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 
 

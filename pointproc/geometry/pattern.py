@@ -12,11 +12,11 @@ from mcmc import checks
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import ties
-from pointproc.geometry.duplicates import duplicates_message, repeats
-from pointproc.geometry.outline import outline, wants_outline
-from pointproc.geometry.pairs import all_pairs, count_pairs
+from pointproc.geometry.counting.pairs import all_pairs, count_pairs
+from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
+from pointproc.geometry.inputs.outline import outline, wants_outline
+from pointproc.geometry.inputs.subsets import smaller_window, wanted_types
 from pointproc.geometry.polygon import Polygon
-from pointproc.geometry.subsets import smaller_window, wanted_types
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables.labels import Labels, text_array, text_of
 
@@ -133,13 +133,13 @@ class Pattern:
         outlined = wants_outline(window)
         window = None if outlined or window is None else check_window(window)
         if hasattr(points, "columns") or hasattr(points, "geom_type"):
-            from pointproc.geometry.frames import from_frame
+            from pointproc.geometry.inputs.frames import from_frame
 
             points, types = from_frame(points, types, window)
         values = _coordinates(points, window.dimension if window else None)
         info = {"window_estimated": True} if window is None else {}
         if window is None:
-            from pointproc.geometry.estimated import estimate_window
+            from pointproc.geometry.inputs.estimated import estimate_window
 
             window = outline(values) if outlined else estimate_window(values)
         outside = ~window.contains(values)

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
+from pointproc.geometry.inputs.subsets import wanted_types
 from pointproc.geometry.pattern import Pattern, check_pattern
-from pointproc.geometry.subsets import wanted_types
 from pointproc.tables.names import listed
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.xoshiro import State, uniform
+from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.box import in_box
-from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats
 
 _STRIPS = 32  # the triangles run strip by strip along x, which keeps a sweep in the cache

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.vector import Point, row_of
+from pointproc.geometry.arithmetic.vector import Point, row_of
 
 Floats = NDArray[np.float64]
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, uniform
+from pointproc.geometry.arithmetic.vector import Point, replaced
 from pointproc.geometry.polygon import Polygon, eroded
 from pointproc.geometry.triangles import edges_of, polygon_region
-from pointproc.geometry.vector import Point, replaced
 from pointproc.geometry.window import Floats, Window
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
-from pointproc.geometry.frames import numbers_in
+from pointproc.geometry.inputs.frames import numbers_in
 from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables import columns
 from pointproc.tables.crs import LOCAL

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
-from pointproc.geometry.estimated import NO_WINDOW, ripley_rasson
-from pointproc.geometry.outline import outline, wants_outline
+from pointproc.geometry.inputs.estimated import NO_WINDOW, ripley_rasson
+from pointproc.geometry.inputs.outline import outline, wants_outline
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Window

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from mcmc import checks
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
-from pointproc.geometry.duplicates import duplicates_message, repeats
-from pointproc.geometry.estimated import estimate_window, without_doubtful_z
-from pointproc.geometry.outline import outline, wants_outline
+from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
+from pointproc.geometry.inputs.estimated import estimate_window, without_doubtful_z
+from pointproc.geometry.inputs.outline import outline, wants_outline
+from pointproc.geometry.inputs.subsets import with_unit
 from pointproc.geometry.pattern import Pattern, check_window, outside_message
 from pointproc.geometry.polygon import Polygon
-from pointproc.geometry.subsets import with_unit
 from pointproc.geometry.window import Floats, Window
 from pointproc.io import annotated, formats, projection, selection, source, stored, type_labels
 from pointproc.io.table import MissingExtra, Options, Table

@@ -10,8 +10,8 @@ from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from mcmc.workers import check_stop
 from pointproc.geometry.window import Floats, Window
-from pointproc.models import covariates
-from pointproc.models.covariates import Lattices
+from pointproc.models.compiled import covariates
+from pointproc.models.compiled.covariates import Lattices
 from pointproc.models.trend import Trend, laid_out
 
 _NODES = 2**14

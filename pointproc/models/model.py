@@ -11,11 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from mcmc import checks
+from pointproc.models.compiled.target import WithCore
 from pointproc.models.cox.model import CoxModel
 from pointproc.models.interaction import Interaction, Threshold
 from pointproc.models.links import Linear
 from pointproc.models.statistic import Statistic, pair_count
-from pointproc.models.target import WithCore
 from pointproc.models.trend import Trend, TrendByType
 
 _serial = itertools.count()

@@ -13,18 +13,19 @@ from mcmc import checks
 from mcmc.checkpoint import digest
 from mcmc.xoshiro import State
 from pointproc.geometry import ties as tie_rule
-from pointproc.geometry.grid import Grid, empty_grid
+from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.identity import window_identity
+from pointproc.geometry.neighbourhood.grid import Grid, empty_grid
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.vector import Point
 from pointproc.geometry.window import Floats, Window, ball_volume, covered, scattered
 from pointproc.geometry.zones import Zone
-from pointproc.models import covariates, crowding
-from pointproc.models.close_pairs import ClosePairs
+from pointproc.models import crowding
+from pointproc.models.compiled import covariates
+from pointproc.models.compiled.close_pairs import ClosePairs
+from pointproc.models.compiled.target import NoTrend, Target, WithCore, make_target
 from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
-from pointproc.models.target import NoTrend, Target, WithCore, make_target
 from pointproc.models.trend import laid_out
 
 _OF_THETA = ("model", "target", "expected", "peak_logs", "steps", "cores", "log_bound")

@@ -11,7 +11,8 @@ from mcmc import checks
 from pointproc.geometry.pattern import check_window
 from pointproc.geometry.rasters.raster import Level, Raster
 from pointproc.geometry.window import Window
-from pointproc.models import bases, covariates
+from pointproc.models import bases
+from pointproc.models.compiled import covariates
 from pointproc.models.interaction import Places
 
 OFFSET = "offset"

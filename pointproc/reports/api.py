@@ -13,8 +13,8 @@ from mcmc.rng import Seed, as_stream
 from mcmc.runner import RunOptions
 from pointproc.errors import DataWarning, ModelWarning
 from pointproc.geometry.box import Box
-from pointproc.geometry.duplicates import duplicates_message, repeats
-from pointproc.geometry.estimated import NO_WINDOW
+from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
+from pointproc.geometry.inputs.estimated import NO_WINDOW
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
 from pointproc.geometry.polygon import Polygon

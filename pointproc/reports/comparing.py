@@ -11,8 +11,8 @@ import numpy as np
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.identity import pattern_identity
-from pointproc.geometry.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, ball_volume, covered
 from pointproc.models.process import Process

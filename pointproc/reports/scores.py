@@ -8,7 +8,7 @@ import numpy as np
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.bases import Legendre
-from pointproc.models.covariates import values_at
+from pointproc.models.compiled.covariates import values_at
 from pointproc.models.trend import Trend, laid_out
 
 _NODES = 2**14

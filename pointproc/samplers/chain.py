@@ -10,11 +10,11 @@ from mcmc.chains import Chain
 from mcmc.checkpoint import Arrays
 from mcmc.errors import SamplingError
 from mcmc.xoshiro import State
-from pointproc.geometry.grid import enlarged, has_room
+from pointproc.geometry.neighbourhood.grid import enlarged, has_room
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.target import Target
 from pointproc.models.interaction import Types
 from pointproc.models.process import Process
-from pointproc.models.target import Target
 from pointproc.samplers import state
 from pointproc.samplers.controls import Controls, Plan
 from pointproc.samplers.moves.birth_death import birth_death_move

@@ -21,13 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import either, inline, kernel
-from pointproc.geometry.grid import Grid, hide, insert, point_at, release, restore
-from pointproc.geometry.lanes import exponentiate
-from pointproc.geometry.vector import LANES, Point, replaced, row_of
+from pointproc.geometry.arithmetic.lanes import exponentiate
+from pointproc.geometry.arithmetic.vector import LANES, Point, replaced, row_of
+from pointproc.geometry.neighbourhood.grid import Grid, hide, insert, point_at, release, restore
 from pointproc.geometry.window import STEPS, Floats, covers
+from pointproc.models.compiled.target import Target, effect, log_intensity
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
-from pointproc.models.target import Target, effect, log_intensity
 from pointproc.samplers.state import Snapshots, configuration, snapshots
 
 _MOST_TERMS, _MOST_SQUARED = 10, 3

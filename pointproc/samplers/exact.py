@@ -22,12 +22,12 @@ from mcmc.errors import SamplingError
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, branch, exponential
-from pointproc.geometry.grid import Grid, enlarged, has_room, hide, point_at, release
+from pointproc.geometry.neighbourhood.grid import Grid, enlarged, has_room, hide, point_at, release
 from pointproc.geometry.window import Floats, locate
 from pointproc.models import crowding
+from pointproc.models.compiled.target import Target, draw_type, effect, log_intensity
 from pointproc.models.interaction import Types
 from pointproc.models.process import Process
-from pointproc.models.target import Target, draw_type, effect, log_intensity
 from pointproc.samplers.chain import check_size
 from pointproc.samplers.state import place, points_in
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, give_back, uniform
-from pointproc.geometry.grid import (
+from pointproc.geometry.arithmetic.vector import Point, row_of
+from pointproc.geometry.neighbourhood.grid import (
     Grid,
     enlarged,
     has_room,
@@ -17,12 +18,11 @@ from pointproc.geometry.grid import (
     point_at,
     release,
 )
-from pointproc.geometry.vector import Point, row_of
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.sinks import Vector
+from pointproc.models.compiled.target import Target, effect, is_typed, record
 from pointproc.models.interaction import Types
 from pointproc.models.process import Process
-from pointproc.models.sinks import Vector
-from pointproc.models.target import Target, effect, is_typed, record
 
 
 class Configuration(NamedTuple):

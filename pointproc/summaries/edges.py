@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
 from pointproc.geometry.box import Box
-from pointproc.geometry.cells import Indices
+from pointproc.geometry.counting.cells import Indices
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.triangles import edges_of
 from pointproc.geometry.window import Floats, Window

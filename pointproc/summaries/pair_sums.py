@@ -8,8 +8,8 @@ import numpy as np
 
 from mcmc import checks, memory
 from mcmc.jit import kernel
-from pointproc.geometry.cells import Indices
-from pointproc.geometry.pairs import Pairs, list_pairs
+from pointproc.geometry.counting.cells import Indices
+from pointproc.geometry.counting.pairs import Pairs, list_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
 from pointproc.summaries.bins import Bins, Numbers

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pointproc.geometry import ties
+from pointproc.geometry.inputs.subsets import wanted_types
 from pointproc.geometry.pattern import Pattern, check_pattern
-from pointproc.geometry.subsets import wanted_types
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.summaries.by_pair import ByPair
 

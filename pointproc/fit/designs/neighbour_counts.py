@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from mcmc import memory
 from mcmc.jit import kernel
 from pointproc.fit.designs.tiles import Numbers
-from pointproc.geometry.cells import Indices
-from pointproc.geometry.pairs import list_pairs
+from pointproc.geometry.counting.cells import Indices
+from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.interaction import Places, Types
 

@@ -14,13 +14,14 @@ from pointproc.fit.joint.subjects import subjects_of
 from pointproc.fit.numerics.intervals import CoreInterval
 from pointproc.fit.observation import Observation, smallest_distance
 from pointproc.geometry.close_pairs import close_pairs
+from pointproc.geometry.counting.pairs import count_pairs
 from pointproc.geometry.nearest import nearest_distances
-from pointproc.geometry.pairs import count_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
-from pointproc.models import covariates, series
+from pointproc.models import series
+from pointproc.models.compiled import covariates
 from pointproc.models.labelling import pair_terms, with_types_of
 from pointproc.models.model import Model, check_model
 from pointproc.models.process import Process

@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from mcmc.jit import kernel
 from mcmc.workers import check_stop
 from pointproc.fit.observation import Observation
-from pointproc.geometry.grid import hide, point_at, restore
-from pointproc.geometry.vector import row_of
+from pointproc.geometry.arithmetic.vector import row_of
+from pointproc.geometry.neighbourhood.grid import hide, point_at, restore
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.target import Target, effect, record
 from pointproc.models.interaction import Types
-from pointproc.models.target import Target, effect, record
 from pointproc.samplers.state import Configuration
 
 _TABLE = 2**12  # rows; a power of two

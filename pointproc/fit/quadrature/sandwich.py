@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pointproc.fit.numerics.newton import inverse
 from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature
-from pointproc.geometry.pairs import count_pairs, list_pairs
+from pointproc.geometry.counting.pairs import count_pairs, list_pairs
 from pointproc.geometry.window import Floats, ball_volume, kronecker
 
 _MOST_WORK = 10**9  # neighbours examined; beyond it, an even sample of the pairs stands for all

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from pointproc.fit.observation import Observation
 from pointproc.fit.quadrature.changes import Changes, summed
-from pointproc.geometry.arcs import exact_rule
 from pointproc.geometry.box import Box
+from pointproc.geometry.counting.arcs import exact_rule
 from pointproc.geometry.polygon import Polygon, eroded
 from pointproc.geometry.triangles import edges_of
 from pointproc.geometry.window import Floats, Window
-from pointproc.models.sinks import jumps_of
+from pointproc.models.compiled.sinks import jumps_of
 
 _MOST_VALUES = 2**23  # in all the rows
 _NODE_COST = 3  # in nodes of a lattice

@@ -15,9 +15,9 @@ from pointproc.fit.quadrature.steps import exact_areas
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, kronecker
+from pointproc.models.compiled.sinks import jumps_of
 from pointproc.models.links import FORBIDDEN, Power
 from pointproc.models.process import Process
-from pointproc.models.sinks import jumps_of
 
 LARGEST_LOG_BETA = 700
 HUGE_BETA = (

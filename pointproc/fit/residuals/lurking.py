@@ -18,7 +18,7 @@ from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.rasters.raster import Level
 from pointproc.geometry.window import Floats
-from pointproc.models.covariates import exactly_at
+from pointproc.models.compiled.covariates import exactly_at
 from pointproc.models.trend import as_covariate
 from pointproc.summaries import nulls, ranks
 

@@ -3,7 +3,7 @@
 import decimal
 import math
 
-from pointproc.geometry.pairs import list_pairs
+from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import threshold
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pointproc.geometry.pairs import all_pairs, count_pairs
+from pointproc.geometry.counting.pairs import all_pairs, count_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES, threshold
 from pointproc.geometry.window import Floats, ball_volume

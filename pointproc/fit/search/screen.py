@@ -10,13 +10,13 @@ from mcmc.jit import kernel
 from mcmc.workers import check_stop
 from pointproc.fit.quadrature.surface import starting_values
 from pointproc.fit.search.climb import climb
-from pointproc.geometry.grid import empty_grid, hide, point_at, release, restore
-from pointproc.geometry.vector import row_of
+from pointproc.geometry.arithmetic.vector import row_of
+from pointproc.geometry.neighbourhood.grid import empty_grid, hide, point_at, release, restore
 from pointproc.geometry.window import Floats, Window
+from pointproc.models.compiled.target import Target, effect, record
 from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
-from pointproc.models.target import Target, effect, record
 from pointproc.samplers.starts.choice import Start
 from pointproc.samplers.state import Configuration, place
 

@@ -11,7 +11,7 @@ from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import as_patterns
 from pointproc.geometry.rasters.raster import Level, Raster
-from pointproc.models.covariates import exactly_at
+from pointproc.models.compiled.covariates import exactly_at
 from pointproc.models.labelling import with_types_of
 from pointproc.models.model import Model
 from pointproc.models.trend import Trend

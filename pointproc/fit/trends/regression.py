@@ -8,7 +8,7 @@ import numpy as np
 from pointproc.fit.numerics.newton import maximise, solved
 from pointproc.fit.quadrature.surface import PseudoSurface, check_covariates
 from pointproc.geometry.window import Floats, Window
-from pointproc.models import covariates
+from pointproc.models.compiled import covariates
 from pointproc.models.log_intensity import LogIntensity
 from pointproc.models.trend import Trend, laid_out
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.arithmetic.vector import Point, replaced
 from pointproc.geometry.window import Floats
 from pointproc.models.cox.model import NeymanScott
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.discs import covered_share
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.discs import covered_share
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats, Window
+from pointproc.models.compiled.sinks import Sink, emit
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, optional
-from pointproc.models.sinks import Sink, emit
 from pointproc.models.statistic import Statistic
 
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.lanes import Lanes
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.lanes import Lanes
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.pair_sums import pair_sums
+from pointproc.models.compiled.sinks import Sink, emit
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.links import Linear
 from pointproc.models.model import Model, check_core
-from pointproc.models.pair_sums import pair_sums
-from pointproc.models.sinks import Sink, emit
 from pointproc.models.statistic import Statistic
 
 

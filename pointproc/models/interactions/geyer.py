@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.grid import Grid, count_close
-from pointproc.geometry.neighbours import neighbours
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid, count_close
+from pointproc.geometry.neighbourhood.neighbours import neighbours
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, optional
-from pointproc.models.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 
 

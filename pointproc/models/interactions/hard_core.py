@@ -3,7 +3,7 @@
 from typing import Any
 
 from pointproc.geometry.window import Floats
-from pointproc.models.close_pairs import ClosePairs, pairs_within
+from pointproc.models.compiled.close_pairs import ClosePairs, pairs_within
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model, optional
 from pointproc.models.statistic import Statistic, pair_count

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats, Window
+from pointproc.models.compiled.sinks import Jumps, Sink, change, jumps_of, shifted
 from pointproc.models.crowding import Steps
 from pointproc.models.interaction import Places, Threshold, Types
 from pointproc.models.model import Model, check_model
-from pointproc.models.sinks import Jumps, Sink, change, jumps_of, shifted
 from pointproc.models.statistic import Statistic
 
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.sinks import QUANTUM
 from pointproc.models.model import Model, optional
-from pointproc.models.sinks import QUANTUM
 
 _SLIGHT = 0.01  # of a pair's energy at the distance `unit`
 

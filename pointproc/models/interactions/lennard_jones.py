@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.lanes import Lanes
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.lanes import Lanes
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.pair_sums import pair_sums
+from pointproc.models.compiled.sinks import LARGEST, Sink, emit
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.interactions.inverse_powers import InversePowers
 from pointproc.models.links import Linear, Power
 from pointproc.models.model import optional
-from pointproc.models.pair_sums import pair_sums
-from pointproc.models.sinks import LARGEST, Sink, emit
 from pointproc.models.statistic import Statistic
 
 _LARGEST_SIXTH = math.sqrt(LARGEST)

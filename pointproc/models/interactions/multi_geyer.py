@@ -7,13 +7,13 @@ import numpy as np
 
 from mcmc import checks
 from mcmc.jit import inline
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours, type_of
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
+from pointproc.geometry.neighbourhood.neighbours import neighbours, type_of
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.crowding import Steps
 from pointproc.models.interaction import Places, Threshold, Types
-from pointproc.models.sinks import QUANTUM, Jumps, Sink, emit
 from pointproc.models.statistic import Statistic
 from pointproc.models.typed import PairsOfTypes
 

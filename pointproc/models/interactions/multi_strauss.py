@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours, type_of
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
+from pointproc.geometry.neighbourhood.neighbours import neighbours, type_of
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.sinks import Jumps, Sink, emit
 from pointproc.models.interaction import Places, Threshold, Types
-from pointproc.models.sinks import Jumps, Sink, emit
 from pointproc.models.statistic import Statistic, pair_count
 from pointproc.models.typed import PairsOfTypes
 

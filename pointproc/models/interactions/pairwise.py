@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.neighbours import neighbours
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid
+from pointproc.geometry.neighbourhood.neighbours import neighbours
 from pointproc.geometry.window import Floats
-from pointproc.models import potentials
+from pointproc.models.compiled import potentials
+from pointproc.models.compiled.potentials import call
+from pointproc.models.compiled.sinks import LARGEST, Sink, emit
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.links import Linear
 from pointproc.models.model import Model
-from pointproc.models.potentials import call
-from pointproc.models.sinks import LARGEST, Sink, emit
 from pointproc.models.statistic import Statistic
 
 

@@ -1,7 +1,7 @@
 """The Poisson process."""
 
 from pointproc.geometry.window import Floats
-from pointproc.models.close_pairs import ClosePairs
+from pointproc.models.compiled.close_pairs import ClosePairs
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.model import Model
 from pointproc.models.statistic import Statistic, pair_count

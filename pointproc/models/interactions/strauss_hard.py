@@ -4,7 +4,7 @@ from typing import Any
 
 from mcmc import checks
 from pointproc.geometry.window import Floats
-from pointproc.models.close_pairs import MEANING, ClosePairs, pairs_within
+from pointproc.models.compiled.close_pairs import MEANING, ClosePairs, pairs_within
 from pointproc.models.interaction import Threshold, Types
 from pointproc.models.interactions.hard_core import HardCore
 from pointproc.models.model import Model, check_core, optional

@@ -17,10 +17,10 @@ from mcmc.jit import dispatched, inline, kernel
 from mcmc.rng import Stream
 from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, exponential, give_back, uniform
+from pointproc.geometry.arithmetic.vector import Point, replaced
 from pointproc.geometry.box import in_box
-from pointproc.geometry.vector import Point, replaced
 from pointproc.geometry.window import Floats, covers
-from pointproc.models.covariates import Lattices, total_at
+from pointproc.models.compiled.covariates import Lattices, total_at
 from pointproc.models.cox.model import NeymanScott
 from pointproc.models.log_intensity import LogIntensity
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmc.xoshiro import State, below, bits, exponential
-from pointproc.geometry.grid import restore
+from pointproc.geometry.neighbourhood.grid import restore
 from pointproc.geometry.window import Floats, draw
-from pointproc.models.target import Target, draw_type, effect, log_intensity
+from pointproc.models.compiled.target import Target, draw_type, effect, log_intensity
 from pointproc.samplers.state import Configuration, append, delete, lift
 
 

@@ -12,10 +12,17 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, below, uniform
-from pointproc.geometry.grid import Grid, close_in_block, next_block, point_at
-from pointproc.geometry.vector import LANES, Point, lowest_bit, nearest_image, replaced, wrapped
+from pointproc.geometry.arithmetic.vector import (
+    LANES,
+    Point,
+    lowest_bit,
+    nearest_image,
+    replaced,
+    wrapped,
+)
+from pointproc.geometry.neighbourhood.grid import Grid, close_in_block, next_block, point_at
+from pointproc.models.compiled.target import Target, effect
 from pointproc.models.process import Process
-from pointproc.models.target import Target, effect
 from pointproc.samplers.moves.metropolis import free_path
 from pointproc.samplers.state import Configuration, lift, relocate
 

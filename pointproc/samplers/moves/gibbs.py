@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, below, bits, uniform
-from pointproc.geometry.grid import Grid, restore
-from pointproc.geometry.vector import LANES, Point, close_lanes, lowest_bit, replaced
+from pointproc.geometry.arithmetic.vector import LANES, Point, close_lanes, lowest_bit, replaced
+from pointproc.geometry.neighbourhood.grid import Grid, restore
 from pointproc.geometry.window import Floats, draw
+from pointproc.models.compiled.sinks import Vector
+from pointproc.models.compiled.target import Target, draw_type, effect, is_typed, log_intensity
 from pointproc.models.process import Process
-from pointproc.models.sinks import Vector
-from pointproc.models.target import Target, draw_type, effect, is_typed, log_intensity
 from pointproc.samplers.state import Configuration, lift, relocate
 
 # The chance that every trial fails depends on the other points alone, so giving up and

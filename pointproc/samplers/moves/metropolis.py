@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, below, exponential, uniform
-from pointproc.geometry.grid import count_close, point_at, restore
-from pointproc.geometry.vector import Point, replaced, wrapped
+from pointproc.geometry.arithmetic.vector import Point, replaced, wrapped
+from pointproc.geometry.neighbourhood.grid import count_close, point_at, restore
 from pointproc.geometry.window import ball_volume, covers, draw
 from pointproc.models import crowding
+from pointproc.models.compiled.target import Target, draw_type, effect, log_intensity
 from pointproc.models.process import Process
-from pointproc.models.target import Target, draw_type, effect, log_intensity
 from pointproc.samplers.state import Configuration, lift, relocate, restarted, update
 
 

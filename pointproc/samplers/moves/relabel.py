@@ -7,9 +7,9 @@ import numpy as np
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, below, exponential, uniform
-from pointproc.geometry.grid import hide, restore
-from pointproc.models.sinks import Vector
-from pointproc.models.target import Target, draw_type, effect, log_intensity, record
+from pointproc.geometry.neighbourhood.grid import hide, restore
+from pointproc.models.compiled.sinks import Vector
+from pointproc.models.compiled.target import Target, draw_type, effect, log_intensity, record
 from pointproc.samplers.state import Configuration, Lifted, lift, type_at
 
 

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, bits, fill_bits, fraction, rotated
-from pointproc.geometry.coarse import (
+from pointproc.geometry.arithmetic.vector import Point, lowest_bit
+from pointproc.geometry.neighbourhood.coarse import (
     MOST_CELLS,
     STEPS,
     coarse_bound,
@@ -24,11 +25,10 @@ from pointproc.geometry.coarse import (
     locate_words,
     packed,
 )
-from pointproc.geometry.grid import Grid, restore
-from pointproc.geometry.vector import Point, lowest_bit
+from pointproc.geometry.neighbourhood.grid import Grid, restore
 from pointproc.geometry.window import covers
+from pointproc.models.compiled.target import Target, effect, log_intensity
 from pointproc.models.process import Process
-from pointproc.models.target import Target, effect, log_intensity
 from pointproc.samplers.moves.gibbs import LOG_LEVELS, TRIALS, is_kept
 from pointproc.samplers.state import Configuration, lift, relocate
 

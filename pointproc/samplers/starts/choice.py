@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmc.rng import Stream
 from pointproc.geometry.box import Box
-from pointproc.geometry.pairs import all_pairs
+from pointproc.geometry.counting.pairs import all_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Types

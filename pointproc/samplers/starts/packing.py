@@ -8,7 +8,7 @@ import numpy as np
 from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from pointproc.geometry.box import Box
-from pointproc.geometry.pairs import count_pairs
+from pointproc.geometry.counting.pairs import count_pairs
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats, Window, ball_volume
 from pointproc.models.interaction import Types

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
-from pointproc.geometry.pairs import all_pairs
-from pointproc.geometry.vector import Point, nearest_image, replaced, row_of, wrapped
+from pointproc.geometry.arithmetic.vector import Point, nearest_image, replaced, row_of, wrapped
+from pointproc.geometry.counting.pairs import all_pairs
 from pointproc.geometry.window import Floats, Window, covers
 from pointproc.models.interaction import Types
 

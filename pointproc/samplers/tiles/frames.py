@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.vector import Point, replaced, row_of, wrapped
+from pointproc.geometry.arithmetic.vector import Point, replaced, row_of, wrapped
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats, covers
+from pointproc.models.compiled.sinks import Sink, Vector, change, emit
+from pointproc.models.compiled.target import covariates_at
 from pointproc.models.interaction import Types
-from pointproc.models.sinks import Sink, Vector, change, emit
-from pointproc.models.target import covariates_at
 
 Indices = NDArray[np.int64]
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.xoshiro import State
-from pointproc.geometry.grid import clear, has_room, point_at
-from pointproc.geometry.vector import Point, replaced, row_of
+from pointproc.geometry.arithmetic.vector import Point, replaced, row_of
+from pointproc.geometry.neighbourhood.grid import clear, has_room, point_at
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.target import Target, effect
 from pointproc.models.interaction import Types
-from pointproc.models.target import Target, effect
 from pointproc.samplers.state import (
     Configuration,
     Snapshots,

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from mcmc.workers import check_stop, for_each
 from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
+from pointproc.models.compiled.target import Target
 from pointproc.models.interaction import Types
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
-from pointproc.models.target import Target
 from pointproc.samplers.chain import make_move
 from pointproc.samplers.state import NO_SNAPSHOTS, Configuration, apart
 from pointproc.samplers.tiles import frames

@@ -11,7 +11,7 @@ from mcmc import checks
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.rasters.raster import Raster
 from pointproc.geometry.window import Floats, Window
-from pointproc.models import covariates
+from pointproc.models.compiled import covariates
 from pointproc.models.labelling import types_of
 from pointproc.models.log_intensity import LogIntensity
 from pointproc.models.trend import Trend

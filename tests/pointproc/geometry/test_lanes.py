@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mcmc.jit import intrinsic
-from pointproc.geometry.lanes import Lanes, angle
+from pointproc.geometry.arithmetic.lanes import Lanes, angle
 
 
 def compiled(method):

@@ -8,9 +8,9 @@ from reference import SQUARE, TORUS, VALUES
 from scipy.spatial import cKDTree
 
 import pointproc as pp
-from pointproc.geometry import pairs
-from pointproc.geometry.crowds import count_in_crowds
-from pointproc.geometry.pairs import all_pairs
+from pointproc.geometry.counting import pairs
+from pointproc.geometry.counting.crowds import count_in_crowds
+from pointproc.geometry.counting.pairs import all_pairs
 from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
 

@@ -9,7 +9,7 @@ from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES, chance_of_close, ea
 
 import pointproc as pp
 from mcmc.diagnostics import mean_error
-from pointproc.geometry.pairs import all_pairs
+from pointproc.geometry.counting.pairs import all_pairs
 
 WINDOWS = {"free": PLOT, "periodic": TORUS}
 MEAN_T = VALUES["mean_t_with_71_points_by_c"]

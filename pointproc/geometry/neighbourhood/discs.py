@@ -11,10 +11,10 @@ in an interval.
 import math
 
 from mcmc.jit import either, inline
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.lanes import angle
-from pointproc.geometry.neighbours import neighbours
-from pointproc.geometry.vector import STACK_SIZE, Point, stack_space
+from pointproc.geometry.arithmetic.lanes import angle
+from pointproc.geometry.arithmetic.vector import STACK_SIZE, Point, stack_space
+from pointproc.geometry.neighbourhood.grid import Grid
+from pointproc.geometry.neighbourhood.neighbours import neighbours
 
 _WHOLE = 2.0**52  # areas are summed as whole multiples of its inverse, so order does not matter
 _SAME = 1e-30  # a squared distance at which two discs are one

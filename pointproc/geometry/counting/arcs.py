@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.geometry.box import Box
-from pointproc.geometry.pairs import all_pairs, count_pairs
+from pointproc.geometry.counting.pairs import all_pairs, count_pairs
 from pointproc.geometry.window import Floats
 
 _ALONG = 0.4142  # where a piece is sampled; its middle is special in a symmetric pattern

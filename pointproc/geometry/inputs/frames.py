@@ -7,7 +7,7 @@ import numpy as np
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry import ties
-from pointproc.geometry.estimated import without_doubtful_z
+from pointproc.geometry.inputs.estimated import without_doubtful_z
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables import cautions, columns, crs, positions
 from pointproc.tables.labels import Labels

@@ -8,8 +8,8 @@ from numba.core.types.common import SimpleIteratorType
 from numba.extending import lower_builtin, models, register_model
 
 from mcmc.jit import inline, intrinsic
-from pointproc.geometry.grid import Grid, close_in_block, nearby_cell, point_at
-from pointproc.geometry.vector import LANES, Point, lowest_bit, nearest_image, replaced
+from pointproc.geometry.arithmetic.vector import LANES, Point, lowest_bit, nearest_image, replaced
+from pointproc.geometry.neighbourhood.grid import Grid, close_in_block, nearby_cell, point_at
 
 
 class Neighbour(NamedTuple):

@@ -15,8 +15,7 @@ from numba import boolean, int64
 from numpy.typing import NDArray
 
 from mcmc.jit import inline, intrinsic
-from pointproc.geometry.coarse import ABSENT, BITS, STEPS, VACANT, coarse_count, packed
-from pointproc.geometry.vector import (
+from pointproc.geometry.arithmetic.vector import (
     LANES,
     Point,
     bit_count,
@@ -25,6 +24,14 @@ from pointproc.geometry.vector import (
     lowest_bit,
     replaced,
     store_squares,
+)
+from pointproc.geometry.neighbourhood.coarse import (
+    ABSENT,
+    BITS,
+    STEPS,
+    VACANT,
+    coarse_count,
+    packed,
 )
 from pointproc.geometry.window import Window
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
-from pointproc.geometry.vector import LANES, Point, bit_count, close_lanes, replaced
+from pointproc.geometry.arithmetic.vector import LANES, Point, bit_count, close_lanes, replaced
 from pointproc.geometry.window import Floats, Window
 
 _LEAF = 48  # points, at most

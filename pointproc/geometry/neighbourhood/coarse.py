@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 
 from mcmc.jit import inline, intrinsic
-from pointproc.geometry.vector import LANES, address, as_bits, splat
+from pointproc.geometry.arithmetic.vector import LANES, address, as_bits, splat
 
 BITS = 13
 STEPS = 1 << BITS  # along a cell

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from mcmc.jit import intrinsic
-from pointproc.geometry.vector import LANES, address
+from pointproc.geometry.arithmetic.vector import LANES, address
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _MANTISSA = 52

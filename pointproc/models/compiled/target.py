@@ -12,11 +12,10 @@ from numba import boolean
 
 from mcmc.jit import dispatched, inline, intrinsic
 from mcmc.xoshiro import State, below
-from pointproc.geometry.grid import Grid, count_close
-from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.arithmetic.vector import Point, replaced
+from pointproc.geometry.neighbourhood.grid import Grid, count_close
 from pointproc.geometry.window import Floats
-from pointproc.models.interaction import Places
-from pointproc.models.sinks import (
+from pointproc.models.compiled.sinks import (
     Adding,
     Collecting,
     Jumps,
@@ -28,6 +27,7 @@ from pointproc.models.sinks import (
     jumps_of,
     shifted,
 )
+from pointproc.models.interaction import Places
 
 _FEW = 8  # statistics of an interaction that are kept in registers
 

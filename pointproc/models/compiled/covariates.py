@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
+from pointproc.geometry.arithmetic.vector import Point, replaced, row_of
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.rasters.raster import Raster, filled
-from pointproc.geometry.vector import Point, replaced, row_of
 from pointproc.geometry.window import Floats, Window
-from pointproc.models.sinks import Vector
+from pointproc.models.compiled.sinks import Vector
 
 _NODES = 2**18  # at which a function is evaluated
 

@@ -12,10 +12,15 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from mcmc.jit import inline, intrinsic
-from pointproc.geometry.grid import Grid, close_in_block, nearby_cell, squares_in_block
-from pointproc.geometry.lanes import Lanes
-from pointproc.geometry.vector import LANES, Point, lowest_bit, replaced, stack_space
-from pointproc.models.sinks import ROUNDER, Vector
+from pointproc.geometry.arithmetic.lanes import Lanes
+from pointproc.geometry.arithmetic.vector import LANES, Point, lowest_bit, replaced, stack_space
+from pointproc.geometry.neighbourhood.grid import (
+    Grid,
+    close_in_block,
+    nearby_cell,
+    squares_in_block,
+)
+from pointproc.models.compiled.sinks import ROUNDER, Vector
 
 _BATCH = 16  # enough to keep the processor busy while each step of a formula waits for the last
 _NONE = 64  # the place that `lowest_bit` gives once no bit is left

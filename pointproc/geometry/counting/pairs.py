@@ -8,9 +8,7 @@ import numpy as np
 
 from mcmc.jit import dispatched, inline, kernel
 from mcmc.workers import check_stop
-from pointproc.geometry.cells import Cells, Indices, first_in, sort_into_cells
-from pointproc.geometry.crowds import count_in_crowds
-from pointproc.geometry.vector import (
+from pointproc.geometry.arithmetic.vector import (
     LANES,
     Point,
     bit_count,
@@ -19,6 +17,8 @@ from pointproc.geometry.vector import (
     nearest_image,
     replaced,
 )
+from pointproc.geometry.counting.cells import Cells, Indices, first_in, sort_into_cells
+from pointproc.geometry.counting.crowds import count_in_crowds
 from pointproc.geometry.window import Floats, Window
 
 _COUNTED_AT_ONCE = 2**25  # pairs between two chances for Ctrl-C

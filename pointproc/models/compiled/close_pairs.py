@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pointproc.geometry.grid import Grid, count_close
-from pointproc.geometry.vector import Point
+from pointproc.geometry.arithmetic.vector import Point
+from pointproc.geometry.neighbourhood.grid import Grid, count_close
 from pointproc.geometry.window import Floats
-from pointproc.models.sinks import Jumps, Sink, emit
+from pointproc.models.compiled.sinks import Jumps, Sink, emit
 
 MEANING = (
     "Each neighbour that close multiplies the chance of finding a point by c, which is 1 for "

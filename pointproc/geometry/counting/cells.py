@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import either, inline, kernel
-from pointproc.geometry.vector import LANES, Point, replaced, row_of
+from pointproc.geometry.arithmetic.vector import LANES, Point, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 
 Keys = NDArray[np.int64]

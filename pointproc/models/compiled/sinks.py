@@ -9,8 +9,8 @@ import numpy as np
 from numba import types
 
 from mcmc.jit import dispatched, intrinsic
-from pointproc.geometry.grid import Grid
-from pointproc.geometry.vector import Point, replaced
+from pointproc.geometry.arithmetic.vector import Point, replaced
+from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats
 
 Vector = tuple[float, ...]

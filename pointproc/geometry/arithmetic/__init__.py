@@ -1,0 +1,1 @@
+"""Machine-level arithmetic for kernels."""

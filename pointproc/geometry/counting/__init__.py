@@ -1,0 +1,1 @@
+"""Close pairs and overlapping discs of a fixed pattern."""

@@ -1,0 +1,1 @@
+"""Checking and completing what a pattern is made from."""

@@ -1,0 +1,1 @@
+"""The neighbours of a location among a changing set of points."""
