@@ -50,7 +50,7 @@ def of_the_pines() -> Iterator[Row]:
     """Compare the Strauss fits with spatstat's."""
     pines = pp.datasets.swedish_pines()
     theirs, goal = _huang_ogata(pines, "Strauss(0.7)"), "500× (1,200×)"
-    yield _likelihood("beta and c for the pines", pines, _STRAUSS, theirs, goal, precision=0.02)
+    yield _likelihood("beta and c for the pines", pines, _STRAUSS, theirs, goal, precision=0.027)
     yield _likelihood("The same by default", pines, _STRAUSS, theirs)
     yield Row(
         "Pseudolikelihood of the pines, with standard errors",

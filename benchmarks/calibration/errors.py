@@ -22,9 +22,19 @@ def _clustered() -> pp.Pattern:
     return pp.simulate(model, pp.Box((0, 12), (0, 12)), rng=1)
 
 
-def _fit(model: pp.Strauss, name: str, rng: np.random.Generator, **how: object) -> Figures:
-    pattern = _clustered() if isinstance(model, pp.Geyer) else pp.datasets.swedish_pines()
-    fit = pp.fit.mle(pattern, model, rng=rng, workers=1, **how)
+@functools.cache
+def _large() -> pp.Pattern:
+    return pp.simulate(_STRAUSS.replaced(c=0.3), pp.Box((0, 36), (0, 37)), 1000, rng=1)
+
+
+def _fit(
+    model: pp.Strauss,
+    name: str,
+    rng: np.random.Generator,
+    data: Callable[[], pp.Pattern] = pp.datasets.swedish_pines,
+    **how: object,
+) -> Figures:
+    fit = pp.fit.mle(data(), model, rng=rng, workers=1, **how)
     low, high, low_error, high_error = fit._intervals[name](0.95)
     ratio = fit.log_likelihood_ratio(workers=1)
     return {
@@ -56,7 +66,13 @@ _CASES: dict[str, Callable[..., Figures]] = {
     ),
     'The same, `"border"`': functools.partial(_fit, _STRAUSS, "c", correction="border"),
     'The same, `"expand"`': functools.partial(_fit, _STRAUSS, "c", correction="expand"),
-    "`mle`, Geyer": functools.partial(_fit, pp.Geyer(R=0.5, saturation=2), "c", fixed_n=False),
+    "`mle`, 1,000 points, a normal interval": functools.partial(
+        _fit, _STRAUSS, "c", data=_large, precision=0.1
+    ),
+    "`mle`, three close pairs": functools.partial(_fit, pp.Strauss(R=0.3), "c"),
+    "`mle`, Geyer": functools.partial(
+        _fit, pp.Geyer(R=0.5, saturation=2), "c", data=_clustered, fixed_n=False
+    ),
     "`mle`, area interaction": functools.partial(_fit, pp.AreaInteraction(R=0.35), "eta"),
     "`posterior`, the mean of c": functools.partial(_posterior, fixed_n=True),
     "The same, with beta": functools.partial(_posterior, fixed_n=False),

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from reference import PLOT, TORUS, VALUES
+from reference import PLOT, TORUS, VALUES, chance_of_close
+from scipy import optimize
 
 import pointproc as pp
 from mcmc import checkpoint
 from mcmc.diagnostics import mean_error
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.numerics.control_variates import Regression, corrected
 from pointproc.fit.search import surface
 from pointproc.models import edges
@@ -88,6 +90,41 @@ def test_controls_far_from_their_mean_are_not_used():
     assert np.array_equal(Regression(z).weights, np.ones(400))
 
 
+def test_long_tails_leave_the_weights_positive_and_even():
+    rng = np.random.default_rng(1)
+    for _ in range(500):
+        z = np.exp(rng.normal(size=(4, 64, 1)) * [0.3, 0.8, 1.5, 2.2])
+        weights = Regression(z - np.exp(np.array([0.3, 0.8, 1.5, 2.2]) ** 2 / 2)).weights
+        assert weights.min() > 0
+        assert weights.mean() == pytest.approx(1)
+        assert (weights**2).mean() < 1.5
+
+
+def test_rough_fits_of_a_geyer_model_all_converge_and_state_their_errors(pines):
+    model = pp.Geyer(R=0.7, saturation=3)
+    fits = [pp.fit.mle(pines, model, precision=0.1, rng=seed, workers=1) for seed in range(60)]
+    assert all(fit.converged for fit in fits)
+    values, errors = np.transpose([(fit.estimate["c"], fit.mc_error["c"]) for fit in fits])
+    assert values.std(ddof=1) == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.37)
+
+
+@pytest.mark.parametrize("precision", [None, 0.1])
+def test_an_end_near_a_collapse_is_that_of_a_poisson_count(pines, precision):
+    """Three pairs are closer than 0.3. Pairs as close as that are nearly independent."""
+    fit = pp.fit.mle(pines, pp.Strauss(R=0.3), precision=precision, rng=1)
+    mean = optimize.brentq(lambda m: m - 3 - 3 * np.log(m / 3) - 1.9207, 3, 20)
+    _, high, _, error = fit._intervals["c"](0.95)
+    assert error < 0.02
+    assert high == pytest.approx(mean / 2485 / chance_of_close(PLOT, 0.3), abs=0.04 + 4 * error)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rough_ends_get_more_draws(pines, seed):
+    fit = pp.fit.mle(pines, pp.Geyer(R=0.7, saturation=3), correction="expand", rng=seed)
+    low, high, *errors = fit._intervals["c"](0.95)
+    assert (np.divide(errors, [low, high]) < 0.1 * fit.se["c"] / fit.estimate["c"]).all()
+
+
 @pytest.mark.parametrize("fixed_n", [True, False])
 def test_a_fit_agrees_with_a_plain_one_at_a_fifth_of_the_updates(pines, fixed_n, monkeypatch):
     quick = pp.fit.mle(pines, pp.Strauss(R=0.7), fixed_n, rng=1)
@@ -115,6 +152,26 @@ def test_shared_simulations_agree_with_a_path_for_each_radius(pines, monkeypatch
     assert (np.abs(shared.log_likelihood - apart.log_likelihood) < 4 * errors + 0.005).all()
     expected = VALUES["pines"]["mle_fixed_n"]["log_likelihood_over_c_1"]
     assert shared.log_likelihood[22] < expected + 4 * shared.mc_error[22]
+
+
+@pytest.mark.parametrize("wrong", [1, 1.05])
+def test_reused_draws_meet_the_references_only_at_the_right_c(pines, wrong, monkeypatch):
+    advance = FitChains._advance
+
+    def at_another_c(self, *run):
+        theta = np.add(self.process.theta, [0, np.log(wrong)])
+        for chain in self._chains:
+            chain.retarget(self.process.at(theta), self.method)
+        return advance(self, *run)
+
+    monkeypatch.setattr(FitChains, "_advance", at_another_c)
+    run, known = pp.fit.posterior(pines, pp.Strauss(R=0.7), rng=1), VALUES["pines"]
+    miss = run.mean("c") - known["posterior_fixed_n_uniform_prior_on_0_1"]["mean"]
+    assert run.method == "reweighting"
+    assert (abs(miss) < 4 * run.mc_error("c") + 0.0005) == (wrong == 1)
+    found = pp.fit.profile(pines, pp.Strauss, RADII + 0.005, rng=1, precision=0.1)
+    miss = found.log_likelihood[22] - known["mle_fixed_n"]["log_likelihood_over_c_1"]
+    assert (abs(miss) < 4 * found.mc_error[22] + 0.02) == (wrong == 1)
 
 
 def test_means_that_no_polynomial_fits_are_refused():
