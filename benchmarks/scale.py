@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 import subprocess
 import sys
 import textwrap
@@ -102,17 +103,29 @@ def _least(measure: Callable[[], list[float]], passes: int = 3) -> list[float]:
     return np.min([measure() for _ in range(passes)], axis=0).tolist()
 
 
+def _on_cores(run: Callable[..., object], cores: set[int]) -> float:
+    """Return the time of a run with a worker for each of some cores, and no other core."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        return timeit.timeit(functools.partial(run, workers=len(cores)), number=1)
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
 def _speed_up(size: int, n: int | None, method: str, chains: int) -> float:
-    """Return the median over pairs of runs. A best time would favour one core, as it is quiet
-    more often than two."""
+    """Return the speed on two cores over the mean speed on each alone, as a median of trials.
+
+    The cores of a shared machine can differ by a quarter, and a lone thread may run on either.
+    """
     how = {"burn_in": 0, "thin": 2 * 10**6 // chains, "chains": chains, "rng": 1}
     run = functools.partial(pp.sample, points.PINES, points.plot_for(size), n, method, 8, **how)
     run()
-    times = [
-        [timeit.timeit(functools.partial(run, workers=count), number=1) for count in (1, 2)]
-        for _ in range(7)
-    ]
-    return float(np.median([one / two for one, two in times]))
+    a, b = sorted(os.sched_getaffinity(0))[:2]
+    speeds = np.array(
+        [[1 / _on_cores(run, cores) for cores in ({a}, {a, b}, {b})] for _ in range(7)]
+    )
+    return float(np.median(speeds[:, 1] / speeds[:, ::2].mean(axis=1)))
 
 
 def cores() -> Iterator[Line]:

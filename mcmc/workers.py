@@ -99,11 +99,16 @@ def on_threads(
 
 def for_each(function: Callable[[T], object], tasks: Sequence[T], workers: int) -> None:
     """Do tasks for their effects: on threads, or in this one if there is one worker."""
-    if workers > 1:
-        return on_threads(function, tasks, workers)
-    for task in tasks:
-        check_stop()
-        function(task)
+    waiting = iter(tasks)
+
+    def work(_: int) -> None:
+        for task in waiting:
+            check_stop()
+            function(task)
+
+    if workers > 1:  # each thread reports once, as waking this one would take a core from them
+        return on_threads(work, range(min(workers, len(tasks))), workers)
+    work(0)
 
 
 def as_executor(executor: Any) -> concurrent.futures.Executor | None:

@@ -87,14 +87,14 @@ def _topology(shape: tuple[int, ...], periodic: bool) -> tuple[Indices, Indices,
 
 def _sorted(tiling: Tiling, x: PointRows, workers: int) -> tuple[Floats, Types, Indices]:
     """Sort by tile, and return each tile's rows. The sort is stable, however it is shared out."""
-    shares = np.array_split(x.runs, workers)
-    counts = np.zeros((workers, 2 * math.prod(tiling.shape)), np.int64)
+    shares = np.array_split(x.runs, 3 * workers - 2)  # so that a quicker core can take more
+    counts = np.zeros((len(shares), 2 * math.prod(tiling.shape)), np.int64)
     for_each(
         lambda i: frames.count_buckets(tiling, x.points, shares[i], counts[i]),
-        range(workers),
+        range(len(shares)),
         workers,
     )
-    ends = counts.T.cumsum().reshape(-1, workers).T
+    ends = counts.T.cumsum().reshape(-1, len(shares)).T
     starts = np.ascontiguousarray(ends - counts)
     rows = np.zeros((counts.shape[1] // 2, 4), np.int64)
     rows[:, 1:] = np.column_stack([starts[0, ::2], starts[0, 1::2], ends[-1, 1::2]])
@@ -103,7 +103,7 @@ def _sorted(tiling: Tiling, x: PointRows, workers: int) -> tuple[Floats, Types, 
         lambda i: frames.fill_buckets(
             tiling, x.points, x.types, shares[i], starts[i], points, types
         ),
-        range(workers),
+        range(len(shares)),
         workers,
     )
     return points, types, rows
