@@ -3,6 +3,7 @@
 The files in tests/data were written by the releases of those versions. Never remake them.
 """
 
+import itertools
 import json
 import shutil
 
@@ -21,6 +22,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::mcmc.ConvergenceWarning")
 
 each_version = pytest.mark.parametrize("version", [1, 2])
 each_call = pytest.mark.parametrize("name", CALLS)
+each_file = pytest.mark.parametrize(
+    ("version", "name"),
+    [*itertools.product([1, 2], CALLS), ("2-revision1", "mle"), ("2-revision1", "posterior")],
+)
 
 
 @pytest.fixture
@@ -57,8 +62,7 @@ def assert_draws_kept(before, path):
         np.testing.assert_array_equal(after[key][: len(before[key])], before[key])
 
 
-@each_version
-@each_call
+@each_file
 @pytest.mark.usefixtures("other_draws")
 @pytest.mark.filterwarnings("error::mcmc.PerformanceWarning")
 def test_a_finished_file_gives_its_old_answer(version, name, tmp_path):
@@ -80,8 +84,7 @@ def test_the_old_answer_needs_the_stored_arrays(name, tmp_path):
         assert_answer(CALLS[name](checkpoint=path), answer(1, name))
 
 
-@each_version
-@each_call
+@each_file
 @pytest.mark.usefixtures("other_draws")
 @pytest.mark.filterwarnings("error::mcmc.PerformanceWarning")
 def test_a_killed_file_goes_on_from_its_draws(version, name, tmp_path):
