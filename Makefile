@@ -3,20 +3,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test floors lint docs notebooks benchmark calibration
+.PHONY: demo test test-slow floors lint docs notebooks benchmark calibration
 
 demo: $(VENV)/.base
 	$(BIN)/python -m pointproc.fit
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.test
+	$(PYTEST) -m slow
 
 # Every dependency at the lowest version that pyproject.toml allows. Give it a VENV of its own.
 floors: | $(BIN)/pip
 	$(BIN)/python .ci/floors.py >$(VENV)/floors.txt
 	$(BIN)/pip install --quiet --constraint $(VENV)/floors.txt --editable '.[test]'
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -68,6 +68,7 @@ def copy(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_reaches_cached_kernels(copy):
     before, helper = python(WALK, copy).stdout, copy / "mcmc" / "xoshiro.py"
     helper.write_text(helper.read_text().replace("np.uint64(17)", "np.uint64(13)"))
@@ -103,6 +104,7 @@ def test_the_citation_names_this_release():
     [p for p in PAGES if re.search("```python|^pointproc ", p.read_text(), re.M)],
     ids=lambda p: p.name,
 )
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path):
     """Python blocks run in order in one process, and each `pointproc` command in a shell block."""
     for name in ("cells.csv", "clearing.csv", "clearing.wkt"):

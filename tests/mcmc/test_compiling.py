@@ -97,6 +97,7 @@ def test_a_parallel_density_runs_on_several_threads():
 
 
 @pytest.mark.parametrize("start", [0.0, [0.0]])
+@pytest.mark.slow
 def test_typed_containers_are_data(start):
     def density(x, groups, known):
         return -0.5 * np.sum((groups[1] - x) ** 2) / known["variance"]
@@ -193,6 +194,7 @@ def python(tmp_path):
 WALK = "import mcmc; print(mcmc.metropolis(mcmc.targets.cauchy, 0.0, 1.0, rng=1)['x'].sum())"
 
 
+@pytest.mark.slow
 def test_an_upgrade_during_a_session_does_not_poison_the_cache(python):
     upgrade = """
 import mcmc, pathlib
@@ -210,6 +212,7 @@ def test_cached_kernels_tell_named_tuples_apart(python, tmp_path):
     assert [python(script.format(fields)) for fields in ("a b", "b a")] == ["1\n", "2\n"]
 
 
+@pytest.mark.slow
 def test_disabling_the_jit_leaves_only_the_density_in_python(python):
     script = f"""
 import numba, mcmc

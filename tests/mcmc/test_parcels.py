@@ -79,6 +79,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_workers_see_changed_globals(name, model, executor):
     for mean in (5.0, -3.0):
         model.MEAN = model.its_settings.MEAN = mean
@@ -87,6 +88,7 @@ def test_workers_see_changed_globals(name, model, executor):
         np.testing.assert_array_equal(found, CALLS[name](model, rng=1))
 
 
+@pytest.mark.slow
 def test_lambdas_and_typed_containers_travel(executor):
     means, sds = numba.typed.List([5.0]), numba.typed.Dict()
     sds["a"] = 2.0
@@ -113,6 +115,7 @@ def test_a_global_that_cannot_travel_gives_a_warning(model, executor):
         mcmc.toolbox.study(model.locked, [{"sd": 1}], 2, rng=1, executor=executor)
 
 
+@pytest.mark.slow
 def test_a_module_that_makes_its_model_on_import_reaches_a_fresh_worker(tmp_path, monkeypatch):
     (tmp_path / "own_potential.py").write_text(
         "import pointproc as pp\n"

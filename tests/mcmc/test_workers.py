@@ -44,6 +44,7 @@ def test_the_seed_alone_decides_the_result(call, monkeypatch):
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_a_process_pool_gives_the_serial_result():
     with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for call in (calls.sample, calls.simulate, calls.cauchy, calls.metropolis):
@@ -55,6 +56,7 @@ def test_a_process_pool_gives_the_serial_result():
     [calls.sample, calls.exact, calls.envelope, calls.profile, calls.study],
     ids=lambda call: call.__name__,
 )
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result(call, cluster):
     calls.assert_same(call(rng=1, executor=cluster), call(rng=1))
 

@@ -1,18 +1,29 @@
 """Each model's density as its paper defines it, over all pairs and without the library's code."""
 
+import functools
 import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import pointproc as pp
 
 
 def distances(a, b, window):
-    gaps = np.abs(a[:, None] - b[None])
-    if window.periodic:
-        gaps = np.minimum(gaps, window.lengths - gaps)
-    return np.sqrt((gaps**2).sum(axis=2))
+    if not window.periodic:
+        return cdist(a, b)
+    squares = 0
+    for axis, side in enumerate(window.lengths):
+        gaps = np.abs(a[:, axis, None] - b[:, axis])
+        squares += np.minimum(gaps, side - gaps) ** 2
+    return np.sqrt(squares)
+
+
+@functools.lru_cache
+def upper(n):
+    """Return the indices of all pairs of n points."""
+    return np.triu_indices(n, 1)
 
 
 def union_area(points, window, R):
@@ -29,7 +40,7 @@ def union_area(points, window, R):
             continue
         # Between these angles, the part is one sector or one triangle.
         cuts = [towards + side * np.arccos(apart / (2 * R)) for side in (-1, 1)]
-        a, b = np.triu_indices(len(apart), 1)
+        a, b = upper(len(apart))
         normal = offsets[a] * apart[b, None] ** 2 - offsets[b] * apart[a, None] ** 2
         cuts += [np.arctan2(*normal.T[::-1]) + side * math.pi / 2 for side in (-1, 1)]
         ends = np.sort(np.concatenate([*cuts, [0.0]]) % (2 * math.pi))
@@ -93,12 +104,13 @@ def _log_interaction(model, points, types, window, apart):
         case pp.AreaInteraction():
             discs = union_area(points, window, model.R) / (math.pi * model.R**2)
             return (len(points) - discs) * math.log(model.eta)
-    return _log_factors(model, apart[np.triu_indices(len(points), 1)]).sum()
+    return _log_factors(model, apart[upper(len(points))]).sum()
 
 
 def log_density(model, points, types, window):
     """Return the unnormalised log density."""
-    apart = distances(points, points, window) + np.diag(np.full(len(points), np.inf))
+    apart = distances(points, points, window)
+    np.fill_diagonal(apart, np.inf)
     if model.labels:
         betas = dict(zip(model.labels, model.beta or [1] * len(model.labels), strict=True))
         total = sum(math.log(betas[label]) for label in types)

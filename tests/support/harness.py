@@ -6,7 +6,7 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-from definitions import distances, log_density
+from definitions import distances, log_density, upper
 
 import pointproc as pp
 from mcmc.diagnostics import mean_error
@@ -16,7 +16,7 @@ from pointproc.samplers.tiles import rounds
 
 
 def brute_pairs(points, window, R):
-    return int(np.triu(distances(points, points, window) < R, 1).sum())
+    return int((distances(points, points, window)[upper(len(points))] < R).sum())
 
 
 def assert_near(draws, value, error=0.0):
@@ -28,9 +28,8 @@ def assert_near(draws, value, error=0.0):
 
 def _uniform(window, rng):
     while True:
-        point = rng.uniform(*np.transpose(window.bounds))
-        if window.contains(point)[0]:
-            return point
+        points = rng.uniform(*np.transpose(window.bounds), (256, window.dimension))
+        yield from points[window.contains(points)]
 
 
 def gnz_residuals(model, patterns, fixed, rng):
@@ -42,17 +41,19 @@ def gnz_residuals(model, patterns, fixed, rng):
     residuals = np.empty((len(patterns), len(patterns[0])))
     labels = model.labels or [None]
     reach = (1.5 if isinstance(model, pp.HardCore) else 1) * min(model.practical_range, 1.0)
+    locations = _uniform(patterns[0][0].window, rng)
     for at in np.ndindex(residuals.shape):
         pattern = patterns[at[0]][at[1]]
         x, window = pattern.points, pattern.window
         types = [None] * len(x) if pattern.types is None else pattern.types.tolist()
         here, terms = log_density(model, x, types, window), []
+        close = brute_pairs(x, window, reach)
         for i in rng.integers(max(len(x), 1), size=4):
-            u = _uniform(window, rng)
+            u = next(locations)
             if fixed:
                 y = np.vstack([x[:i], u, x[i + 1 :]])
                 gain = log_density(model, y, types, window) - here
-                moved = brute_pairs(y, window, reach) - brute_pairs(x, window, reach)
+                moved = brute_pairs(y, window, reach) - close
                 terms.append((moved + y[i, 0] - x[i, 0]) / (1 + math.exp(min(-gain, 700))))
             else:
                 label = labels[rng.integers(len(labels))]

@@ -79,6 +79,7 @@ def test_any_parameter_can_be_searched(run):
     assert found["search"]["p_value"] == found["profile"]["p_value"] < 0.05
 
 
+@pytest.mark.slow
 def test_a_large_pattern_is_searched_by_pseudolikelihood_and_fitted_by_likelihood(run):
     pp.write(pp.simulate(pp.Strauss(R=0.7, c=0.3), pp.Box((0, 55), (0, 55)), 2100, rng=1), "x.csv")
     found = strict(run("fit x.csv --json --precision 0.1 --seed 1")[1])

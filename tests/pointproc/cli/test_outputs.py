@@ -85,6 +85,7 @@ def test_redirected_output_is_utf_8():
     assert "c_épicéa_松" in command(words, PYTHONIOENCODING="cp1252").decode()
 
 
+@pytest.mark.slow
 def test_no_writable_home_is_needed():
     Path("file").touch()  # nothing can be made below a file, not even by root
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), os.path.abspath("file/a"))

@@ -52,6 +52,7 @@ def test_a_given_parameter_stays(clustered, given):
     assert all(fit.interval(k)[0] < value < fit.interval(k)[1] for k, value in fit.estimate.items())
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_spread_of_the_estimates():
     truth = pp.Thomas(parents=100, scale=0.015, mean_size=3, trend=pp.Trend(EAST.covariates, [1]))
     fits = [

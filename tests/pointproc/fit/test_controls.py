@@ -154,7 +154,7 @@ def test_shared_simulations_agree_with_a_path_for_each_radius(pines, monkeypatch
     assert shared.log_likelihood[22] < expected + 4 * shared.mc_error[22]
 
 
-@pytest.mark.parametrize("wrong", [1, 1.05])
+@pytest.mark.parametrize("wrong", [1, 0.95])
 def test_reused_draws_meet_the_references_only_at_the_right_c(pines, wrong, monkeypatch):
     advance = FitChains._advance
 

@@ -40,6 +40,7 @@ def test_the_periodic_correction_is_a_torus(pines):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_pseudolikelihood_errors_allow_for_dependence(truth, model, monkeypatch):
     monkeypatch.setattr(surface, "_node_count", lambda *_: 2**15)
     patterns = pp.simulate(truth, pp.Box((0, 25), (0, 25)), size=300, rng=1)
@@ -86,7 +87,11 @@ def test_profile_pseudolikelihood_finds_the_radius():
 
 
 @pytest.mark.parametrize(
-    ("method", "words"), [("auto", "reweighted"), ("exchange", "in place of an exact draw")]
+    ("method", "words"),
+    [
+        ("auto", "reweighted"),
+        pytest.param("exchange", "in place of an exact draw", marks=pytest.mark.slow),
+    ],
 )
 def test_posterior_of_the_pines(pines, method, words):
     run, expected = (
@@ -102,6 +107,7 @@ def test_posterior_of_the_pines(pines, method, words):
     assert run.to_arviz().posterior["c"].shape == (4, 1000)
 
 
+@pytest.mark.slow
 def test_exact_exchange_gives_the_conjugate_posterior(pines):
     run = pp.fit.posterior(pines, pp.Poisson(), stats.gamma(30, scale=0.02), draws=600, rng=1)
     assert run.approximation is None
@@ -138,6 +144,7 @@ def test_reweighting_gives_the_conjugate_posterior_and_states_its_error(pines):
     assert run.summary()["mcse_mean"]["c"] == pytest.approx(run.mc_error("c"), rel=0.05)
 
 
+@pytest.mark.slow
 def test_reweighting_follows_a_prior_far_from_the_data(pines):
     prior = stats.beta(60, 20)
     quick, slow = (
@@ -148,6 +155,7 @@ def test_reweighting_follows_a_prior_far_from_the_data(pines):
     assert quick.mean("c") == pytest.approx(slow.mean("c"), abs=4 * error)
 
 
+@pytest.mark.slow
 def test_a_posterior_that_cannot_be_covered_takes_the_exchange_algorithm(pines, monkeypatch):
     monkeypatch.setattr(reweighting, "_FEW_EFFECTIVE", 10**9)
     assert pp.fit.posterior(pines, STRAUSS, draws=600, rng=1).method == "exchange"

@@ -87,6 +87,7 @@ def test_nothing_is_simulated_until_it_is_asked_for(pines, monkeypatch):
         found.interval("c")
 
 
+@pytest.mark.slow
 def test_uniform_points_get_no_verdict_and_do_not_fail():
     patterns = pp.simulate(pp.Poisson(), PLOT, 71, 12, rng=1)
     searches = [pp.fit.profile(x, pp.Strauss, rng=k, precision=0.1) for k, x in enumerate(patterns)]
@@ -103,6 +104,7 @@ def test_uniform_points_get_no_verdict_and_do_not_fail():
 
 @pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
 @pytest.mark.parametrize("slope", [None, 3.0])
+@pytest.mark.slow
 def test_the_p_value_is_uniform_for_independent_points(slope):
     truth, trend = (slope and pp.Trend({"x": east}, values) for values in ([slope], None))
     patterns = pp.simulate(pp.Poisson(trend=truth), UNIT, 50, 24, rng=2)
@@ -144,6 +146,7 @@ def test_an_estimated_core_does_not_hide_the_interaction():
     assert pp.fit.profile(pattern, pp.StraussHard, method="pseudolikelihood").p_value < 0.01
 
 
+@pytest.mark.slow
 def test_a_large_pattern_gets_finer_radii_and_a_smaller_stand_in():
     pattern = pp.simulate(pp.Strauss(R=0.713, c=0.3), pp.Box((0, 85), (0, 85)), 5000, rng=1)
     found = pp.fit.profile(pattern, pp.Strauss, method="pseudolikelihood", rng=1)

@@ -186,7 +186,9 @@ def test_dummy_points_agree_with_the_lattice(monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("size", "fixed"), [(30, True), (30, False), (64, True)])
+@pytest.mark.parametrize(
+    ("size", "fixed"), [(30, True), (30, False), pytest.param(64, True, marks=pytest.mark.slow)]
+)
 def test_many_types_fit_on_a_screen_and_in_one_heat_map(size, fixed):
     how = {"fixed_locations": fixed, "shrinkage": size > 30 and 0.5}
     fit = pp.fit.pseudolikelihood(uniform(3000, [1] * size), MODEL, **how)

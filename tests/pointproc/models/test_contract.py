@@ -62,6 +62,7 @@ class Negative(Model):
         return [-np.sum(distances < self.R) / 2]
 
 
+@pytest.mark.slow
 def test_a_negative_statistic_gets_the_right_samplers():
     model = Negative(R=0.7, a=-math.log(0.15), beta=2)
     check(model)
@@ -183,6 +184,7 @@ run = pp.sample(Mine(R=5, c=1), pp.Box((0, 1), (0, 1)), 3, "metropolis", rng=1)
 """
 
 
+@pytest.mark.slow
 def test_an_edited_model_is_compiled_afresh(tmp_path):
     """Both in a new process, and in one that goes on, as in a notebook."""
     for times in (1, 2):

@@ -58,6 +58,7 @@ def test_clear_cases(make, verdict, uneven):
     assert uneven in (None, found.uneven)
 
 
+@pytest.mark.slow
 def test_false_alarms_are_rare_with_rounded_coordinates():
     alarms = 0
     for pattern in pp.simulate(pp.Poisson(), SQUARE, 500, size=12, rng=1):
@@ -85,6 +86,7 @@ def test_rounding_is_found(pines):
     assert rounding_of(moved) == pytest.approx(0.03048)
 
 
+@pytest.mark.slow
 def test_a_trend_is_not_taken_for_clusters_nor_the_reverse():
     trends = [
         verdicts(x) for x in pp.simulate(pp.Poisson(beta=400, trend=RISING), SQUARE, size=5, rng=1)
@@ -109,6 +111,7 @@ def test_a_trend_is_not_taken_for_clusters_nor_the_reverse():
         (pp.Poisson(beta=0.5, trend=pp.Trend({"x": lambda x, y: x}, [0.3])), CLEARING, None),
     ],
 )
+@pytest.mark.slow
 def test_the_python_repeats_the_best_fit(model, window, families, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pp.write(pp.simulate(model, window, rng=1), "points.csv")
@@ -121,6 +124,7 @@ def test_the_python_repeats_the_best_fit(model, window, families, tmp_path, monk
     assert first.partition(b"<pre>")[0] == again.partition(b"<pre>")[0]
 
 
+@pytest.mark.slow
 def test_a_failed_check_comes_first():
     rng = np.random.default_rng(1)
     parents, turns = 0.03 + 0.94 * rng.random((150, 2)), rng.random(150) * 2 * np.pi
@@ -137,6 +141,7 @@ def test_no_time_is_no_silence(pines):
     assert "time budget" in found.html
 
 
+@pytest.mark.slow
 def test_many_points_get_the_quick_methods():
     pattern = pp.simulate(pp.Thomas(parents=3000, scale=0.001, mean_size=5), SQUARE, rng=1)
     found = pp.report(pattern, rng=1, budget=1e4)
@@ -172,6 +177,7 @@ def test_one_small_blob_is_not_called_even():
     assert found.uneven or found.confounded
 
 
+@pytest.mark.slow
 def test_three_dimensions_get_a_page():
     pattern = pp.simulate(
         pp.Thomas(parents=30, scale=0.03, mean_size=5), pp.Box(*[(0, 1)] * 3), rng=1
@@ -180,6 +186,7 @@ def test_three_dimensions_get_a_page():
     assert (found.verdict, found.html.count("<img")) == ("clustered", 9)
 
 
+@pytest.mark.slow
 def test_checkpoints_resume(tmp_path):
     pattern = pp.simulate(pp.Thomas(parents=30, scale=0.02, mean_size=4), SQUARE, rng=1)
     first, second = (

@@ -1,15 +1,16 @@
 """Every sampler, through the same harness."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
+from definitions import upper
 from harness import FIXED, RANDOM, Sampler, assert_near, brute_pairs, gnz_residuals, in_tiles
 from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES, chance_of_close, east
 
 import pointproc as pp
 from mcmc.diagnostics import mean_error
-from pointproc.geometry.counting.pairs import all_pairs
 
 WINDOWS = {"free": PLOT, "periodic": TORUS}
 MEAN_T = VALUES["mean_t_with_71_points_by_c"]
@@ -35,9 +36,17 @@ def by_name(samplers):
     return pytest.mark.parametrize("sampler", samplers, ids=str)
 
 
-@by_name(FIXED)
+def by_case(name, pairs, usual):
+    """Tiles are slow for patterns as small as these, so `make test` gives them only one case."""
+    cases = [
+        pytest.param(sampler, case, marks=[pytest.mark.slow] * (sampler.tiled and case != usual))
+        for sampler, case in pairs
+    ]
+    return pytest.mark.parametrize(("sampler", name), cases, ids=str)
+
+
+@by_case("c", itertools.product(FIXED, ["0.05", "0.15", "0.5", "1"]), "0.15")
 @pytest.mark.parametrize("boundary", WINDOWS)
-@pytest.mark.parametrize("c", ["0.05", "0.15", "0.5", "1"])
 def test_mean_t_with_fixed_n(sampler, boundary, c):
     found = sampler.draw(pp.Strauss(R=0.7, c=float(c)), WINDOWS[boundary], 71)
     assert_near(found.t, *MEAN_T[boundary][c])
@@ -62,10 +71,10 @@ def test_attraction_among_few_points():
     assert_near(found.t, *VALUES["fixed_n"][1]["t"])
 
 
-@pytest.mark.parametrize(
-    ("sampler", "case"),
+@by_case(
+    "case",
     [(s, k) for s in RANDOM for k in range(len(RANDOM_CASES)) if k not in NOT_FOR.get(str(s), ())],
-    ids=str,
+    0,
 )
 def test_reference_values_with_random_n(sampler, case):
     (model, window), expected = RANDOM_CASES[case], VALUES["random_n"][case]
@@ -128,10 +137,10 @@ GNZ_CASES = {
 }
 
 
-@pytest.mark.parametrize(
-    ("sampler", "case"),
+@by_case(
+    "case",
     [(s, k) for s in FIXED[:5] + RANDOM for k in GNZ_CASES if (s.method, k) != ("exact", "geyer")],
-    ids=str,
+    "types",
 )
 def test_gnz_identity(sampler, case):
     model, window = GNZ_CASES[case]
@@ -190,6 +199,7 @@ def test_event_chain_passes_the_gnz_identity():
     assert_near(gnz_residuals(model, found.patterns, True, np.random.default_rng(0)), 0)
 
 
+@pytest.mark.slow
 def test_published_pressure_of_hard_discs():
     n = 72
     side = math.sqrt(n * math.pi / 4 / 0.650)
@@ -199,11 +209,17 @@ def test_published_pressure_of_hard_discs():
     # The density of pairs at contact, from a cubic fitted to the gaps below `width`.
     width, weight = 0.16, np.polynomial.Polynomial([16, -120, 240, -140])
 
-    def contact(pattern):
-        gaps = all_pairs(pattern.points, window, (1 + width) ** 2).distance - 1
-        return weight(gaps / width).sum() / width
+    def contact(points):
+        apart = (
+            np.abs(axis[:, upper(n)[0]] - axis[:, upper(n)[1]]) for axis in points.T.swapaxes(1, 2)
+        )
+        squares = sum(np.minimum(gaps, side - gaps) ** 2 for gaps in apart)
+        near = squares < (1 + width) ** 2
+        weights = weight((np.sqrt(squares[near]) - 1) / width) / width
+        return np.bincount(np.nonzero(near)[0], weights, len(points))
 
-    density = np.array([list(map(contact, chain)) for chain in run.patterns])
+    batches = np.reshape([[x.points for x in chain] for chain in run.patterns], (-1, 50, n, 2))
+    density = np.reshape(list(map(contact, batches)), (len(run.patterns), -1))
     pressure = n / window.area * (1 + density / (2 * n))
     published = VALUES["hard_discs"]["pressure"][0]
     assert 3 * mean_error(pressure) < 0.005 * published

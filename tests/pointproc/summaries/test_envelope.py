@@ -25,6 +25,7 @@ def test_the_pines_are_not_uniform_but_fit_the_strauss_model(pines, pines_fit):
     assert "conservative" in str(fitted)
 
 
+@pytest.mark.slow
 def test_the_test_has_its_size_and_agrees_with_its_band():
     patterns = pp.simulate(pp.Poisson(), PLOT, 40, size=400, rng=1)
     tests = [pp.envelope(p, simulations=19, level=0.8, rng=seed) for seed, p in enumerate(patterns)]
@@ -40,6 +41,7 @@ def test_every_statistic_sees_a_hard_core(statistic):
 
 
 @pytest.mark.parametrize(("stages", "name"), [(True, "balanced"), ("dao-genton", "Dao-Genton")])
+@pytest.mark.slow
 def test_the_adjusted_test_is_less_conservative(pines, stages, name):
     fit = pp.fit.mle(pines, pp.Strauss(R=0.7), precision=0.1, rng=1)
     plain, adjusted = (
@@ -69,6 +71,7 @@ def test_bad_arguments(pines):
             pp.envelope(pines, **options)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_p_value_matches_its_spread_over_seeds(pines):
     model = pp.Strauss(R=0.7, c=0.225)
     tests = [pp.envelope(pines, model, simulations=99, rng=seed) for seed in range(25)]
