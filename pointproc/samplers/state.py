@@ -17,6 +17,7 @@ from pointproc.geometry.neighbourhood.grid import (
     insert,
     point_at,
     release,
+    restore,
 )
 from pointproc.geometry.window import Floats
 from pointproc.models.compiled.sinks import Vector
@@ -181,15 +182,43 @@ def advance(
 
 
 @kernel
-def _fill(
-    target: Target, x: Configuration, points: Floats, types: Types, done: int, stop: int
+def add_changes(
+    target: Target,
+    x: Configuration,
+    points: Floats,
+    types: Types,
+    without: NDArray[np.int64],
+    out: Floats,
+    keep: bool,
 ) -> int:
-    """Add rows `done` to `stop` of `points`, or fewer if memory runs out; return how far it got."""
-    while done < stop and can_grow(x):
-        point, type_ = row_of(points, done, x.grid.scale), int(types[done]) + 0
-        append(target, x, point, type_, effect(target, x.grid, point, type_))
-        done += 1
-    return done
+    """Add what each point would add to the statistics, and return how many points were done.
+
+    Each has a row of `out`, and a row of `without` with up to two of x's points to leave out. To
+    `keep` them, they join x and share the first row, until memory runs out. One kernel does both,
+    as a second would lengthen every first fit by a tenth.
+    """
+    grid, hidden = x.grid, without.shape[1]
+    first = second = grid.scale
+    for row in range(len(points)):
+        if keep and not can_grow(x):
+            return row
+        if hidden:
+            a, b = x.slots[without[row, 0]] + 0, x.slots[without[row, hidden - 1]] + 0
+            first, second = point_at(grid, a), point_at(grid, b)
+            hide(grid, a)
+        if hidden > 1:
+            hide(grid, b)
+        point, type_ = row_of(points, row, grid.scale), int(types[row]) + 0
+        delta = effect(target, grid, point, type_)
+        record(target, grid, point, type_, delta, 1.0, out[0 if keep else row])
+        if keep:
+            x.slots[np.uint64(x.size[0])] = place(target, grid, point, type_)
+            x.size[0] += 1
+        if hidden:
+            restore(grid, a, first)
+        if hidden > 1:
+            restore(grid, b, second)
+    return len(points)
 
 
 @kernel
@@ -210,10 +239,11 @@ def points_in(grid: Grid, slots: NDArray[np.int32]) -> tuple[Floats, Types]:
 
 def filled(target: Target, x: Configuration, points: Floats, types: Types) -> Configuration:
     """Add points to a configuration that has slots for them, enlarging its grid if need be."""
-    done = 0
+    done, nobody = 0, np.empty((0, 0), np.int64)
     while done < len(points):
         check_stop()
-        done = _fill(target, x, points, types, done, min(done + 2**13, len(points)))
+        part = slice(done, done + 2**13)
+        done += add_changes(target, x, points[part], types[part], nobody, x.totals[None], True)
         if not has_room(x.grid):
             x = x._replace(grid=enlarged(x.grid))
     return x

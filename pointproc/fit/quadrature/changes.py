@@ -6,42 +6,12 @@ from numpy.typing import NDArray
 from mcmc.jit import kernel
 from mcmc.workers import check_stop
 from pointproc.fit.observation import Observation
-from pointproc.geometry.arithmetic.vector import row_of
-from pointproc.geometry.neighbourhood.grid import hide, point_at, restore
 from pointproc.geometry.window import Floats
-from pointproc.models.compiled.target import Target, effect, record
 from pointproc.models.interaction import Types
-from pointproc.samplers.state import Configuration
+from pointproc.samplers.state import add_changes
 
 _TABLE = 2**12  # rows; a power of two
 _SORTED = 2**14  # values; so few are not worth compiling a kernel for
-
-
-@kernel
-def _changes(
-    target: Target,
-    x: Configuration,
-    points: Floats,
-    types: Types,
-    without: NDArray[np.int64],
-    out: Floats,
-) -> None:
-    """Fill a row of `out` for each point, with up to two of the data's points left out."""
-    grid, hidden = x.grid, without.shape[1]
-    first = second = grid.scale
-    for row in range(len(points)):
-        if hidden:
-            a, b = x.slots[without[row, 0]] + 0, x.slots[without[row, hidden - 1]] + 0
-            first, second = point_at(grid, a), point_at(grid, b)
-            hide(grid, a)
-        if hidden > 1:
-            hide(grid, b)
-        point, type_ = row_of(points, row, grid.scale), int(types[row]) + 0
-        record(target, grid, point, type_, effect(target, grid, point, type_), 1.0, out[row])
-        if hidden:
-            restore(grid, a, first)
-        if hidden > 1:
-            restore(grid, b, second)
 
 
 @kernel
@@ -109,7 +79,9 @@ class Changes:
         for start in range(0, len(points), 2**13):
             check_stop()
             part = slice(start, start + 2**13)
-            _changes(self._target, self._x, points[part], types[part], left_out[part], out[part])
+            add_changes(
+                self._target, self._x, points[part], types[part], left_out[part], out[part], False
+            )
         return out
 
     def own(self, rows: NDArray[np.integer], *partners: NDArray[np.integer]) -> Floats:
