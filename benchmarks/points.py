@@ -101,10 +101,11 @@ def kernels() -> Iterator[Row]:
     # Both chains are read every n / 4 updates. spatial's is our "gibbs", at its own speed.
     how = {"draws": 100_000, "thin": 18, "chains": 1, "rng": 1, "workers": 1}
     run = functools.partial(pp.sample, PINES, plot_for(71), 71, **how)
-    plain = run("gibbs", draws=10**6)["t"]
+    # Cut into pieces, a run gives its effective size to 1%, and whole only to about 10%.
+    plain, quick = (run(method, draws=10**6)["t"].reshape(-1, 1000) for method in ("gibbs", "auto"))
     yield Row(
         "Effective draw of t, 71 points",
-        best(run, 9) * 10 / effective_size(run(draws=10**6)["t"]),
+        best(run, 9) * 10 / effective_size(quick),
         "spatial::Strauss",
         their_gibbs(71) * how["thin"] * plain.size / effective_size(plain),
         "12× (25×)",
