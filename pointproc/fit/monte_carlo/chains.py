@@ -179,10 +179,11 @@ class FitChains:
         if self.burn_in.problem or not self.has_controls:
             return None
         found = self.controlled(draws)
-        for _ in range(3):
+        for attempt in range(3):
+            if attempt:
+                found = self.extended(found, 2)
             if not self.mixing_problems(found, rhat):
                 return found
-            found = self.extended(found, 2)
         self.move_to(self.process.theta)
         return None
 

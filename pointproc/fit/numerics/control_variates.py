@@ -54,7 +54,7 @@ class Regression:
     def _used(self) -> tuple[Floats, Floats]:
         for count in range(self._controls.shape[1], 0, -1):
             basis, mean = _whitened(self._controls[:, :count])
-            if mean @ mean >= _FARTHEST:
+            if not mean @ mean < _FARTHEST:
                 break
             if (weights := _balancing(basis, mean)) is not None:
                 return basis, weights
