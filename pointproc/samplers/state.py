@@ -81,7 +81,7 @@ def lift(target: Target, x: Configuration, index: int) -> Lifted:
 @inline
 def place(target: Target, grid: Grid, point: Point, type_: int) -> int:
     """Put a point of some type in a grid that has room, and return its slot."""
-    slot = insert(grid, point)
+    slot = insert(grid, point, -1)
     if is_typed(target):
         grid.types[slot] = type_
     return slot

@@ -135,6 +135,43 @@ def empty_lanes(_: Any, values: Any, offset: Any, narrow: Any) -> Any:
 
 
 @intrinsic
+def store_lanes(_: Any, out: Any, place: Any, bits: Any, start: Any) -> Any:
+    """Write `start` plus the position of each set bit of a byte, from ``out[place]`` on.
+
+    Eight 32-bit numbers are written: the rest are `start` itself.
+    """
+    positions = np.zeros((256, LANES), np.uint8)
+    for byte, row in enumerate(positions):
+        row[: byte.bit_count()] = [k for k in range(LANES) if byte >> k & 1]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        short, whole = (ir.VectorType(kind, LANES) for kind in (ir.IntType(8), _I32))
+        table = context.insert_const_bytes(builder.module, positions.tobytes(), "lanes")
+        row = builder.gep(builder.bitcast(table, short.as_pointer()), [args[2]])
+        lanes = builder.zext(builder.load(row, align=1), whole)
+        numbers = builder.add(lanes, splat(builder, builder.trunc(args[3], _I32), lanes))
+        target = address(context, builder, out, args[0], args[1])
+        builder.store(numbers, builder.bitcast(target, whole.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.void(out, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(_: Any, values: Any, index: Any) -> Any:
+    """Start to fetch an element that will soon be written. It need not lie within the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = builder.bitcast(address(context, builder, values, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _I32, _I32, _I32])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, _I32(1), _I32(3), _I32(1)])  # to write, keep close, data
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64), generate
+
+
+@intrinsic
 def bit_count(_: Any, word: Any) -> Any:
     """Return the number of set bits."""
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import either, inline, kernel
-from pointproc.geometry.arithmetic.vector import LANES, Point, replaced, row_of
+from pointproc.geometry.arithmetic.vector import LANES, Point, prefetch, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 
 Keys = NDArray[np.int64]
@@ -104,8 +104,13 @@ def _into_blocks(points: Floats, keys: Keys, copied: Keys, ends: Keys, cells: Ce
         ends[block] += ends[block - 1]
     for row in range(len(keys)):
         following = np.uint64((keys[row] >> _BLOCK) + 1)
-        _put(points, keys, copied, row, cells, ends[following] + 0)
-        ends[following] += 1
+        at = ends[following] + 0
+        ends[following] = at + 1
+        _put(points, keys, copied, row, cells, at)
+        prefetch(cells.keys, at + 8)  # the processor cannot follow so many streams itself
+        prefetch(cells.order, at + 16)
+        for axis in range(len(cells.origin)):
+            prefetch(cells.coordinates, axis * (len(keys) + LANES) + at + 8)
 
 
 @kernel
@@ -185,8 +190,10 @@ def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
         sum(step * stride for step, stride in zip(steps, _strides(shape), strict=False))
         for steps in itertools.product((-1, 0, 1), repeat=len(shape) - 1)
     )
+    coordinates = np.empty((len(shape), n + LANES))
+    coordinates[:, n:] = 0.0
     return Cells(
-        coordinates=np.zeros(len(shape) * (n + LANES)),
+        coordinates=coordinates.ravel(),
         keys=np.empty(n, np.int64),
         order=np.empty(n, np.int32),
         starts=np.empty(0, np.int32),

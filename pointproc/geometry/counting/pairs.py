@@ -13,9 +13,9 @@ from pointproc.geometry.arithmetic.vector import (
     Point,
     bit_count,
     close_lanes,
-    lowest_bit,
     nearest_image,
     replaced,
+    store_lanes,
 )
 from pointproc.geometry.counting.cells import Cells, Indices, first_in, sort_into_cells
 from pointproc.geometry.counting.crowds import count_in_crowds
@@ -47,13 +47,9 @@ class Pairs(NamedTuple):
     distance: Floats
 
     def _take(self, cells: Cells, i: int, point: Point, j: int, close: int, found: int) -> int:
-        while True:  # two at a time, wanted or not, so that the loop seldom repeats
-            for _ in range(2):
-                at = np.uint64(found)
-                self.first[at], self.second[at] = i, j + lowest_bit(close | 1 << LANES)
-                found, close = found + (close != 0), close & (close - 1)
-            if not close:
-                return found
+        store_lanes(self.first, found, 0, i)
+        store_lanes(self.second, found, close, j)
+        return found + bit_count(close)
 
 
 @inline
@@ -136,7 +132,7 @@ def list_pairs(points: Floats, window: Window, r2: float) -> Iterator[Pairs]:
     """Yield the pairs whose squared distance is below r2, in batches that reuse their memory."""
     if len(points) < 2 or not r2 > 0:
         return
-    size = min(_LISTED_AT_ONCE, len(points) ** 2) + len(points) + 1
+    size = min(_LISTED_AT_ONCE, len(points) ** 2) + len(points) + LANES
     sink = Pairs(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
     cells = sort_into_cells(points, window, math.sqrt(r2))
     for found in _batches(sink, cells, r2, _LISTED_AT_ONCE):

@@ -28,6 +28,7 @@ from pointproc.geometry.arithmetic.vector import (
 from pointproc.geometry.neighbourhood.coarse import (
     ABSENT,
     BITS,
+    ROUGH,
     STEPS,
     VACANT,
     coarse_count,
@@ -112,7 +113,8 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
         scale, row, link = grid.scale[0] * STEPS, grid.shape[1], grid.link
         x, y = int(point[0] * scale), int(point[1] * scale)
         low = (x >> BITS) * row + (y >> BITS)
-        total = coarse_count(grid.coarse, low, row, grid.narrow, packed(x, y), r2 * scale * scale)
+        word, steps2 = packed(x, y), r2 * scale * scale
+        total = coarse_count(grid.coarse, low, row, grid.narrow, word, steps2, 1)
         chained = link[np.uint64(low)] | link[np.uint64(low + 1)]
         chained |= link[np.uint64(low + row)] | link[np.uint64(low + row + 1)]
     else:
@@ -131,6 +133,16 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
                 total += bit_count(close_in_block(grid, block, point, r2))
             block = grid.link[np.uint64(block)] + 0
     return total
+
+
+@inline
+def count_roughly(grid: Grid, word: int, cell: int, r2: float) -> int:
+    """Count the points close to a location from `locate_words`, or return -1 if in doubt."""
+    row, link = grid.shape[1], grid.link
+    total = coarse_count(grid.coarse, cell, row, grid.narrow, word, r2, ROUGH)
+    chained = link[np.uint64(cell)] | link[np.uint64(cell + 1)]
+    chained |= link[np.uint64(cell + row)] | link[np.uint64(cell + row + 1)]
+    return -1 if chained else total
 
 
 @inline
@@ -175,6 +187,12 @@ def point_at(grid: Grid, slot: int) -> Point:
 
 
 @inline
+def word_at(grid: Grid, slot: int) -> int:
+    """Return the packed location of the point in a slot, where the grid has a coarse copy."""
+    return grid.coarse[_offset(_lanes(grid), 1, slot, 0)] + 0
+
+
+@inline
 def hide(grid: Grid, slot: int) -> None:
     """Take a point out of all searches, once. Follow with `restore` or `release`."""
     grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, 0)] = np.nan
@@ -210,9 +228,9 @@ def has_room(grid: Grid) -> bool:
 
 
 @inline
-def insert(grid: Grid, point: Point) -> int:
-    """Add a point and return its slot. The caller has checked `has_room`."""
-    block = _cell(grid, point, STEPS // 2, 0)
+def insert(grid: Grid, point: Point, cell: int) -> int:
+    """Add a point to a grid that `has_room`, and return its slot. Its `cell` is -1 if unknown."""
+    block = cell if cell >= 0 else _cell(grid, point, STEPS // 2, 0)
     free = _free_lanes(grid, block)
     while not free:
         if not grid.link[block]:

@@ -1,8 +1,9 @@
 """The Gibbs sampler where each close pair has one factor, as in the plane's Strauss process.
 
-Most trials fail, and a lower bound on their neighbours shows that for a third of the cost of a
+Most trials fail, and a lower bound on their neighbours shows that for a fifth of the cost of a
 search. So trials are drawn in batches and screened in 16 bits, and only the others are judged in
-full. The screen decides no trial differently, so the chain is that of the plain algorithm.
+full. Their cells are known by then, so that the next update need not wait for them to be worked
+out. The screen decides no trial differently, so the chain is that of the plain algorithm.
 
 A trial is one random word. Its halves lead the two coordinates, and its last byte the uniform
 number that its chance must exceed.
@@ -16,24 +17,30 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline
 from mcmc.xoshiro import State, bits, fill_bits, fraction, rotated
-from pointproc.geometry.arithmetic.vector import Point, lowest_bit
+from pointproc.geometry.arithmetic.vector import Point, lowest_bit, replaced
 from pointproc.geometry.neighbourhood.coarse import (
+    BATCH,
     MOST_CELLS,
     STEPS,
-    coarse_bound,
     coarse_lanes,
     locate_words,
-    packed,
+    uncrowded_lanes,
 )
-from pointproc.geometry.neighbourhood.grid import Grid, restore
+from pointproc.geometry.neighbourhood.grid import (
+    Grid,
+    count_roughly,
+    insert,
+    release,
+    restore,
+    word_at,
+)
 from pointproc.geometry.window import covers
 from pointproc.models.compiled.target import Target, effect, log_intensity
 from pointproc.models.process import Process
 from pointproc.samplers.moves.gibbs import LOG_LEVELS, TRIALS, is_kept
-from pointproc.samplers.state import Configuration, lift, relocate
+from pointproc.samplers.state import Configuration, lift
 
-_BATCH = 16
-_NEXT, _TURN, _OPEN = _BATCH, _BATCH + 1, 2 * _BATCH
+_NEXT, _TURN, _OPEN = BATCH, BATCH + 1, 3 * BATCH
 _LEAST_FILLED = 0.6  # of the box in which the trials fall
 
 
@@ -45,57 +52,68 @@ class ScreenedGibbs(NamedTuple):
     low: Point  # of the box in which trials fall
     sides: Point
     r2: float  # in steps
-    allowed: NDArray[np.int32]  # for each last byte, the most neighbours that a trial can survive
+    allowed: NDArray[np.uint8]  # for each last byte, the most neighbours that a trial can survive
     batch: NDArray[np.int64]  # the trials; the next of them; the next point in turn
-    places: NDArray[np.int32]  # the trials, packed; their cells; a bit for each that is open
+    places: NDArray[np.int32]  # as `locate_words` fills it; a bit for each trial that is open
     streams: State  # four generators, or zeros until they are first needed
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
-        batch, grid, n = self.batch, x.grid, x.size[0]
+        batch, places, grid, n = self.batch, self.places, x.grid, x.size[0]
         index = batch[_TURN] if self.in_turn else np.int64(bits(rng) >> np.uint64(32)) * n >> 32
         batch[_TURN] = index + 1 if index + 1 < n else 0
-        old, scale = lift(target, x, index), grid.scale[0] * STEPS
-        gone = packed(int(old.point[0] * scale), int(old.point[1] * scale))
+        gone = word_at(grid, x.slots[np.uint64(index)] + 0)
+        old = lift(target, x, index)
         lane, last = batch[_NEXT], batch[_NEXT] + TRIALS
-        undecided = self.places[_OPEN] | coarse_lanes(self.places, _BATCH, gone, self.r2)
+        undecided = places[_OPEN] | coarse_lanes(places, gone, self.r2)
         while True:
-            lane += lowest_bit((undecided | 1 << _BATCH) >> lane)
-            if lane == _BATCH:
-                lane, last, undecided = 0, last - _BATCH, _refill(self, grid, rng)
+            lane += lowest_bit((undecided | 1 << BATCH) >> lane)
+            if lane == BATCH:
+                lane, last, undecided = 0, last - BATCH, _refill(self, grid, rng)
                 if last < 0:
                     restore(grid, old.slot, old.point)
-                    batch[_NEXT] = _BATCH
+                    batch[_NEXT] = BATCH
                     return False
                 continue
-            word, lane = np.uint64(batch[np.uint64(lane)]), lane + 1
+            word, home = np.uint64(batch[np.uint64(lane)]), places[np.uint64(2 * BATCH + lane)] + 0
             point = (
                 self.low[0] + fraction(word) * self.sides[0],
                 self.low[1] + fraction(rotated(word, 32)) * self.sides[1],
             )
+            count, byte = -1, int(np.int64(word)) & 255
+            if len(old.delta) == 2 and home >= 0:  # n and t are the only statistics
+                place, cell = places[np.uint64(lane)] + 0, places[np.uint64(BATCH + lane)] + 0
+                count = count_roughly(grid, place, cell, self.r2)
+            lane += 1
             if self.fills_box or covers(target.region, point):
-                delta = effect(target, grid, point, 0)
-                log_chance = log_intensity(target, delta) - target.log_bound
-                if is_kept(log_chance, int(np.int64(word)) & 255, rng):
-                    relocate(target, x, index, old, point, 0, delta)
-                    batch[_NEXT], self.places[_OPEN] = lane, undecided
-                    return True
+                if count < 0:
+                    delta = effect(target, grid, point, 0)
+                else:
+                    delta = replaced(old.delta, 1, count)
+                if 0 <= count <= self.allowed[byte + 1]:
+                    break
+                if is_kept(log_intensity(target, delta) - target.log_bound, byte, rng):
+                    break
+        for j in range(1, len(delta)):
+            x.totals[j] += delta[j] - old.delta[j]
+        release(grid, old.slot, old.point)
+        x.slots[np.uint64(index)] = insert(grid, point, home)
+        batch[_NEXT], places[_OPEN] = lane, undecided
+        return True
 
 
 @inline
 def _refill(move: ScreenedGibbs, grid: Grid, rng: State) -> int:
     """Draw a batch of trials. Return a bit for each that the screen cannot reject."""
-    scale, undecided, row = grid.scale[0] * STEPS, 0, grid.shape[1]
+    scale, row = grid.scale[0] * STEPS, grid.shape[1]
     if not move.streams[0] | move.streams[1]:
         for k in range(len(move.streams)):
             move.streams[k] = bits(rng)
-    fill_bits(move.streams, move.batch, _BATCH)
+    fill_bits(move.streams, move.batch, BATCH)
     box = move.low[0] * scale, move.low[1] * scale, move.sides[0] * scale, move.sides[1] * scale
-    locate_words(move.batch, _BATCH, box, row, move.places)
-    for lane in range(_BATCH - 1, -1, -1):
-        word, cell = move.places[lane], move.places[_BATCH + lane]
-        least = coarse_bound(grid.coarse, cell, row, grid.narrow, word, move.r2)
-        undecided = 2 * undecided + (least <= move.allowed[move.batch[lane] & 255])
-    return undecided
+    locate_words(move.batch, box, row, move.places)
+    return uncrowded_lanes(
+        grid.coarse, row, grid.narrow, move.r2, move.places, move.batch, move.allowed
+    )
 
 
 def screened_move(process: Process, grid: Grid, in_turn: bool) -> ScreenedGibbs | None:
@@ -107,9 +125,9 @@ def screened_move(process: Process, grid: Grid, in_turn: bool) -> ScreenedGibbs 
     if max(grid.shape) > MOST_CELLS:
         return None
     r2, log_factor = repulsion
-    allowed = np.minimum(LOG_LEVELS[:-1] / min(log_factor, -1e-9) + 1e-9, 2**20).astype(np.int32)
+    allowed = np.minimum(LOG_LEVELS / min(log_factor, -1e-9) + 1e-9, 255).astype(np.uint8)
     batch, places = np.zeros(_TURN + 1, np.int64), np.full(_OPEN + 1, -1, np.int32)
-    batch[_NEXT], streams = _BATCH, np.zeros(16, np.uint64)
+    batch[_NEXT], streams = BATCH, np.zeros(16, np.uint64)
     return ScreenedGibbs(
         in_turn,
         filled >= 1,

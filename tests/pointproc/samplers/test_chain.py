@@ -110,12 +110,18 @@ def test_tiles_count_a_saturated_statistic_once():
     ids=str,
 )
 def test_the_screen_decides_no_trial(model, window, n):
-    process = checked_process(model, window, n)
-    screened, plain, wrong = (make_chain(process, "gibbs", 0, Stream(1)) for _ in range(3))
-    plain._move.allowed[:], wrong._move.allowed[:] = 2**20, wrong._move.allowed - 1
-    for chain in (screened, plain, wrong):
-        Runner(0).advance([chain], 1, 300_000 if chain is not wrong else 2000, "")
-    assert np.array_equal(screened.points()[0], plain.points()[0])
-    again = make_chain(process, "gibbs", 0, Stream(1))
-    Runner(0).advance([again], 1, 2000, "")
-    assert model.R > 10 or not np.array_equal(again.points()[0], wrong.points()[0])
+    start = pp.simulate(model, window, n, rng=1).points - window.low, np.zeros(n, np.uint8)
+
+    def after(updates, model, allowed=None):
+        chain = make_chain(checked_process(model, window, n), "gibbs", 0, Stream(1), start)
+        if allowed:
+            chain._move.allowed[:] = allowed(chain._move.allowed)
+        pairs = Runner(0).advance([chain], 1, updates, "").draws[0, 0, 1]
+        assert pairs == brute_pairs(chain.points()[0], window, getattr(model, "core", model.R))
+        return chain.points()[0]
+
+    # A core has every trial searched in full, and one so small changes nothing else.
+    plain = pp.StraussHard(R=model.R, core=getattr(model, "core", 1e-9), c=getattr(model, "c", 0))
+    assert np.array_equal(after(300_000, model), after(300_000, plain, lambda _: 255))
+    if 0 < plain.c < 0.9:
+        assert not np.array_equal(after(2000, model), after(2000, model, lambda most: most // 2))
