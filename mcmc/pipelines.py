@@ -1,7 +1,7 @@
 """Compiler pipelines that leave out the work that kernels do not need.
 
 Numba optimises each function three times, and makes machine code for it even if it will only be
-inlined. It compiles a helper again for each kind of caller. That was over a third of the wait on a
+inlined. It compiles a helper again for each kind of caller. That was about half of the wait on a
 first run. All this relies on Numba's inner workings, so a release that has not been tested gets
 its own ways.
 """
@@ -13,13 +13,42 @@ from typing import Any
 
 import numba
 from numba.core import codegen, compiler, targetconfig
+from numba.core.datamodel import models
 from numba.core.typing import templates
-from numba.extending import overload
+from numba.extending import overload, register_model
 
 _IS_TESTED = numba.version_info.short <= (0, 68)
 
 # For closures, `with` blocks and arithmetic on whole arrays. A user's code may have those.
 _NOT_OURS = {"InlineClosureLikes", "NopythonRewrites", "WithLifting"}
+
+# This one marks where references are given up, and our code counts none.
+_NOT_OURS |= {"IRLegalization"}
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] in ("mcmc", "pointproc")
+
+
+class _WholeTuple(models.TupleModel):
+    """Passed as one value. Taking a grid apart for each call was an eighth of the compiling."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
+
+
+def _tuple_model(manager: Any, kind: Any) -> Any:
+    model = _WholeTuple if _is_ours(kind.instance_class.__module__) else models.TupleModel
+    return model(manager, kind)
+
+
+if _IS_TESTED:
+    register_model(numba.types.NamedTuple)(_tuple_model)
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -90,7 +119,7 @@ class _KernelPipeline(compiler.Compiler):
 
     def define_pipelines(self) -> Any:
         found = super().define_pipelines()
-        if self.state.func_id.modname.partition(".")[0] in ("mcmc", "pointproc"):
+        if _is_ours(self.state.func_id.modname):
             for manager in found:
                 manager.passes = [p for p in manager.passes if p[0].__name__ not in _NOT_OURS]
                 manager.finalize()
@@ -117,7 +146,8 @@ def register_helper(
 ) -> None:
     """Make a call of `function` in compiled code inline what `choose` returns for its types."""
     own = {"pipeline_class": _HelperPipeline} if _IS_TESTED else {}
-    overload(function, jit_options={**options, **own, "forceinline": True}, strict=False)(choose)
+    inlined = {**options, **own, "forceinline": True, "no_cfunc_wrapper": True}
+    overload(function, jit_options=inlined, strict=False)(choose)
     if _IS_TESTED:
         template, flags = templates.builtin_registry.functions[-1], compiler.Flags()
         find = template._get_impl
