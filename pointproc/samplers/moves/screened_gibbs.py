@@ -89,7 +89,7 @@ class ScreenedGibbs(NamedTuple):
                     delta = effect(target, grid, point, 0)
                 else:
                     delta = replaced(old.delta, 1, count)
-                if 0 <= count <= self.allowed[byte + 1]:
+                if len(delta) == 2 and delta[1] <= self.allowed[byte + 1]:
                     break
                 if is_kept(log_intensity(target, delta) - target.log_bound, byte, rng):
                     break

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.xoshiro import State, uniform
-from pointproc.geometry.arithmetic.vector import Point, replaced, row_of, wrapped
+from pointproc.geometry.arithmetic.vector import Point, prefetch, replaced, row_of, wrapped
 from pointproc.geometry.neighbourhood.grid import Grid
 from pointproc.geometry.window import Floats, covers
 from pointproc.models.compiled.sinks import Sink, Vector, change, emit
@@ -149,4 +149,5 @@ def fill_buckets(
             for axis in range(len(point)):
                 out[at, axis] = point[axis]
             out_types[at] = types[row]
+            prefetch(out, (at + 8) * len(point))
             starts[bucket] += 1

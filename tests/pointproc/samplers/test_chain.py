@@ -125,3 +125,13 @@ def test_the_screen_decides_no_trial(model, window, n):
     assert np.array_equal(after(300_000, model), after(300_000, plain, lambda _: 255))
     if 0 < plain.c < 0.9:
         assert not np.array_equal(after(2000, model), after(2000, model, lambda most: most // 2))
+
+
+def test_a_chance_just_below_a_bytes_level_is_judged_alike_after_a_restart():
+    process = checked_process(pp.Strauss(R=0.7, c=0.5 - 1e-12), PLOT, 71)
+    whole, broken = (make_chain(process, "gibbs", 0, Stream(1)) for _ in range(2))
+    whole.advance(np.empty((1, 3)), 3000, 0, 3000)
+    for done in range(0, 3000, 3):
+        broken.advance(np.empty((1, 3)), 3000, done, done + 3)
+        broken.load(broken.save())
+    assert np.array_equal(whole.points()[0], broken.points()[0])
