@@ -76,6 +76,16 @@ def _nearby(builder: Any, first: Any, cell: Any, row: Any, narrow: Any, word: An
         )
 
 
+def _twice_each(builder: Any, flags: Any, others: Any) -> Any:
+    """Return a word with two bits for each lane of two comparisons, which x86 makes in two steps."""
+    count = flags.type.count
+    words, halves = ir.VectorType(_I32, count), ir.VectorType(_I16, 2 * count)
+    both = (builder.bitcast(builder.sext(some, words), halves) for some in (flags, others))
+    in_turn = ir.VectorType(_I32, 2 * count)([k + k % 2 * 2 * count for k in range(2 * count)])
+    mixed = builder.bitcast(builder.shuffle_vector(*both, in_turn), ir.VectorType(_I8, 4 * count))
+    return as_bits(builder, builder.icmp_signed("<", mixed, mixed.type(None)))
+
+
 @intrinsic
 def coarse_count(
     _: Any, words: Any, cell: Any, row: Any, narrow: Any, word: Any, r2: Any, off: Any
@@ -87,16 +97,14 @@ def coarse_count(
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        count = doubts = _I64(0)
         first, off = address(context, builder, words, args[0], _I64(0)), args[6]
-        for squares in _nearby(builder, first, args[1], args[2], narrow, args[4]):
-            surely, perhaps = (
-                as_bits(builder, _below(builder, squares, args[5], k))
-                for k in (builder.neg(off), off)
-            )
-            count = builder.add(count, builder.ctpop(surely))
-            doubts = builder.or_(doubts, builder.xor(surely, perhaps))
-        return builder.select(builder.icmp_signed("==", doubts, _I64(0)), count, _I64(-1))
+        rows = list(_nearby(builder, first, args[1], args[2], narrow, args[4]))
+        surely, perhaps = (
+            _twice_each(builder, *(_below(builder, squares, args[5], k) for squares in rows))
+            for k in (builder.neg(off), off)
+        )
+        count = builder.lshr(builder.ctpop(surely), _I64(1))
+        return builder.select(builder.icmp_signed("==", surely, perhaps), count, _I64(-1))
 
     whole = types.int64
     return whole(words, whole, whole, narrow, whole, types.float64, types.int32), generate

@@ -136,9 +136,10 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
 
 
 @inline
-def count_roughly(grid: Grid, word: int, cell: int, r2: float) -> int:
-    """Count the points close to a location from `locate_words`, or return -1 if in doubt."""
+def count_roughly(grid: Grid, word: int, home: int, r2: float) -> int:
+    """Count the points close to a `ROUGH` packed location in a cell, or return -1 if in doubt."""
     row, link = grid.shape[1], grid.link
+    cell = home - (word >> BITS - 1 & 1) * row - (word >> 16 + BITS - 1 & 1)
     total = coarse_count(grid.coarse, cell, row, grid.narrow, word, r2, ROUGH)
     chained = link[np.uint64(cell)] | link[np.uint64(cell + 1)]
     chained |= link[np.uint64(cell + row)] | link[np.uint64(cell + row + 1)]
@@ -240,13 +241,13 @@ def insert(grid: Grid, point: Point, cell: int) -> int:
             grid.link[block] = extra
         block = grid.link[block]
         free = _free_lanes(grid, block)
-    slot = block * LANES + lowest_bit(free)
+    lanes, lane = _lanes(grid), lowest_bit(free)
     for axis in range(len(point)):
-        grid.coordinates[_offset(_lanes(grid), len(grid.scale), slot, axis)] = point[axis]
+        grid.coordinates[np.uint64((block * len(point) + axis) * lanes + lane)] = point[axis]
     if _has_coarse(grid):
         x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
-        grid.coarse[_offset(_lanes(grid), 1, slot, 0)] = packed(x, y)
-    return slot
+        grid.coarse[np.uint64(block * lanes + lane)] = packed(x, y)
+    return block * LANES + lane
 
 
 @inline

@@ -29,16 +29,19 @@ from pointproc.geometry.neighbourhood.coarse import (
 from pointproc.geometry.neighbourhood.grid import (
     Grid,
     count_roughly,
+    hide,
     insert,
+    point_at,
     release,
     restore,
     word_at,
 )
 from pointproc.geometry.window import covers
+from pointproc.models.compiled.sinks import Vector
 from pointproc.models.compiled.target import Target, effect, log_intensity
 from pointproc.models.process import Process
 from pointproc.samplers.moves.gibbs import LOG_LEVELS, TRIALS, is_kept
-from pointproc.samplers.state import Configuration, lift
+from pointproc.samplers.state import Configuration
 
 _NEXT, _TURN, _OPEN = BATCH, BATCH + 1, 3 * BATCH
 _LEAST_FILLED = 0.6  # of the box in which the trials fall
@@ -61,8 +64,10 @@ class ScreenedGibbs(NamedTuple):
         batch, places, grid, n = self.batch, self.places, x.grid, x.size[0]
         index = batch[_TURN] if self.in_turn else np.int64(bits(rng) >> np.uint64(32)) * n >> 32
         batch[_TURN] = index + 1 if index + 1 < n else 0
-        gone = word_at(grid, x.slots[np.uint64(index)] + 0)
-        old = lift(target, x, index)
+        slot = x.slots[np.uint64(index)] + 0
+        old, gone = point_at(grid, slot), word_at(grid, slot)
+        hide(grid, slot)
+        lost = _effect(self, target, grid, old, gone, slot >> 3)
         lane, last = batch[_NEXT], batch[_NEXT] + TRIALS
         undecided = places[_OPEN] | coarse_lanes(places, gone, self.r2)
         while True:
@@ -70,35 +75,40 @@ class ScreenedGibbs(NamedTuple):
             if lane == BATCH:
                 lane, last, undecided = 0, last - BATCH, _refill(self, grid, rng)
                 if last < 0:
-                    restore(grid, old.slot, old.point)
+                    restore(grid, slot, old)
                     batch[_NEXT] = BATCH
                     return False
                 continue
-            word, home = np.uint64(batch[np.uint64(lane)]), places[np.uint64(2 * BATCH + lane)] + 0
+            at, home, lane = np.uint64(lane), places[np.uint64(2 * BATCH + lane)] + 0, lane + 1
+            word, place = np.uint64(batch[at]), places[at] + 0
             point = (
                 self.low[0] + fraction(word) * self.sides[0],
                 self.low[1] + fraction(rotated(word, 32)) * self.sides[1],
             )
-            count, byte = -1, int(np.int64(word)) & 255
-            if len(old.delta) == 2 and home >= 0:  # n and t are the only statistics
-                place, cell = places[np.uint64(lane)] + 0, places[np.uint64(BATCH + lane)] + 0
-                count = count_roughly(grid, place, cell, self.r2)
-            lane += 1
             if self.fills_box or covers(target.region, point):
-                if count < 0:
-                    delta = effect(target, grid, point, 0)
-                else:
-                    delta = replaced(old.delta, 1, count)
+                delta, byte = _effect(self, target, grid, point, place, home), batch[at] & 255
                 if len(delta) == 2 and delta[1] <= self.allowed[byte + 1]:
                     break
                 if is_kept(log_intensity(target, delta) - target.log_bound, byte, rng):
                     break
         for j in range(1, len(delta)):
-            x.totals[j] += delta[j] - old.delta[j]
-        release(grid, old.slot, old.point)
+            x.totals[j] += delta[j] - lost[j]
+        release(grid, slot, old)
         x.slots[np.uint64(index)] = insert(grid, point, home)
         batch[_NEXT], places[_OPEN] = lane, undecided
         return True
+
+
+@inline
+def _effect(
+    move: ScreenedGibbs, target: Target, grid: Grid, point: Point, word: int, block: int
+) -> Vector:
+    """Return a point's effect. Its packed location and its cell are enough if that is n and t."""
+    if len(target.weights) == 2 and np.uint64(block) < np.uint64(grid.cells):
+        count = count_roughly(grid, word, block, move.r2)
+        if count >= 0:
+            return replaced(replaced(target.weights, 0, 1.0), 1, count)
+    return effect(target, grid, point, 0)
 
 
 @inline
