@@ -1,5 +1,7 @@
 """Naming the statistics in (chain, draw, column) draws."""
 
+from typing import Any
+
 import numpy as np
 
 from pointproc.geometry.window import Floats
@@ -47,15 +49,21 @@ def forbidden_problem(process: Process, draws: Floats) -> str | None:
     return None
 
 
+def _whole(values: Floats) -> Any:
+    return np.rint(values, out=np.empty(values.shape, np.int64), casting="unsafe")
+
+
 def recorded(process: Process, draws: Floats) -> dict[str, Floats]:
     """Return what a run reports: the statistics, with totals over types, and counts as integers."""
-    totals = {"t": close_pairs(process, draws)} if has_t(process) else {}
-    totals["n"] = draws[:, :, : process.type_count].sum(axis=2)
-    series = {name: np.rint(values).astype(np.int64) for name, values in totals.items()}
+    series: dict[str, Any] = dict.fromkeys(("t", "n") if has_t(process) else ("n",))
     for j, term in enumerate(process.terms):
         values = draws[:, :, j]
         if isinstance(term.link, Linear):
             values = values * term.link.scale
-        series[term.name] = np.rint(values).astype(np.int64) if term.counts else values
+        series[term.name] = _whole(values) if term.counts else values
+    if has_t(process) and series["t"] is None:
+        series["t"] = _whole(close_pairs(process, draws))
+    if series["n"] is None:
+        series["n"] = _whole(draws[:, :, : process.type_count].sum(axis=2))
     series.pop("overlaps", None)
     return series

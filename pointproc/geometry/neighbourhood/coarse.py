@@ -77,7 +77,7 @@ def _nearby(builder: Any, first: Any, cell: Any, row: Any, narrow: Any, word: An
 
 
 def _twice_each(builder: Any, flags: Any, others: Any) -> Any:
-    """Return a word with two bits for each lane of two comparisons, which x86 makes in two steps."""
+    """Return a word with two bits for each lane of two comparisons: two steps on x86."""
     count = flags.type.count
     words, halves = ir.VectorType(_I32, count), ir.VectorType(_I16, 2 * count)
     both = (builder.bitcast(builder.sext(some, words), halves) for some in (flags, others))
