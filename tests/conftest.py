@@ -1,14 +1,25 @@
+import gc
 import os
 import sys
 
 import hypothesis
 import pytest
+import threadpoolctl
 
 import pointproc as pp
 
 os.environ["MPLBACKEND"] = "Agg"
 hypothesis.settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def less_overhead():
+    """Spare the collector all that was imported, and keep BLAS off the other workers' cores."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    with threadpoolctl.threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+        yield
 
 
 @pytest.fixture(autouse=True)
