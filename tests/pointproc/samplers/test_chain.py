@@ -112,17 +112,20 @@ def test_tiles_count_a_saturated_statistic_once():
 def test_the_screen_decides_no_trial(model, window, n):
     start = pp.simulate(model, window, n, rng=1).points - window.low, np.zeros(n, np.uint8)
 
-    def after(updates, model, allowed=None):
+    def after(updates, model, allowed=None, reach=1):
         chain = make_chain(checked_process(model, window, n), "gibbs", 0, Stream(1), start)
         if allowed:
             chain._move.allowed[:] = allowed(chain._move.allowed)
+        chain._move = chain._move._replace(r2=chain._move.r2 * reach**2)
         pairs = Runner(0).advance([chain], 1, updates, "").draws[0, 0, 1]
-        assert pairs == brute_pairs(chain.points()[0], window, getattr(model, "core", model.R))
+        radius = getattr(model, "core", model.R)
+        assert reach != 1 or pairs == brute_pairs(chain.points()[0], window, radius)
         return chain.points()[0]
 
     # A core has every trial searched in full, and one so small changes nothing else.
     plain = pp.StraussHard(R=model.R, core=getattr(model, "core", 1e-9), c=getattr(model, "c", 0))
     assert np.array_equal(after(300_000, model), after(300_000, plain, lambda _: 255))
+    assert model.R > 10 or not np.array_equal(after(2000, model), after(2000, model, reach=1.02))
     if 0 < plain.c < 0.9:
         assert not np.array_equal(after(2000, model), after(2000, model, lambda most: most // 2))
 
