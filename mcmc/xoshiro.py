@@ -59,25 +59,29 @@ def bits(state: State) -> np.uint64:
 
 
 @intrinsic(prefer_literal=True)
-def fill_bits(_: Any, states: Any, out: Any, count: Any) -> Any:
-    """Fill a constant multiple of four words of `out` from four generators, side by side.
+def fill_bits(_: Any, states: Any, out: Any, start: Any, count: Any) -> Any:
+    """Fill a constant multiple of four words from ``out[start]`` on, from four generators.
 
-    `states` holds the first word of each, then the second, and so on.
+    They run side by side. `states` holds the first word of each, then the second, and so on.
     """
     four = ir.VectorType(ir.IntType(64), 4)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def row(k: int, index: int) -> Any:
-            data = context.make_array(signature.args[k])(context, builder, args[k]).data
+        def row(index: int) -> Any:
+            data = context.make_array(states)(context, builder, args[0]).data
             return builder.gep(builder.bitcast(data, four.as_pointer()), [four.element(index)])
 
         def rotate(word: Any, by: int) -> Any:
             left, right = four([by] * 4), four([64 - by] * 4)
             return builder.or_(builder.shl(word, left), builder.lshr(word, right))
 
-        a, b, c, d = (builder.load(row(0, index), align=8) for index in range(4))
-        for index in range(count.literal_value // 4):
-            builder.store(builder.add(rotate(builder.add(a, d), 23), a), row(1, index), align=8)
+        a, b, c, d = (builder.load(row(index), align=8) for index in range(4))
+        words = ir.VectorType(four.element, count.literal_value)(None)
+        for index in range(0, count.literal_value, 4):
+            found = builder.add(rotate(builder.add(a, d), 23), a)
+            for lane in range(4):
+                word = builder.extract_element(found, four.element(lane))
+                words = builder.insert_element(words, word, four.element(index + lane))
             c, d, shifted = builder.xor(c, a), builder.xor(d, b), builder.shl(b, four([17] * 4))
             a, b, c, d = (
                 builder.xor(a, d),
@@ -85,11 +89,14 @@ def fill_bits(_: Any, states: Any, out: Any, count: Any) -> Any:
                 builder.xor(c, shifted),
                 rotate(d, 45),
             )
+        first = builder.gep(context.make_array(out)(context, builder, args[1]).data, [args[2]])
+        # At once, as a wide load of narrow stores would have to wait for them to finish.
+        builder.store(words, builder.bitcast(first, words.type.as_pointer()), align=8)
         for index, word in enumerate((a, b, c, d)):
-            builder.store(word, row(0, index), align=8)
+            builder.store(word, row(index), align=8)
         return context.get_dummy_value()
 
-    return types.void(states, out, count), generate
+    return types.void(states, out, types.int64, count), generate
 
 
 @inline

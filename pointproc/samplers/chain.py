@@ -22,7 +22,7 @@ from pointproc.samplers.moves.event_chain import event_chain_move
 from pointproc.samplers.moves.gibbs import gibbs_move
 from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
 from pointproc.samplers.moves.relabel import Relabel, Swap
-from pointproc.samplers.moves.screened_gibbs import screened_move
+from pointproc.samplers.moves.screened_gibbs import ScreenedGibbs, screened_move
 from pointproc.samplers.state import apart
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
@@ -166,6 +166,8 @@ class PointChain(PatternChain):
         if carry and all(name in saved and saved[name].shape == own[name].shape for name in own):
             for name, array in own.items():
                 array[:] = saved[name]
+            if isinstance(self._move, ScreenedGibbs):
+                self._move.resume(self._x.grid)
 
     def load(self, saved: Arrays) -> None:
         self._reload(saved, carry=True)

@@ -135,7 +135,7 @@ def _sum(
         n, sums, share = kept.sizes[k], out[k], row_of(kept.shifts, k, low)
         point = share = replaced(share, 0, share[0] * steps[0])
         for i in range(n):
-            slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, low), -1)
+            slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, low))
         for start in range(0, plan.nodes, _BLOCK):  # the integral of D lambda, in stages
             used = 0
             for _ in range(min(_BLOCK, plan.nodes - start)):

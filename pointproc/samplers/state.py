@@ -81,7 +81,7 @@ def lift(target: Target, x: Configuration, index: int) -> Lifted:
 @inline
 def place(target: Target, grid: Grid, point: Point, type_: int) -> int:
     """Put a point of some type in a grid that has room, and return its slot."""
-    slot = insert(grid, point, -1)
+    slot = insert(grid, point)
     if is_typed(target):
         grid.types[slot] = type_
     return slot
@@ -277,11 +277,12 @@ def apart(value: Any) -> Any:
     """Give a small array, or each one in some named tuples, cache lines of its own.
 
     NumPy packs them together, and two threads that write to one line keep taking it from each
-    other.
+    other. It also starts on a line, so that no vector of it lies across two.
     """
     if isinstance(value, np.ndarray) and 0 < value.nbytes < 1024 and value.flags.writeable:
-        margin = 128 // value.itemsize
-        own = np.empty(value.size + 2 * margin, value.dtype)[margin:-margin].reshape(value.shape)
+        lines = np.empty(value.nbytes + 320, np.uint8)
+        start = 128 + -lines.ctypes.data % 64
+        own = lines[start : start + value.nbytes].view(value.dtype).reshape(value.shape)
         own[...] = value
         return own
     return type(value)(*map(apart, value)) if hasattr(value, "_fields") else value

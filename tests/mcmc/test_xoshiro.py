@@ -60,7 +60,7 @@ def test_seeds():
 def test_four_generators_side_by_side_equal_each_alone():
     @kernel
     def together(states, out):
-        xoshiro.fill_bits(states, out, 16)
+        xoshiro.fill_bits(states, out, 0, 16)
 
     def alone(state):
         words(state, out := np.empty(8, np.uint64))

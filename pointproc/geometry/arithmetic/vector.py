@@ -41,6 +41,12 @@ def splat(builder: Any, value: Any, like: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, like.type.count)(None))
 
 
+def joined(builder: Any, first: Any, second: Any) -> Any:
+    """Emit two vectors of one type, end to end."""
+    count = 2 * first.type.count
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, count)([*range(count)]))
+
+
 def as_bits(builder: Any, flags: Any) -> Any:
     """Emit a word with one bit for each lane of a comparison."""
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _I64)

@@ -28,10 +28,10 @@ from pointproc.geometry.arithmetic.vector import (
 from pointproc.geometry.neighbourhood.coarse import (
     ABSENT,
     BITS,
-    ROUGH,
     STEPS,
     VACANT,
     coarse_count,
+    links_around,
     packed,
 )
 from pointproc.geometry.window import Window
@@ -110,13 +110,11 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
     """Count the points whose squared distance from a location is below r2."""
     total = chained = 0
     if _has_coarse(grid):
-        scale, row, link = grid.scale[0] * STEPS, grid.shape[1], grid.link
+        scale, row = grid.scale[0] * STEPS, grid.shape[1]
         x, y = int(point[0] * scale), int(point[1] * scale)
-        low = (x >> BITS) * row + (y >> BITS)
-        word, steps2 = packed(x, y), r2 * scale * scale
-        total = coarse_count(grid.coarse, low, row, grid.narrow, word, steps2, 1)
-        chained = link[np.uint64(low)] | link[np.uint64(low + 1)]
-        chained |= link[np.uint64(low + row)] | link[np.uint64(low + row + 1)]
+        first, steps2 = (x >> BITS) * row + (y >> BITS), r2 * scale * scale
+        total = coarse_count(grid.coarse, first, row, grid.narrow, packed(x, y), steps2)
+        chained = links_around(grid.link, first, row)
     else:
         for corner in range(1 << len(point)):
             cell = nearby_cell(grid, point, corner)
@@ -126,24 +124,19 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
         again, corner, block = total < 0, 0, 0
         total = max(total, 0)
         while block or corner < 1 << len(point):
-            first = not block
-            if first:
+            is_cell = not block
+            if is_cell:
                 block, corner = nearby_cell(grid, point, corner), corner + 1
-            if again or not first:
+            if again or not is_cell:
                 total += bit_count(close_in_block(grid, block, point, r2))
             block = grid.link[np.uint64(block)] + 0
     return total
 
 
 @inline
-def count_roughly(grid: Grid, word: int, home: int, r2: float) -> int:
-    """Count the points close to a `ROUGH` packed location in a cell, or return -1 if in doubt."""
-    row, link = grid.shape[1], grid.link
-    cell = home - (word >> BITS - 1 & 1) * row - (word >> 16 + BITS - 1 & 1)
-    total = coarse_count(grid.coarse, cell, row, grid.narrow, word, r2, ROUGH)
-    chained = link[np.uint64(cell)] | link[np.uint64(cell + 1)]
-    chained |= link[np.uint64(cell + row)] | link[np.uint64(cell + row + 1)]
-    return -1 if chained else total
+def first_around(grid: Grid, word: int, home: int) -> int:
+    """Return the first of the cells around a packed location, given its own."""
+    return home - (word >> BITS - 1 & 1) * grid.shape[1] - (word >> 16 + BITS - 1 & 1)
 
 
 @inline
@@ -229,9 +222,15 @@ def has_room(grid: Grid) -> bool:
 
 
 @inline
-def insert(grid: Grid, point: Point, cell: int) -> int:
-    """Add a point to a grid that `has_room`, and return its slot. Its `cell` is -1 if unknown."""
-    block = cell if cell >= 0 else _cell(grid, point, STEPS // 2, 0)
+def insert(grid: Grid, point: Point) -> int:
+    """Add a point to a grid that `has_room`, and return its slot."""
+    x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
+    return insert_in(grid, _cell(grid, point, STEPS // 2, 0), point, packed(x, y))
+
+
+@inline
+def insert_in(grid: Grid, block: int, point: Point, word: int) -> int:
+    """The same, for a point whose cell and packed location are known."""
     free = _free_lanes(grid, block)
     while not free:
         if not grid.link[block]:
@@ -245,8 +244,7 @@ def insert(grid: Grid, point: Point, cell: int) -> int:
     for axis in range(len(point)):
         grid.coordinates[np.uint64((block * len(point) + axis) * lanes + lane)] = point[axis]
     if _has_coarse(grid):
-        x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
-        grid.coarse[np.uint64(block * lanes + lane)] = packed(x, y)
+        grid.coarse[np.uint64(block * lanes + lane)] = word
     return block * LANES + lane
 
 

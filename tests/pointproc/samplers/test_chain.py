@@ -10,6 +10,7 @@ from reference import PLOT, TORUS
 import pointproc as pp
 from mcmc.rng import Stream
 from mcmc.runner import Runner, RunOptions
+from pointproc.geometry.neighbourhood.batches import MOST_SLACK
 from pointproc.samplers.chain_setup import make_chain
 from pointproc.samplers.sample import checked_process
 from pointproc.samplers.tiles import rounds
@@ -124,7 +125,7 @@ def test_the_screen_decides_no_trial(model, window, n):
 
     # A core has every trial searched in full, and one so small changes nothing else.
     plain = pp.StraussHard(R=model.R, core=getattr(model, "core", 1e-9), c=getattr(model, "c", 0))
-    assert np.array_equal(after(300_000, model), after(300_000, plain, lambda _: 255))
+    assert np.array_equal(after(300_000, model), after(300_000, plain, lambda _: MOST_SLACK))
     assert model.R > 10 or not np.array_equal(after(2000, model), after(2000, model, reach=1.02))
     if 0 < plain.c < 0.9:
         assert not np.array_equal(after(2000, model), after(2000, model, lambda most: most // 2))
