@@ -1,5 +1,6 @@
 """Running tasks on threads or on an executor, so that Ctrl-C stops them."""
 
+import collections
 import concurrent.futures
 import contextlib
 import os
@@ -46,6 +47,40 @@ def worker_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def _running(work: Callable[[], None], count: int) -> Iterator[None]:
+    """Run `work` on so many new threads. On leaving, call it off and wait for them."""
+    stop, go = threading.Event(), threading.Event()
+    stops = (*getattr(_local, "stops", ()), stop)
+
+    def begin() -> None:
+        _local.stops = stops
+        go.wait()  # else this thread can hold the core on which the others are being started
+        work()
+
+    threads = [threading.Thread(target=begin, daemon=True) for _ in range(count)]
+    try:
+        for thread in threads:
+            thread.start()
+        go.set()
+        yield
+    finally:
+        stop.set()
+        go.set()
+        for thread in threads:
+            if thread.ident is not None:
+                thread.join()
+
+
+def _next_from(items: queue.SimpleQueue[T]) -> T:
+    """Wait for an item, until the work is called off."""
+    while True:
+        try:
+            return items.get(timeout=_POLL)
+        except queue.Empty:
+            check_stop()
+
+
 def on_threads(
     function: Callable[[T], R],
     tasks: Sequence[T],
@@ -56,16 +91,10 @@ def on_threads(
 
     No thread is still at work when this returns or raises.
     """
-    if not tasks:
-        return
-    stop, go = threading.Event(), threading.Event()
-    stops = (*getattr(_local, "stops", ()), stop)
     waiting = iter(range(len(tasks)))
     results: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
 
     def work() -> None:
-        _local.stops = stops
-        go.wait()  # else this thread can hold the core on which the others are being started
         for index in waiting:
             try:
                 check_stop()
@@ -74,41 +103,64 @@ def on_threads(
                 results.put((index, None, error))
                 return
 
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(workers, len(tasks)))]
-    try:
-        for thread in threads:
-            thread.start()
-        go.set()
-        remaining = len(tasks)
-        while remaining:
-            try:
-                index, result, error = results.get(timeout=_POLL)
-            except queue.Empty:
-                continue
+    with _running(work, min(workers, len(tasks))):
+        for _ in range(len(tasks)):
+            index, result, error = _next_from(results)
             if error is not None:
                 raise error
             finished(index, result)
-            remaining -= 1
-    finally:
-        stop.set()
-        go.set()
-        for thread in threads:
-            if thread.ident is not None:
-                thread.join()
 
 
-def for_each(function: Callable[[T], object], tasks: Sequence[T], workers: int) -> None:
-    """Do tasks for their effects: on threads, or in this one if there is one worker."""
-    waiting = iter(tasks)
+class Team:
+    """This thread and some others, which share out one stage of short tasks after another.
 
-    def work(_: int) -> None:
-        for task in waiting:
-            check_stop()
-            function(task)
+    Were this one only to wait, the system would place the others as though its core were busy,
+    and two of them would share a core for some milliseconds.
+    """
 
-    if workers > 1:  # each thread reports once, as waking this one would take a core from them
-        return on_threads(work, range(min(workers, len(tasks))), workers)
-    work(0)
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._stages: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._outcomes: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+
+    @classmethod
+    @contextlib.contextmanager
+    def of(cls, size: int) -> Iterator["Team"]:
+        """Start the threads. None is still at work when the block ends."""
+        team = cls(size)
+        with _running(team._assist, size - 1):
+            try:
+                yield team
+            finally:
+                for _ in range(size - 1):
+                    team._stages.put(None)
+
+    def _assist(self) -> None:
+        try:
+            while stage := _next_from(self._stages):
+                stage()
+                self._outcomes.put(None)
+        except BaseException as error:
+            self._outcomes.put(error)
+
+    def for_each(self, function: Callable[[T], object], tasks: Sequence[T]) -> None:
+        """Do tasks for their effects. If one raises, the team's block must end."""
+        waiting, others = iter(tasks), min(self.size, len(tasks)) - 1
+
+        def stage() -> None:
+            try:
+                for task in waiting:
+                    check_stop()
+                    function(task)
+            finally:
+                collections.deque(waiting, 0)  # after an error, no thread begins another
+
+        for _ in range(others):
+            self._stages.put(stage)
+        stage()
+        for _ in range(others):
+            if (error := _next_from(self._outcomes)) is not None:
+                raise error
 
 
 def as_executor(executor: Any) -> concurrent.futures.Executor | None:

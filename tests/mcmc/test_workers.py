@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from mcmc import progress, runner
+from mcmc.workers import Team
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcmc.ConvergenceWarning")
 every_call = pytest.mark.parametrize("call", calls.ALL, ids=lambda call: call.__name__)
@@ -145,3 +146,32 @@ def test_a_progress_bar_goes_to_standard_error(capsys):
     assert (out, "sampling: 100%" in err) == ("", True)
     calls.sample(rng=1, progress=False)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_a_team_finishes_each_stage_before_the_next(size):
+    done = []
+    with Team.of(size) as team:
+        for count in (0, 1, 3, 40):
+            team.for_each(lambda task: (time.sleep(1e-3), done.append(task)), range(count))
+            assert sorted(done) == list(range(count))
+            done.clear()
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_an_error_in_a_team_is_raised_and_ends_its_threads(in_caller):
+    caller, before, begun = threading.current_thread(), set(threading.enumerate()), []
+    together = threading.Barrier(2, timeout=30)
+
+    def task(number):
+        begun.append(number)
+        if number < 2:
+            together.wait()
+        if (threading.current_thread() is caller) == in_caller:
+            raise KeyError(number)
+        time.sleep(0.01)
+
+    with pytest.raises(KeyError), Team.of(2) as team:
+        team.for_each(task, range(3000))
+    assert len(begun) < 3000
+    assert set(threading.enumerate()) <= before

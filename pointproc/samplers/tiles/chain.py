@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from mcmc.checkpoint import Arrays
+from mcmc.workers import Team
 from mcmc.xoshiro import State
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Types
@@ -59,11 +60,10 @@ class TiledChain(PatternChain):
         """Nothing changes until the round is complete, so it can be called off."""
         check_growth(self._x.size())
         generator = np.random.Generator(np.random.PCG64([*self._key.tolist(), self._rounds]))
-        tiles = TileRound(
-            self.process, self.method, self._x, updates, generator, self.workers, room
-        )
-        totals = self._totals if self._rounds else tiles.statistics()
-        x, change = tiles.update()
+        with Team.of(self.workers) as team:
+            tiles = TileRound(self.process, self.method, self._x, updates, generator, team, room)
+            totals = self._totals if self._rounds else tiles.statistics()
+            x, change = tiles.update()
         self._x, self._totals, self._rounds = x, totals + change, self._rounds + 1
 
     def advance(self, out: Floats, thin: int, done: int, stop: int) -> int:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.workers import check_stop, for_each
+from mcmc.workers import Team, check_stop
 from pointproc.geometry.box import Box
 from pointproc.geometry.window import Floats
 from pointproc.models.compiled.target import Target
@@ -85,26 +85,24 @@ def _topology(shape: tuple[int, ...], periodic: bool) -> tuple[Indices, Indices,
     return index, colours, np.column_stack([numbers, np.arange(len(index))])
 
 
-def _sorted(tiling: Tiling, x: PointRows, workers: int) -> tuple[Floats, Types, Indices]:
+def _sorted(tiling: Tiling, x: PointRows, team: Team) -> tuple[Floats, Types, Indices]:
     """Sort by tile, and return each tile's rows. The sort is stable, however it is shared out."""
-    shares = np.array_split(x.runs, 3 * workers - 2)  # so that a quicker core can take more
+    shares = np.array_split(x.runs, 3 * team.size - 2)  # so that a quicker core can take more
     counts = np.zeros((len(shares), 2 * math.prod(tiling.shape)), np.int64)
-    for_each(
+    team.for_each(
         lambda i: frames.count_buckets(tiling, x.points, shares[i], counts[i]),
         range(len(shares)),
-        workers,
     )
     ends = counts.T.cumsum().reshape(-1, len(shares)).T
     starts = np.ascontiguousarray(ends - counts)
     rows = np.zeros((counts.shape[1] // 2, 4), np.int64)
     rows[:, 1:] = np.column_stack([starts[0, ::2], starts[0, 1::2], ends[-1, 1::2]])
     points, types = np.empty((x.size(), len(tiling.shape))), np.empty(x.size(), np.uint8)
-    for_each(
+    team.for_each(
         lambda i: frames.fill_buckets(
             tiling, x.points, x.types, shares[i], starts[i], points, types
         ),
         range(len(shares)),
-        workers,
     )
     return points, types, rows
 
@@ -141,7 +139,7 @@ def _framed(process: Process, frame: Frame) -> Target:
 class TileRound:
     """A randomly shifted chequerboard. Tiles of one colour cannot affect each other.
 
-    `room` scales the rows that are set aside for births. Like `workers`, it changes no result.
+    `room` scales the rows that are set aside for births. Like the `team`, it changes no result.
     """
 
     def __init__(
@@ -151,17 +149,17 @@ class TileRound:
         x: PointRows,
         updates: int,
         generator: np.random.Generator,
-        workers: int,
+        team: Team,
         room: int,
     ) -> None:
-        self._process, self._method, self._workers = process, method, workers
+        self._process, self._method, self._team = process, method, team
         window, counts = process.window, tile_counts(process)
         width = tuple(side / m for side, m in zip(window.lengths, counts, strict=True))
         shift = tuple((generator.random(len(width)) * width).tolist())
         shape = tuple(m + (not window.periodic) for m in counts)
         period = window.lengths if window.periodic else ()
         tiling = Tiling(width, shift, shape, process.halo, window.lengths, period)
-        points, types, rows = _sorted(tiling, x, workers)
+        points, types, rows = _sorted(tiling, x, team)
         index, colours, neighbours = _topology(shape, window.periodic)
         own = [generator.permutation(np.flatnonzero(colours == c)) for c in range(2 ** len(shape))]
         own = [np.append(some, np.full(len(some) % 2, -1)).reshape(-1, 2) for some in own]
@@ -247,10 +245,10 @@ class TileRound:
     def _share_out(self, count: bool, start: int, stop: int) -> None:
         batches = []
         while start < stop:  # ever smaller, so that the threads finish together
-            size = min(math.ceil((stop - start) / (3 * self._workers - 2)), 32)
+            size = min(math.ceil((stop - start) / (3 * self._team.size - 2)), 32)
             batches.append(range(start, start + size))
             start += size
-        for_each(functools.partial(self._work, count), batches, self._workers)
+        self._team.for_each(functools.partial(self._work, count), batches)
 
     def _total(self) -> Floats:
         total = self._round.changes.sum(axis=0)
