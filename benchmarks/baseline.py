@@ -100,6 +100,14 @@ def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
         "beta and c for the pines": lambda: call(
             pp.fit.mle, pines, pp.Strauss(R=0.7), False, rng=1, workers=1
         ),
+        "`mle` of the pines as two types": lambda: call(
+            pp.fit.mle,
+            pp.Pattern(pines.points, plot, np.arange(71) % 2),
+            pp.MultiStrauss(types=[0, 1], R=0.9),
+            False,
+            rng=1,
+            workers=1,
+        ),
         "Pseudolikelihood of the pines": lambda: call(
             pp.fit.pseudolikelihood, pines, pp.Strauss(R=0.7)
         ),

@@ -27,7 +27,7 @@ FORMAT_VERSION = 2
 
 #: Rises when fits come to take other steps. A file keeps the revision under which it began, and a
 #: fit takes the steps of that revision, so that the stored draws still serve.
-REVISION = 1
+REVISION = 2
 
 #: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
 INTERVAL = 1.0

@@ -6,7 +6,8 @@ points has the same mean as the integral of D lambda.
 
 With a fixed number, moving a point from x to u at the rate lambda(u) is reversible. So the sum over
 x of the integral of (D(x) - D(u)) lambda(u) has mean 0. Only x and u in strips that do not touch
-are paired, as then neither changes the other's D.
+are paired, as then neither changes the other's D. With several types, each integral is summed over
+them, and a point that moves keeps its type.
 
 Either identity still holds with each term multiplied by a power of T of the other points. Those
 controls move with the squares and cubes of T. The integrals are sums over a randomly shifted
@@ -23,23 +24,28 @@ from numpy.typing import NDArray
 from mcmc.jit import either, inline, kernel
 from pointproc.geometry.arithmetic.lanes import exponentiate
 from pointproc.geometry.arithmetic.vector import LANES, Point, replaced, row_of
-from pointproc.geometry.neighbourhood.grid import Grid, hide, insert, point_at, release, restore
+from pointproc.geometry.neighbourhood.grid import Grid, hide, point_at, release, restore
 from pointproc.geometry.window import STEPS, Floats, covers
-from pointproc.models.compiled.target import Target, effect, log_intensity
+from pointproc.models.compiled.target import Target, store_changes, term_count
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
-from pointproc.samplers.state import Snapshots, configuration, snapshots
+from pointproc.samplers.state import Snapshots, configuration, place, snapshots, type_at
 
-_MOST_TERMS, _MOST_SQUARED = 10, 3
+_MOST_TERMS = 10
+_MOST_SQUARED = {1: 3, 2: 5}  # unknown terms, by the revision of a fit's steps
 _FEWEST_STRIPS, _MOST_STRIPS = 4, 64
 _NODES_PER_POINT = 4.5
 _LEAST_FILLED = 0.1  # of the box in which the lattice lies
 _KEPT_AT_ONCE = 2**15  # points
 _BLOCK = 128  # nodes that go through each stage together, so that their searches overlap
 
-# Sums, each with a value for every term: the integral; the points' terms, alone and times the
-# square of their own D; those times each of their D; and then the integral in each strip.
-_WHOLE, _SINGLE, _CUBED, _PRODUCTS = range(4)
+# Sums, each with a value for every term: the points' terms, alone and times the square of their
+# own D; those times each of their D; and then for each type its integral, whole and in each strip.
+_SINGLE, _CUBED, _PRODUCTS = range(3)
+
+# The rows of a block of nodes: lambda, the strips before each, and the coordinates.
+# After them comes D for one node after another.
+_STRIP, _AXES = 1, 2
 
 
 class Plan(NamedTuple):
@@ -56,6 +62,7 @@ class Plan(NamedTuple):
     volume: float  # that a node stands for
     across: Point  # strips per unit of length along each axis; all but one are 0
     strips: int  # 1 if the number of points is random
+    types: int
 
     @property
     def size(self) -> int:
@@ -76,20 +83,23 @@ def _lattice(about: float, dimension: int) -> tuple[int, Point]:
     return nodes, (1 / nodes, *(STEPS[dimension] if dimension > 2 else [before / nodes]))
 
 
-def plan_for(process: Process, unknown: NDArray[np.int64]) -> Plan | None:
+def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Plan | None:
     """Plan the controls for estimating some terms of a process, or return None if it has none."""
+    if revision < (1 if len(process.target.weights) == len(process.terms) else 2):
+        return None  # the fit began when such a process had none
     (low, sides), fixed = process.extent, process.counts is not None
-    terms = [j for j, term in enumerate(process.terms) if term.natural != FORBIDDEN][fixed:]
+    terms = [j for j, term in enumerate(process.terms) if term.natural != FORBIDDEN]
+    terms = terms[fixed * process.type_count :]
     longest, filled = sides.index(max(sides)), process.volume / math.prod(sides)
     strips = min(int(sides[longest] / (process.halo or 1e-100)), _MOST_STRIPS) if fixed else 1
-    each_is_seen = len(process.target.weights) == len(process.terms)
-    if not (each_is_seen and 0 < len(terms) <= _MOST_TERMS) or process.locations is not None:
+    if not 0 < len(terms) <= _MOST_TERMS or process.locations is not None:
         return None
-    if filled < _LEAST_FILLED or (fixed and strips < _FEWEST_STRIPS):
+    if filled < _LEAST_FILLED or (fixed and (strips < _FEWEST_STRIPS or process.retype)):
         return None
-    squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED)
+    squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED[min(revision, 2)])
     products = np.array([*itertools.combinations_with_replacement(squared, 2)], np.int64)
-    nodes, steps = _lattice(_NODES_PER_POINT * process.expected / filled, len(sides))
+    each = process.expected / process.type_count
+    nodes, steps = _lattice(_NODES_PER_POINT * each / filled, len(sides))
     across = [0.0] * len(sides)
     across[longest] = fixed * strips / sides[longest] * (1 - 1e-9)
     return Plan(
@@ -104,15 +114,88 @@ def plan_for(process: Process, unknown: NDArray[np.int64]) -> Plan | None:
         volume=math.prod(sides) / nodes,
         across=tuple(across),
         strips=strips,
+        types=process.type_count,
     )
 
 
 @inline
-def _strip(low: Point, across: Point, point: Point) -> int:
-    place = 0.0
+def _strips_before(low: Point, across: Point, point: Point) -> float:
+    along = 0.0
     for axis in range(len(point)):
-        place += (point[axis] - low[axis]) * across[axis]
-    return int(place)
+        along += (point[axis] - low[axis]) * across[axis]
+    return along
+
+
+@inline
+def _integrate(
+    target: Target,
+    grid: Grid,
+    plan: Plan,
+    share: Point,
+    type_: int,
+    work: Floats,
+    sums: Floats,
+) -> None:
+    """Add the integral of D lambda for one type to its sums. The lattice is shifted by `share`."""
+    p, low, sides, steps, u = term_count(target), plan.low, plan.sides, plan.steps, np.uint64
+    whole, changes = _integrals(target, plan, type_), (_AXES + len(low)) * _BLOCK
+    point = share = replaced(share, 0, share[0] * steps[0])
+    for start in range(0, plan.nodes, _BLOCK):
+        count, used = min(_BLOCK, plan.nodes - start), 0
+        for axis in range(len(low)):
+            offset, step, corner, side = share[axis], steps[axis], low[axis], sides[axis]
+            for i in range(count):
+                turns = offset + (start + i) * step
+                work[u((_AXES + axis) * _BLOCK + i)] = corner + (turns - np.floor(turns)) * side
+        for i in range(count):
+            for axis in range(len(low)):
+                point = replaced(point, axis, work[u((_AXES + axis) * _BLOCK + i)])
+            if plan.fills_box or covers(target.region, point):
+                work[u(_STRIP * _BLOCK + used)] = _strips_before(low, plan.across, point)
+                work[u(used)] = store_changes(target, grid, point, type_, work, changes + used * p)
+                used += 1
+        for i in range(0, used, LANES):
+            exponentiate(work, i)
+        for i in range(used):
+            at, mass = whole + p + p * int(work[u(_STRIP * _BLOCK + i)]), work[u(i)] * plan.volume
+            for a in range(p):
+                sums[u(at + a)] += mass * work[u(changes + i * p + a)]
+    for i in range(p * plan.strips):
+        sums[u(whole + i % p)] += sums[u(whole + p + i)]
+
+
+@inline
+def _integrals(target: Target, plan: Plan, type_: int) -> int:
+    """Return where a type's integrals begin among the sums."""
+    return (_PRODUCTS + term_count(target) + type_ * (1 + plan.strips)) * term_count(target)
+
+
+@inline
+def _add_terms(target: Target, grid: Grid, plan: Plan, slots: NDArray[np.int32], work: Floats, sums: Floats) -> None:
+    """Add the terms of a block of points."""
+    p, u = term_count(target), np.uint64
+    for i in range(len(slots)):
+        point, type_ = point_at(grid, slots[i] + 0), type_at(target, grid, slots[i] + 0)
+        hide(grid, slots[i] + 0)
+        store_changes(target, grid, point, type_, work, _BLOCK + i * p)
+        restore(grid, slots[i] + 0, point)
+        work[i] = _strips_before(plan.low, plan.across, point)
+    for i in range(len(slots)):
+        own, type_ = _BLOCK + i * p, type_at(target, grid, slots[i] + 0)
+        whole = _integrals(target, plan, type_)
+        first, last = whole + p, whole + p * plan.strips
+        at = first + p * int(work[i])
+        before, after = either(at > first, at - p, last), either(at < last, at + p, first)
+        near = sums[u(before + type_)] + sums[u(at + type_)] + sums[u(after + type_)]
+        mass = sums[u(whole + type_)] - near
+        for a in range(p):
+            near = sums[u(before + a)] + sums[u(at + a)] + sums[u(after + a)]
+            far, change = sums[u(whole + a)] - near, work[u(own + a)]
+            term = mass * change - far if last > first else change
+            sums[u(_SINGLE * p + a)] += term
+            sums[u(_CUBED * p + a)] += term * change * change
+            for b in range(p):
+                sums[u((_PRODUCTS + a) * p + b)] += term * work[u(own + b)]
 
 
 @kernel
@@ -129,59 +212,19 @@ def _sum(
 
     The grid has room for any pattern, and is left as it was found.
     """
-    p, low, sides, steps, u = len(target.weights), plan.low, plan.sides, plan.steps, np.uint64
-    first, last = (_PRODUCTS + p) * p, out.shape[1] - p  # where the strips' sums begin
     for k in range(len(out)):
-        n, sums, share = kept.sizes[k], out[k], row_of(kept.shifts, k, low)
-        point = share = replaced(share, 0, share[0] * steps[0])
+        n, sums, first = kept.sizes[k], out[k], k * kept.room
         for i in range(n):
-            slots[i] = insert(grid, row_of(kept.points, k * kept.room + i, low))
-        for start in range(0, plan.nodes, _BLOCK):  # the integral of D lambda, in stages
-            used = 0
-            for _ in range(min(_BLOCK, plan.nodes - start)):
-                for axis in range(len(low)):
-                    point = replaced(point, axis, low[axis] + share[axis] * sides[axis])
-                    ahead = share[axis] + steps[axis]
-                    share = replaced(share, axis, either(ahead < 1, ahead, ahead - 1))
-                    work[u((p + 1 + axis) * _BLOCK + used)] = point[axis]
-                work[u(p * _BLOCK + used)] = first + p * _strip(low, plan.across, point)
-                used += plan.fills_box or covers(target.region, point)
-            for i in range(used):
-                for axis in range(len(low)):
-                    point = replaced(point, axis, work[u((p + 1 + axis) * _BLOCK + i)])
-                delta = effect(target, grid, point, 0)
-                delta = replaced(delta, 0, log_intensity(target, delta))  # which was 1
-                for a in range(p):
-                    work[u(a * _BLOCK + i)] = delta[a]
-            for i in range(0, used, LANES):
-                exponentiate(work, i)
-            for i in range(used):
-                at, mass = int(work[u(p * _BLOCK + i)]), work[u(i)] * plan.volume
-                for a in range(p):
-                    sums[u(at + a)] += mass * either(a > 0, work[u(a * _BLOCK + i)], 1.0)
-        for i in range(first, last + p):
-            sums[u(_WHOLE * p + i % p)] += sums[u(i)]
-        for i in range(2 * n):  # each point's term; then each point goes
-            slot = slots[u(i - n * (i >= n))] + 0
-            point = point_at(grid, slot)
-            hide(grid, slot)
-            if i >= n:
-                release(grid, slot, point)
-                continue
-            own = term = effect(target, grid, point, 0)
-            restore(grid, slot, point)
-            at, mass = first + p * _strip(low, plan.across, point), 0.0
-            before, after = either(at > first, at - p, last), either(at < last, at + p, first)
-            for a in range(p):
-                near = sums[u(before + a)] + sums[u(at + a)] + sums[u(after + a)]
-                far = sums[u(_WHOLE * p + a)] - near
-                mass = mass if a else far
-                term = replaced(term, a, mass * own[a] - far if last > first else own[a])
-            for a in range(p):
-                sums[u(_SINGLE * p + a)] += term[a]
-                sums[u(_CUBED * p + a)] += term[a] * own[a] * own[a]
-                for b in range(p):
-                    sums[u((_PRODUCTS + a) * p + b)] += term[a] * own[b]
+            point = row_of(kept.points, first + i, plan.low)
+            slots[i] = place(target, grid, point, int(kept.types[np.uint64(first + i)]) + 0)
+        for type_ in range(plan.types):
+            _integrate(target, grid, plan, row_of(kept.shifts, k, plan.low), type_, work, sums)
+        for start in range(0, n, _BLOCK):
+            _add_terms(target, grid, plan, slots[start : min(start + _BLOCK, n)], work, sums)
+        for i in range(n):
+            point = point_at(grid, slots[i] + 0)
+            hide(grid, slots[i] + 0)
+            release(grid, slots[i] + 0, point)
 
 
 class Controls:
@@ -192,12 +235,13 @@ class Controls:
         pool = (room + (len(process.held[0]) if process.held else 0)) // 4 + 1
         none = self.kept.points[:0], np.empty(0, np.uint8)
         self._x = configuration(process, process.target, *none, room, pool)
-        self._work = np.zeros(_BLOCK * (len(process.terms) + 1 + process.window.dimension))
+        self._work = np.zeros(_BLOCK * (_AXES + process.window.dimension + len(process.terms)))
+        self._terms = len(process.terms)
 
     def complete(self, target: Target, plan: Plan, rows: Floats) -> None:
         """Add the controls to the draws of the kept patterns. The accepted moves go last."""
-        p, x = len(target.weights), self._x
-        sums = np.zeros((len(rows), _PRODUCTS + p + plan.strips, p))
+        p, x = self._terms, self._x
+        sums = np.zeros((len(rows), _PRODUCTS + p + plan.types * (1 + plan.strips), p))
         _sum(
             target,
             x.grid,
@@ -207,7 +251,9 @@ class Controls:
             self._work,
             sums.reshape(-1, sums.shape[1] * p),
         )
-        single = sums[:, _SINGLE] - sums[:, _WHOLE] if plan.strips == 1 else sums[:, _SINGLE]
+        single = sums[:, _SINGLE]
+        if plan.strips == 1:
+            single = single - sums[:, _PRODUCTS + p :: 2].sum(axis=1)
         totals, products, (a, b), c = (
             rows[:, :p],
             sums[:, _PRODUCTS:][:, :p],

@@ -36,9 +36,10 @@ class Configuration(NamedTuple):
 
 
 class Snapshots(NamedTuple):
-    """The locations in successive draws. Each has `room` rows, of which it uses its size."""
+    """The points in successive draws. Each has `room` rows, of which it uses its size."""
 
     points: Floats
+    types: Types
     sizes: NDArray[np.int64]
     shifts: Floats  # (draw, axis): uniform numbers, for whatever is to be computed from each
     room: int
@@ -46,8 +47,8 @@ class Snapshots(NamedTuple):
 
 def snapshots(draws: int, room: int, dimension: int) -> Snapshots:
     """Return memory for so many patterns."""
-    points = np.empty((draws * room, dimension))
-    return Snapshots(points, np.empty(draws, np.int64), np.empty((draws, dimension)), room)
+    points, types = np.empty((draws * room, dimension)), np.zeros(draws * room, np.uint8)
+    return Snapshots(points, types, np.empty(draws, np.int64), np.empty((draws, dimension)), room)
 
 
 #: Keeps no pattern.
@@ -173,9 +174,12 @@ def advance(
                 for axis in range(kept.shifts.shape[1]):
                     kept.shifts[k, axis] = uniform(rng)
                 for i in range(x.size[0]):
-                    point = point_at(x.grid, x.slots[i] + 0)
+                    slot, at = x.slots[i] + 0, np.uint64(k * kept.room + i)
+                    point = point_at(x.grid, slot)
                     for axis in range(len(point)):
-                        kept.points[np.uint64(k * kept.room + i), axis] = point[axis]
+                        kept.points[at, axis] = point[axis]
+                    if is_typed(target):
+                        kept.types[at] = x.grid.types[slot]
             row, k = row + 1, k + 1
     give_back(rng, state)
     return done

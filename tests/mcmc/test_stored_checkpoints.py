@@ -10,6 +10,7 @@ import shutil
 import calls
 import numpy as np
 import pytest
+import stored_calls
 from reference import DATA
 from stored_calls import CALLS
 
@@ -24,7 +25,11 @@ each_version = pytest.mark.parametrize("version", [1, 2])
 each_call = pytest.mark.parametrize("name", CALLS)
 each_file = pytest.mark.parametrize(
     ("version", "name"),
-    [*itertools.product([1, 2], CALLS), ("2-revision1", "mle"), ("2-revision1", "posterior")],
+    [
+        *itertools.product([1, 2], CALLS),
+        *itertools.product(["2-revision1"], ["mle", "posterior", "types"]),
+        ("2-revision2", "types"),
+    ],
 )
 
 
@@ -69,7 +74,7 @@ def test_a_finished_file_gives_its_old_answer(version, name, tmp_path):
     path = copied(version, name, "finished", tmp_path)
     before = contents(path)[1]
     for _ in range(2):  # the second time, it has been migrated
-        assert_answer(CALLS[name](checkpoint=path), answer(version, name))
+        assert_answer(getattr(stored_calls, name)(checkpoint=path), answer(version, name))
         assert contents(path)[0]["format_version"] == 2
         assert_draws_kept(before, path)
 
@@ -89,7 +94,7 @@ def test_the_old_answer_needs_the_stored_arrays(name, tmp_path):
 @pytest.mark.filterwarnings("error::mcmc.PerformanceWarning")
 def test_a_killed_file_goes_on_from_its_draws(version, name, tmp_path):
     path = copied(version, name, "killed", tmp_path)
-    before, found = contents(path)[1], CALLS[name](checkpoint=path)
+    before, found = contents(path)[1], getattr(stored_calls, name)(checkpoint=path)
     assert_draws_kept(before, path)
     allowed = {"t": 1.5, "c": 0.08, "mean": 0.02, "x": 0.5}
     key, expected = next(iter(answer(version, name).items()))

@@ -35,4 +35,12 @@ def metropolis(**how):
     return {"x": mcmc.metropolis(_bell, [1.0, 2.0], draws=100, thin=500, chains=2, **how)["x"]}
 
 
+def types(**how):
+    pines = pp.datasets.swedish_pines()
+    pattern = pp.Pattern(pines.points, pines.window, np.arange(71) % 2)
+    fit = pp.fit.mle(pattern, pp.MultiStrauss(types=[0, 1], R=0.9), precision=0.1, **how)
+    return {"c": fit.estimate["c_0_1"], "se": fit.se["c_0_1"], "interval": fit.interval("c_0_1")}
+
+
+#: Those that have a file of every format version.
 CALLS = {call.__name__: call for call in (sample, mle, posterior, envelope, metropolis)}

@@ -126,9 +126,12 @@ class FitChains:
 
     def _planned(self) -> controls.Plan | None:
         plain = all(isinstance(chain, PointChain) for chain in self._chains)
-        if self.runner.revision and plain and len(self._observation.points) <= LARGE:
-            return controls.plan_for(self.process, self._observation.unknown)
+        if plain and len(self._observation.points) <= LARGE:
+            return self._plan_for(self.process)
         return None
+
+    def _plan_for(self, process: Process) -> controls.Plan | None:
+        return controls.plan_for(process, self._observation.unknown, self.runner.revision)
 
     @property
     def has_controls(self) -> bool:
@@ -281,7 +284,7 @@ class ExpandedChains(FitChains):
 
     def _planned(self) -> controls.Plan | None:
         outside = self._outside.process.at(self.process.theta)
-        return controls.plan_for(outside, self._observation.unknown) and super()._planned()
+        return self._plan_for(outside) and super()._planned()
 
     def _advance(self, rows: int, thin: int, label: str, controlled: bool = False) -> Floats:
         shorter = math.ceil(thin * self._outside.process.sweep / self.process.sweep)

@@ -75,6 +75,20 @@ def record(
     raise NotImplementedError
 
 
+@dispatched
+def term_count(target: "Target") -> int:
+    """Return the length of T. For a few statistics it is known while compiling."""
+    raise NotImplementedError
+
+
+@dispatched
+def store_changes(
+    target: "Target", grid: Grid, point: Point, type_: int, out: Floats, start: int
+) -> float:
+    """Write T(x + point) - T(x) from ``out[start]`` on; return the log conditional intensity."""
+    raise NotImplementedError
+
+
 class Target(NamedTuple):
     """Everything that defines a density."""
 
@@ -102,6 +116,15 @@ class _FewStatistics(Target):
     ) -> None:
         for j in range(len(delta)):
             out[j] += sign * delta[j]
+
+    def term_count(self) -> int:
+        return len(self.weights)
+
+    def store_changes(self, grid: Grid, point: Point, type_: int, out: Floats, start: int) -> float:
+        delta = effect(self, grid, point, 0)
+        for j in range(len(delta)):
+            out[np.uint64(start + j)] = delta[j]
+        return log_intensity(self, delta)
 
 
 class _ManyStatistics(Target):
@@ -131,6 +154,19 @@ class _ManyStatistics(Target):
             if place >= 0:
                 out[place] += sign * values[j]
         change(self.interaction, grid, point, type_, Adding(out, sign, first))
+
+    def term_count(self) -> int:
+        return len(self.layout[0])
+
+    def store_changes(self, grid: Grid, point: Point, type_: int, out: Floats, start: int) -> float:
+        theta, total = self.layout[0], 0.0
+        row = out[start : start + len(theta)]
+        for j in range(len(row)):
+            row[j] = 0.0
+        record(self, grid, point, type_, self.weights, 1.0, row)
+        for j in range(len(row)):
+            total += theta[j] * row[j]
+        return total
 
 
 def make_target(

@@ -88,7 +88,8 @@ class ScreenedGibbs(NamedTuple):
             point, word = (self.points[at], self.points[at + u(BATCH)]), places[at] + 0
             if not (self.fills_box or covers(target.region, point)):
                 continue
-            count, byte = _count(self, target, grid, word, places[at + u(FIRST)]), batch[at] & 255
+            count = _count(self, target, grid, word, places[at + u(FIRST)] + 0)
+            byte = batch[at] & 255
             if (count | before) >= 0:
                 if count <= self.allowed[byte + 1]:
                     x.totals[1] += count - before
