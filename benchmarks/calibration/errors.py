@@ -1,6 +1,7 @@
 """Whether the Monte Carlo errors that results state are the spread over seeds."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -25,6 +26,22 @@ def _clustered() -> pp.Pattern:
 @functools.cache
 def _large() -> pp.Pattern:
     return pp.simulate(_STRAUSS.replaced(c=0.3), pp.Box((0, 36), (0, 37)), 1000, rng=1)
+
+
+@functools.cache
+def _two_types() -> pp.Pattern:
+    model = pp.MultiStrauss(types=["a", "b"], R=R, c=[[0.2, 0.6], [0.6, 0.4]], beta=[1, 0.6])
+    return pp.simulate(model, pp.Box((0, 12), (0, 12)), rng=1)
+
+
+def _corner() -> pp.Pattern:
+    return pp.datasets.swedish_pines().subset(window=pp.Box((0, 4.6), (0, 4.6)))
+
+
+@functools.cache
+def _attracting() -> pp.Pattern:
+    model = pp.LennardJones(sigma=0.4, epsilon=0.8, R=1, beta=0.55)
+    return pp.simulate(model, pp.Box((0, 12), (0, 12)), rng=1)
 
 
 def _fit(
@@ -70,10 +87,28 @@ _CASES: dict[str, Callable[..., Figures]] = {
         _fit, _STRAUSS, "c", data=_large, precision=0.1
     ),
     "`mle`, three close pairs": functools.partial(_fit, pp.Strauss(R=0.3), "c"),
+    "One close pair, random n, `precision=0.1`": functools.partial(
+        _fit, pp.Strauss(R=0.25), "c", fixed_n=False, precision=0.1
+    ),
+    'No close pair among 11 points, `"expand"`': functools.partial(
+        _fit, _STRAUSS, "c", data=_corner, correction="expand"
+    ),
     "`mle`, Geyer": functools.partial(
         _fit, pp.Geyer(R=0.5, saturation=2), "c", data=_clustered, fixed_n=False
     ),
     "`mle`, area interaction": functools.partial(_fit, pp.AreaInteraction(R=0.35), "eta"),
+    "`mle`, Lennard-Jones's epsilon": functools.partial(
+        _fit, pp.LennardJones(R=1), "epsilon", data=_attracting
+    ),
+    "`mle`, Strauss between two types": functools.partial(
+        _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types
+    ),
+    "The same with random n": functools.partial(
+        _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types, fixed_n=False
+    ),
+    "`mle`, Geyer between two types": functools.partial(
+        _fit, pp.MultiGeyer(R=R, saturation=2), "c_a_b", data=_two_types, precision=0.05
+    ),
     "`posterior`, the mean of c": functools.partial(_posterior, fixed_n=True),
     "The same, with beta": functools.partial(_posterior, fixed_n=False),
     "`profile` of 40 radii, at 0.695": functools.partial(_profile, index=22),
@@ -87,6 +122,8 @@ def one_seed(rng: np.random.Generator, case: str) -> dict[str, float]:
     figures, found = _CASES[case](rng), {}
     for name in _FIGURES:
         value, error = figures.get(name, (0.0, 0.0))
+        if math.isnan(value):  # the standard error of an estimate of 0
+            value = error = 0.0
         found.update({name: value, f"{name} squared": value**2, f"{name} variance": error**2})
     return found
 

@@ -156,7 +156,7 @@ def solve(
         chains, updates = chains_for(runner, plot, stream.child(2)), chains.updates
     for j in zeros:
         bound, draws, more = interval_draws.zero_interval(
-            plot, chains, theta, j, goal, floor / len(zeros)
+            plot, chains, estimates, j, goal, floor / len(zeros)
         )
         estimates.intervals[j], trace = bound, trace or (chains.process, draws)
         problems += more

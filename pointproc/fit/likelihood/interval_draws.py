@@ -18,6 +18,7 @@ from pointproc.fit.numerics.intervals import (
 )
 from pointproc.fit.numerics.newton import Maximum, Quadratic, inside, inverse, profile_end
 from pointproc.fit.observation import Observation
+from pointproc.fit.results.estimate import Estimates
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.samplers import collapse
 
@@ -148,16 +149,28 @@ def intervals_for(
     return intervals, ends.problems
 
 
+def _held_share(draws: Floats, j: int, estimates: Estimates) -> float:
+    """Return the relative error that the other estimates give the log chance that term j is 0.
+
+    Its slope in a parameter is the change in that statistic's mean, given the event.
+    """
+    none, others = draws[:, :, j] < NONE, draws[:, :, estimates.free]
+    if none.all() or not none.any() or not len(estimates.free):
+        return 0.0
+    slopes = others[none].mean(axis=0) - others.mean(axis=(0, 1))
+    return float(np.linalg.norm(slopes * estimates.errors)) / -math.log(none.mean())
+
+
 def zero_interval(
     observation: Observation,
     chains: FitChains,
-    theta: Floats,
+    estimates: Estimates,
     j: int,
     precision: float,
     floor: float,
 ) -> tuple[ZeroInterval, Floats, list[str]]:
     """Bound a factor whose statistic is 0, holding the others at their estimates."""
-    process, theta = observation.process, theta.copy()
+    process, theta = observation.process, estimates.theta.copy()
     share = ball_volume(process.search_radius, process.window.dimension) / process.window.volume
     theta[j] = min(math.log(_RARE / max(share * len(observation.points) ** 2 / 2, 1e-300)), 0.0)
     for _ in range(20):
@@ -176,8 +189,5 @@ def zero_interval(
     draws = chains.until_mixed(2 / precision**2, floor)
     terms = np.array([j])
     reweighted = chains.likelihood(draws, terms)
-    return (
-        ZeroInterval(reweighted, float(observation.bounds(terms)[1, 0])),
-        draws,
-        chains.problems(draws),
-    )
+    limit, held = float(observation.bounds(terms)[1, 0]), _held_share(draws, j, estimates)
+    return ZeroInterval(reweighted, limit, held), draws, chains.problems(draws)

@@ -142,6 +142,7 @@ class ZeroInterval:
 
     reweighted: Reweighted  # of the one statistic
     limit: float  # on the log of the factor
+    held_share: float = 0.0  # of the log chance: the Monte Carlo error from the other estimates
     method: str = "one-sided, from the chance of no close pair"
 
     def __call__(self, level: float) -> Ends:
@@ -157,7 +158,8 @@ class ZeroInterval:
         if found is None or not found.reached:
             return Ends(0.0, math.exp(self.limit))
         ratios = reweighted.weighted(found.theta)[0].ratios.reshape(none.shape)
-        error = mean_error(none / none.mean() - ratios)
+        held = self.held_share * math.log1p(-level)
+        error = math.hypot(mean_error(none / none.mean() - ratios), held)
         return Ends(-math.inf, found.theta[0], 0.0, error / abs(found.local.score[0])).through(
             Log()
         )
@@ -191,21 +193,31 @@ class DerivedInterval:
     """For a positive function of several parameters, whose square root is taken as normal.
 
     Where the interval of one of those parameters reaches its least value, this one has no end.
+    If that turns on Monte Carlo error, the error of the end spans both outcomes.
     """
 
     root: float
     se: float  # of the root
     share: float  # the Monte Carlo error, in standard errors
+    se_share: float  # the same for the standard error
     bounded: tuple[tuple[Interval, float, bool], ...]  # with the least value, and if this rises
     method: str = "normal approximation to the square root"
 
     def __call__(self, level: float) -> Ends:
         z = quantile(level)
         roots = np.maximum(self.root + np.array([-z, z]) * self.se, 0)
-        ends, errors = roots**2, 2 * roots * self.share * self.se * math.hypot(1, z / 2)
+        noise = math.hypot(self.share, z * self.se_share)
+        ends, errors = roots**2, 2 * roots * self.se * noise
+        narrower, wider = (math.erf(max(z + k * noise, z / 2) / math.sqrt(2)) for k in (-3, 3))
         for interval, least, rises in self.bounded:
+            side, limit = int(not rises), 0.0 if rises else math.inf
+            if interval(wider if wider < 1 else level).low > least:
+                continue
+            errors[side] = 0.0
+            if interval(narrower).low > least:
+                errors[side] = ends[side] / 2 if rises else math.nan
             if interval(level).low <= least:
-                ends[int(not rises)], errors[int(not rises)] = 0.0 if rises else math.inf, 0.0
+                ends[side] = limit
         return Ends(*ends.tolist(), *errors.tolist())
 
 

@@ -126,10 +126,6 @@ class Estimate(Fit):
         self.mc_error = dict(zip(values, (errors[shown] * slope).tolist(), strict=True))
         self._intervals = {self._observation.name(j): self._estimates.intervals[j] for j in shown}
         self.at_boundary = tuple(self._observation.name(j) for j in shown if on_edge[j])
-        if process.given.reported(values).keys() != values.keys():
-            self._derive(process.given.reported)
-            se = np.sqrt(np.abs(np.diag(self.covariance)))
-        self.se = dict(zip(self.estimate, se.tolist(), strict=True))
         _, free, unbounded, _, _, se_errors, *_ = self._estimates
         shares = {
             self._observation.name(j): se_errors.get(j, 0.0) / math.sqrt(variance)
@@ -137,10 +133,19 @@ class Estimate(Fit):
             if variance > 0
         }
         most = max(shares.values(), default=0.0)
+        if process.given.reported(values).keys() != values.keys():
+            self._derive(process.given.reported, most)
+            se = np.sqrt(np.abs(np.diag(self.covariance)))
+        self.se = dict(zip(self.estimate, se.tolist(), strict=True))
         self.se_mc_error = {name: float(shares.get(name, most) * self.se[name]) for name in self.se}
 
-    def _derive(self, reported: Callable[[Mapping[str, float]], dict[str, float]]) -> None:
-        """Replace some estimates by the functions of them that the model reports."""
+    def _derive(
+        self, reported: Callable[[Mapping[str, float]], dict[str, float]], se_share: float
+    ) -> None:
+        """Replace some estimates by the functions of them that the model reports.
+
+        `se_share` is the largest relative Monte Carlo error of a standard error.
+        """
         theta, free, unbounded, errors, *_ = self._estimates
         own, shown = self.estimate, reported(self.estimate)
         derived, replaced = [k for k in shown if k not in own], [k for k in own if k not in shown]
@@ -172,7 +177,9 @@ class Estimate(Fit):
                     if slope and (ends := terms[j].bounds)
                 )
                 spread = np.sqrt(row @ unbounded @ row) / (2 * root)
-                self._intervals[key] = DerivedInterval(root, float(spread), share, bounded)
+                self._intervals[key] = DerivedInterval(
+                    root, float(spread), share, se_share, bounded
+                )
 
     def _mixing_from_covariance(self, places: Places) -> Mixing:
         observation, theta, shown = self._observation, self._theta, self._observation.unknown

@@ -12,8 +12,10 @@ from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.numerics.control_variates import Regression, corrected
+from pointproc.fit.numerics.intervals import DerivedInterval, NormalInterval
 from pointproc.fit.search import surface
 from pointproc.models import edges
+from pointproc.models.links import Linear
 from pointproc.samplers import controls, methods
 from pointproc.samplers.chain_setup import make_chain
 from pointproc.samplers.sample import checked_process
@@ -22,6 +24,7 @@ STRAUSS = pp.Strauss(R=0.7, c=0.25, beta=2)
 RADII = np.linspace(0.035, 1.205, 40)
 KITE = pp.Polygon([(0, 5), (4, 0), (12, 5), (4, 10)])
 EAST = pp.Trend({"x": lambda x, y: x / 10}, [1.0])
+TWO = pp.MultiStrauss(types=["a", "b"], R=0.7, c=[[0.2, 0.7], [0.7, 0.4]], beta=[1.2, 0.5])
 
 
 def scores(process, claimed=None):
@@ -29,7 +32,8 @@ def scores(process, claimed=None):
     chain = make_chain(process, methods.choose(process, "auto"), 1, Stream(1), process.example)
     Runner(0).advance([chain], 1, 50 * process.sweep, "")
     unknown = [j for j, term in enumerate(process.terms) if term.parameter]
-    chain.control(controls.plan_for(process, np.array(unknown[process.counts is not None :])))
+    unknown = np.array(unknown[process.type_count * (process.counts is not None) :])
+    chain.control(controls.plan_for(process, unknown, checkpoint.REVISION))
     if claimed:
         chain._controls = own = controls.Controls(process, len(chain._x.slots))
         complete = own.complete
@@ -54,6 +58,37 @@ def scores(process, claimed=None):
 )
 def test_controls_have_mean_zero(model, window, n):
     assert np.abs(scores(checked_process(model, window, n))).max() < 4
+
+
+@pytest.mark.parametrize("n", [[40, 20], None])
+@pytest.mark.parametrize(
+    ("model", "window"),
+    [
+        (TWO, PLOT),
+        (TWO, KITE),
+        (TWO.replaced(trend={"a": EAST}), PLOT),
+        (
+            pp.MultiGeyer(
+                types=["a", "b"], R=0.5, saturation=2, c=[[1.3, 0.7], [0.7, 1]], beta=0.3
+            ),
+            PLOT,
+        ),
+    ],
+    ids=str,
+)
+def test_those_of_several_types_have_mean_zero(model, window, n):
+    assert np.abs(scores(checked_process(model, window, n))).max() < 4
+
+
+@pytest.mark.parametrize("n", [[40, 20], None])
+def test_those_of_several_types_do_not_at_a_slightly_wrong_c(n):
+    claimed = checked_process(TWO.replaced(c=[[0.2, 0.73], [0.73, 0.4]]), PLOT, n)
+    assert np.abs(scores(checked_process(TWO, PLOT, n), claimed)).max() > 5
+
+
+def test_there_are_none_if_only_the_total_of_the_types_is_fixed():
+    process = checked_process(TWO, PLOT, 60)
+    assert controls.plan_for(process, np.arange(2, 5), checkpoint.REVISION) is None
 
 
 @pytest.mark.parametrize("n", [71, None])
@@ -125,18 +160,59 @@ def test_rough_ends_get_more_draws(pines, seed):
     assert (np.divide(errors, [low, high]) < 0.1 * fit.se["c"] / fit.estimate["c"]).all()
 
 
-@pytest.mark.parametrize("fixed_n", [True, False])
-def test_a_fit_agrees_with_a_plain_one_at_a_fifth_of_the_updates(pines, fixed_n, monkeypatch):
-    quick = pp.fit.mle(pines, pp.Strauss(R=0.7), fixed_n, rng=1)
+@pytest.mark.parametrize(
+    ("typed", "how", "gain"),
+    [
+        (False, {}, 5),
+        (False, {"fixed_n": False}, 5),
+        (True, {}, 3),
+        (True, {"fixed_n": False}, 3),
+        (True, {"correction": "border"}, 3),
+        (True, {"correction": "expand", "precision": 0.04}, 2),
+    ],
+    ids=str,
+)
+def test_a_fit_agrees_with_a_plain_one_at_fewer_updates(pines, typed, how, gain, monkeypatch):
+    pattern = pp.Pattern(pines.points, pines.window, np.arange(71) % 2) if typed else pines
+    model = pp.MultiStrauss(R=0.9) if typed else pp.Strauss(R=0.7)
+    quick = pp.fit.mle(pattern, model, rng=1, **how)
     monkeypatch.setattr(checkpoint, "REVISION", 0)
-    plain = pp.fit.mle(pines, pp.Strauss(R=0.7), fixed_n, rng=1)
-    assert 5 * quick.settings["updates"] < plain.settings["updates"]
-    assert quick.mc_error["c"] < 1.3 * plain.mc_error["c"]
+    plain = pp.fit.mle(pattern, model, rng=1, **how)
+    assert gain * quick.settings["updates"] < plain.settings["updates"]
+    assert typed or quick.mc_error["c"] < 1.3 * plain.mc_error["c"]
+    ours, theirs = (fit.log_likelihood_ratio() for fit in (quick, plain))
+    assert abs(ours.value - theirs.value) < 4 * np.hypot(ours.mc_error, theirs.mc_error)
     for name, value in quick.estimate.items():
         error = np.hypot(quick.mc_error[name], plain.mc_error[name])
         assert value == pytest.approx(plain.estimate[name], abs=4 * error)
         ours, theirs = (np.array(fit._intervals[name](0.95)) for fit in (quick, plain))
-        assert (np.abs(ours - theirs)[:2] < 4 * np.hypot(ours, theirs)[2:]).all()
+        assert (np.abs(ours - theirs)[:2] <= 4 * np.hypot(ours, theirs)[2:]).all()
+
+
+def spread_over_stated(pattern, model, name, side, seeds, level=0.95, **how):
+    """Return the spread of an interval's end over seeds, in the errors that it states."""
+    fits = (pp.fit.mle(pattern, model, rng=seed, workers=1, **how) for seed in range(seeds))
+    ends, errors = np.transpose([fit._intervals[name](level)[side::2] for fit in fits])
+    return ends.std(ddof=1) / np.sqrt(np.mean(errors**2))
+
+
+def test_the_bound_for_no_close_pair_allows_for_the_error_of_beta(pines):
+    corner = pines.subset(window=pp.Box((0, 4.6), (0, 4.6)))
+    how = {"correction": "expand", "precision": 0.04}
+    assert 0.55 < spread_over_stated(corner, pp.Strauss(R=0.7), "c", 1, 40, **how) < 1.45
+
+
+def test_an_end_for_epsilon_allows_for_the_error_of_its_standard_error(pines):
+    assert 0.2 < spread_over_stated(pines, pp.LennardJones(R=1.5), "epsilon", 1, 20) < 1.6
+
+
+@pytest.mark.parametrize(
+    ("centre", "low", "error"), [(1, 0, 0), (1.95, 0, 2), (1.97, 4, 2), (3, 4, 0.04)]
+)
+def test_an_end_that_could_jump_to_its_limit_says_so(centre, low, error):
+    part = NormalInterval(centre, 1.0, Linear(), bounds=(0, np.inf))
+    derived = DerivedInterval(3.96, 1.0, 0.01, 0.0, ((part, 0.0, True),))
+    assert derived(0.95)[::2] == pytest.approx((low, error), rel=1e-3)
 
 
 def test_shared_simulations_agree_with_a_path_for_each_radius(pines, monkeypatch):
