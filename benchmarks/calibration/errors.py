@@ -24,6 +24,11 @@ def _clustered() -> pp.Pattern:
 
 
 @functools.cache
+def _paired() -> pp.Pattern:
+    return pp.simulate(pp.Geyer(R=0.5, saturation=1, c=12), pp.Box((0, 12), (0, 12)), 70, rng=1)
+
+
+@functools.cache
 def _large() -> pp.Pattern:
     return pp.simulate(_STRAUSS.replaced(c=0.3), pp.Box((0, 36), (0, 37)), 1000, rng=1)
 
@@ -95,6 +100,9 @@ _CASES: dict[str, Callable[..., Figures]] = {
     ),
     "`mle`, Geyer": functools.partial(
         _fit, pp.Geyer(R=0.5, saturation=2), "c", data=_clustered, fixed_n=False
+    ),
+    "The same, steep, `precision=0.1`": functools.partial(
+        _fit, pp.Geyer(R=0.5, saturation=1), "c", data=_paired, fixed_n=False, precision=0.1
     ),
     "`mle`, area interaction": functools.partial(_fit, pp.AreaInteraction(R=0.35), "eta"),
     "`mle`, Lennard-Jones's epsilon": functools.partial(

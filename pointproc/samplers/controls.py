@@ -36,6 +36,7 @@ _MOST_SQUARED = {1: 3, 2: 5}  # unknown terms, by the revision of a fit's steps
 _FEWEST_STRIPS, _MOST_STRIPS = 4, 64
 _NODES_PER_POINT = 4.5
 _LEAST_FILLED = 0.1  # of the box in which the lattice lies
+_STEEPEST = 30  # the factor for one pair
 _KEPT_AT_ONCE = 2**15  # points
 _BLOCK = 128  # nodes that go through each stage together, so that their searches overlap
 
@@ -83,6 +84,19 @@ def _lattice(about: float, dimension: int) -> tuple[int, Point]:
     return nodes, (1 / nodes, *(STEPS[dimension] if dimension > 2 else [before / nodes]))
 
 
+def _is_steep(process: Process) -> bool:
+    """Tell whether some pair attracts so strongly that the controls would mislead.
+
+    Their integrals are then huge in the rare patterns in which such a pair is broken. A run with
+    none of those has controls whose mean is not 0, and no sign of it.
+    """
+    if not process.attracts:
+        return False
+    pairs = itertools.combinations_with_replacement(np.eye(process.type_count), 2)
+    steps = (process.given.pair_factors(process.own_theta, (a + b) / 2) for a, b in pairs)
+    return any(factor > _STEEPEST for _, factor in itertools.chain(*steps))
+
+
 def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Plan | None:
     """Plan the controls for estimating some terms of a process, or return None if it has none."""
     if revision < (1 if len(process.target.weights) == len(process.terms) else 2):
@@ -95,6 +109,8 @@ def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Pla
     if not 0 < len(terms) <= _MOST_TERMS or process.locations is not None:
         return None
     if filled < _LEAST_FILLED or (fixed and (strips < _FEWEST_STRIPS or process.retype)):
+        return None
+    if revision > 1 and _is_steep(process):
         return None
     squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED[min(revision, 2)])
     products = np.array([*itertools.combinations_with_replacement(squared, 2)], np.int64)
@@ -171,7 +187,9 @@ def _integrals(target: Target, plan: Plan, type_: int) -> int:
 
 
 @inline
-def _add_terms(target: Target, grid: Grid, plan: Plan, slots: NDArray[np.int32], work: Floats, sums: Floats) -> None:
+def _add_terms(
+    target: Target, grid: Grid, plan: Plan, slots: NDArray[np.int32], work: Floats, sums: Floats
+) -> None:
     """Add the terms of a block of points."""
     p, u = term_count(target), np.uint64
     for i in range(len(slots)):

@@ -86,6 +86,16 @@ def test_those_of_several_types_do_not_at_a_slightly_wrong_c(n):
     assert np.abs(scores(checked_process(TWO, PLOT, n), claimed)).max() > 5
 
 
+@pytest.mark.parametrize(("c", "planned"), [(1.5, True), (8, False)])
+def test_there_are_none_where_a_pair_attracts_steeply(c, planned):
+    """With them, the estimates of such fits spread 1.4 to 2.3 times as far as they stated."""
+    one = pp.Geyer(R=0.5, saturation=1, c=c)
+    rare = pp.MultiGeyer(types=["a", "b"], R=0.5, saturation=1, c=[[1, 1], [1, c]])
+    for process in (checked_process(one, PLOT, 60), checked_process(rare, PLOT, [56, 4])):
+        unknown = np.arange(process.type_count, len(process.terms))
+        assert bool(controls.plan_for(process, unknown, checkpoint.REVISION)) == planned
+
+
 def test_there_are_none_if_only_the_total_of_the_types_is_fixed():
     process = checked_process(TWO, PLOT, 60)
     assert controls.plan_for(process, np.arange(2, 5), checkpoint.REVISION) is None
