@@ -84,7 +84,7 @@ def _lattice(about: float, dimension: int) -> tuple[int, Point]:
     return nodes, (1 / nodes, *(STEPS[dimension] if dimension > 2 else [before / nodes]))
 
 
-def _is_steep(process: Process) -> bool:
+def _attracts_steeply(process: Process) -> bool:
     """Tell whether some pair attracts so strongly that the controls would mislead.
 
     Their integrals are then huge in the rare patterns in which such a pair is broken. A run with
@@ -110,7 +110,7 @@ def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Pla
         return None
     if filled < _LEAST_FILLED or (fixed and (strips < _FEWEST_STRIPS or process.retype)):
         return None
-    if revision > 1 and _is_steep(process):
+    if revision > 1 and _attracts_steeply(process):
         return None
     squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED[min(revision, 2)])
     products = np.array([*itertools.combinations_with_replacement(squared, 2)], np.int64)
