@@ -190,12 +190,15 @@ def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
         sum(step * stride for step, stride in zip(steps, _strides(shape), strict=False))
         for steps in itertools.product((-1, 0, 1), repeat=len(shape) - 1)
     )
-    coordinates = np.empty((len(shape), n + LANES))
+    # One allocation: the C library would hand several back to the system, to be mapped afresh.
+    end = len(shape) * (n + LANES)
+    memory = np.empty(end + n + (n + 1) // 2)
+    coordinates = memory[:end].reshape(len(shape), -1)
     coordinates[:, n:] = 0.0
     return Cells(
         coordinates=coordinates.ravel(),
-        keys=np.empty(n, np.int64),
-        order=np.empty(n, np.int32),
+        keys=memory[end : end + n].view(np.int64),
+        order=memory[end + n :].view(np.int32)[:n],
         starts=np.empty(0, np.int32),
         rows=tuple(offset for offset in offsets if offset > 0),
         origin=low,
