@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, config, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import containers
@@ -35,6 +36,9 @@ logger = logging.getLogger(__name__)
 # Without Numba's runtime a kernel cannot allocate, and in return counts no references:
 # that costs more than a whole update when tuples of arrays are passed to helpers.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+#: `int` for kernels. Numba compiles the built-in one as a function for each kind of argument.
+as_int = cast(Callable[[Any], int], np.int64)
 
 
 def takes_part(source: bytes) -> bool:

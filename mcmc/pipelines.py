@@ -1,13 +1,15 @@
 """Compiler pipelines that leave out the work that kernels do not need.
 
 Numba optimises each function three times, and makes machine code for it even if it will only be
-inlined. It compiles a helper again for each kind of caller. That was about half of the wait on a
-first run. All this relies on Numba's inner workings, so a release that has not been tested gets
-its own ways.
+inlined. It compiles a helper again for each kind of caller, and searches for an operator's
+signature at each use. That is about half of the wait on a first run. All this relies on Numba's
+inner workings, so a release that has not been tested gets its own ways.
 """
 
 import contextlib
+import functools
 import gc
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,6 +26,8 @@ _NOT_OURS = {"InlineClosureLikes", "NopythonRewrites", "WithLifting"}
 
 # This one marks where references are given up, and our code counts none.
 _NOT_OURS |= {"IRLegalization"}
+
+_NUMBERS = (numba.types.Number, numba.types.Boolean)
 
 
 def _is_ours(module: str) -> bool:
@@ -95,11 +99,43 @@ class _HelperLibrary(_KernelLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
+        for function in self._final_module.functions:  # or Numba copies the module to do this
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
+
+
+_search = numba.types.Function.get_call_type
+
+
+@functools.cache
+def _searched_once(function: Any, context: Any, args: tuple[Any, ...]) -> Any:
+    return _search(function, context, args, {})
+
+
+def _signature(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+    """Type a call. Arithmetic on numbers and indexing do not depend on who does them."""
+    key, rest = function.typing_key, args
+    if key in (operator.getitem, operator.setitem) and isinstance(args[0], numba.types.Array):
+        rest = args[1:]
+    is_operator = key is bool or getattr(key, "__module__", None) == "_operator"
+    if is_operator and not keywords and all(isinstance(kind, _NUMBERS) for kind in rest):
+        return _searched_once(function, context, tuple(args))
+    return _search(function, context, args, keywords)
+
+
+@contextlib.contextmanager
+def _operators_remembered() -> Iterator[None]:
+    """Search for each operator's signature once. Numba holds its compiler's lock meanwhile."""
+    before, numba.types.Function.get_call_type = numba.types.Function.get_call_type, _signature
+    try:
+        yield
+    finally:
+        numba.types.Function.get_call_type = before
 
 
 @contextlib.contextmanager
@@ -129,7 +165,7 @@ class _KernelPipeline(compiler.Compiler):
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()
         self.state.library = library
-        with _no_collection():
+        with _no_collection(), _operators_remembered():
             return super().compile_extra(function)
 
 

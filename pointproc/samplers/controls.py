@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import either, inline, kernel
+from mcmc.jit import as_int, either, inline, kernel
 from pointproc.geometry.arithmetic.lanes import exponentiate
 from pointproc.geometry.arithmetic.vector import LANES, Point, replaced, row_of
 from pointproc.geometry.neighbourhood.grid import Grid, hide, point_at, release, restore
@@ -157,7 +157,7 @@ def _integrate(
     whole, changes = _integrals(target, plan, type_), (_AXES + len(low)) * _BLOCK
     point = share = replaced(share, 0, share[0] * steps[0])
     for start in range(0, plan.nodes, _BLOCK):
-        count, used = min(_BLOCK, plan.nodes - start), 0
+        count, used = _BLOCK if start + _BLOCK < plan.nodes else plan.nodes - start, 0
         for axis in range(len(low)):
             offset, step, corner, side = share[axis], steps[axis], low[axis], sides[axis]
             for i in range(count):
@@ -173,7 +173,8 @@ def _integrate(
         for i in range(0, used, LANES):
             exponentiate(work, i)
         for i in range(used):
-            at, mass = whole + p + p * int(work[u(_STRIP * _BLOCK + i)]), work[u(i)] * plan.volume
+            at = whole + p + p * as_int(work[u(_STRIP * _BLOCK + i)])
+            mass = work[u(i)] * plan.volume
             for a in range(p):
                 sums[u(at + a)] += mass * work[u(changes + i * p + a)]
     for i in range(p * plan.strips):
@@ -202,7 +203,7 @@ def _add_terms(
         own, type_ = _BLOCK + i * p, type_at(target, grid, slots[i] + 0)
         whole = _integrals(target, plan, type_)
         first, last = whole + p, whole + p * plan.strips
-        at = first + p * int(work[i])
+        at = first + p * as_int(work[i])
         before, after = either(at > first, at - p, last), either(at < last, at + p, first)
         near = sums[u(before + type_)] + sums[u(at + type_)] + sums[u(after + type_)]
         mass = sums[u(whole + type_)] - near
@@ -234,11 +235,11 @@ def _sum(
         n, sums, first = kept.sizes[k], out[k], k * kept.room
         for i in range(n):
             point = row_of(kept.points, first + i, plan.low)
-            slots[i] = place(target, grid, point, int(kept.types[np.uint64(first + i)]) + 0)
+            slots[i] = place(target, grid, point, as_int(kept.types[np.uint64(first + i)]))
         for type_ in range(plan.types):
             _integrate(target, grid, plan, row_of(kept.shifts, k, plan.low), type_, work, sums)
         for start in range(0, n, _BLOCK):
-            _add_terms(target, grid, plan, slots[start : min(start + _BLOCK, n)], work, sums)
+            _add_terms(target, grid, plan, slots[start:n][:_BLOCK], work, sums)
         for i in range(n):
             point = point_at(grid, slots[i] + 0)
             hide(grid, slots[i] + 0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import dispatched, inline, kernel
+from mcmc.jit import as_int, dispatched, inline, kernel
 from mcmc.workers import check_stop
 from mcmc.xoshiro import State, borrow, give_back, uniform
 from pointproc.geometry.arithmetic.vector import Point, row_of
@@ -67,7 +67,7 @@ class Lifted(NamedTuple):
 @inline
 def type_at(target: Target, grid: Grid, slot: int) -> int:
     """Return the type of the point in a slot."""
-    return int(grid.types[slot]) + 0 if is_typed(target) else 0
+    return as_int(grid.types[slot]) if is_typed(target) else 0
 
 
 @inline
@@ -160,8 +160,8 @@ def advance(
     rng = borrow(state)
     row, k = done // thin, 0
     while done < stop and can_grow(x):
-        pause = min(stop, (row + 1) * thin)
-        accepted = 0
+        pause, accepted = (row + 1) * thin, 0
+        pause = pause if pause < stop else stop
         while done < pause and can_grow(x):
             accepted += update(move, target, x, rng)
             done += 1
@@ -212,7 +212,7 @@ def add_changes(
             hide(grid, a)
         if hidden > 1:
             hide(grid, b)
-        point, type_ = row_of(points, row, grid.scale), int(types[row]) + 0
+        point, type_ = row_of(points, row, grid.scale), as_int(types[row])
         delta = effect(target, grid, point, type_)
         record(target, grid, point, type_, delta, 1.0, out[0 if keep else row])
         if keep:

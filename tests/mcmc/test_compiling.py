@@ -18,6 +18,7 @@ from harness import assert_near
 
 import mcmc
 from mcmc.density import Density, fingerprint
+from mcmc.jit import kernel
 
 pytestmark = pytest.mark.filterwarnings("error::mcmc.PerformanceWarning")
 
@@ -202,6 +203,19 @@ file = pathlib.Path("mcmc/xoshiro.py")
 file.write_text(file.read_text().replace("np.uint64(17)", "np.uint64(13)"))
 """
     assert python(upgrade + WALK) != python(WALK)
+
+
+def arithmetic(a, b, values):
+    return a + b, a // b, a < b, a**2, b**-2.0, a * 3, bool(a), -b, values[1] * a
+
+
+def test_kernels_do_numbas_arithmetic_and_leave_numba_as_it_was():
+    usual = numba.types.Function.get_call_type
+    ours, theirs = kernel(arithmetic), numba.njit(arithmetic)
+    for a, b in [(-7, 2), (np.uint64(2**63), 3), (np.uint8(200), np.int32(-3)), (0.0, 0.1)]:
+        args = a, b, np.full(2, b)
+        assert repr(ours(*args)) == repr(theirs(*args))
+    assert numba.types.Function.get_call_type is usual
 
 
 def test_cached_kernels_tell_named_tuples_apart(python, tmp_path):

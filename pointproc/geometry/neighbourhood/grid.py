@@ -14,7 +14,7 @@ import numpy as np
 from numba import boolean, int64
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, intrinsic
+from mcmc.jit import as_int, inline, intrinsic
 from pointproc.geometry.arithmetic.vector import (
     LANES,
     Point,
@@ -79,7 +79,7 @@ def _cell(grid: Grid, point: Point, ahead: int, corner: int) -> int:
     """Return the cell of a location moved by some steps, and by a cell along `corner`'s bits."""
     cell = 0
     for axis in range(len(point)):
-        count, steps = grid.shape[axis], int(point[axis] * (grid.scale[axis] * STEPS))
+        count, steps = grid.shape[axis], as_int(point[axis] * (grid.scale[axis] * STEPS))
         index = (steps + ahead >> BITS) + (corner >> axis & 1)
         cell = cell * count + (index - count if len(grid.period) and index >= count else index)
     return cell & (*grid.fold, -1)[0]
@@ -111,7 +111,7 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
     total = chained = 0
     if _has_coarse(grid):
         scale, row = grid.scale[0] * STEPS, grid.shape[1]
-        x, y = int(point[0] * scale), int(point[1] * scale)
+        x, y = as_int(point[0] * scale), as_int(point[1] * scale)
         first, steps2 = (x >> BITS) * row + (y >> BITS), r2 * scale * scale
         total = coarse_count(grid.coarse, first, row, grid.narrow, packed(x, y), steps2)
         chained = links_around(grid.link, first, row)
@@ -122,7 +122,7 @@ def count_close(grid: Grid, point: Point, r2: float) -> int:
             chained |= grid.link[np.uint64(cell)]
     if chained | (total < 0):  # apart from the above, which then has no branch
         again, corner, block = total < 0, 0, 0
-        total = max(total, 0)
+        total = 0 if again else total
         while block or corner < 1 << len(point):
             is_cell = not block
             if is_cell:
@@ -224,7 +224,7 @@ def has_room(grid: Grid) -> bool:
 @inline
 def insert(grid: Grid, point: Point) -> int:
     """Add a point to a grid that `has_room`, and return its slot."""
-    x, y = int(point[0] * (grid.scale[0] * STEPS)), int(point[1] * (grid.scale[1] * STEPS))
+    x, y = as_int(point[0] * (grid.scale[0] * STEPS)), as_int(point[1] * (grid.scale[1] * STEPS))
     return insert_in(grid, _cell(grid, point, STEPS // 2, 0), point, packed(x, y))
 
 
