@@ -36,8 +36,8 @@ LENGTHS = BATCH, 2 * BATCH, 3 * BATCH
 #: Along an axis, for steps to be counted in 32 bits.
 MOST_CELLS = 2**17
 
-#: No slack may start higher, so that it stays within a byte.
-MOST_SLACK = 100
+#: No slack may start higher, so that it stays within a byte if it grows twice for each trial.
+MOST_SLACK = 90
 
 _I8, _I32, _I64 = map(ir.IntType, (8, 32, 64))
 

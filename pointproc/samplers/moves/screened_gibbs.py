@@ -48,6 +48,7 @@ from pointproc.samplers.moves.gibbs import LOG_LEVELS, TRIALS, is_kept
 from pointproc.samplers.state import Configuration
 
 _NEXT, _TURN = 2 * BATCH, 2 * BATCH + 1
+_NO_WORD = 2**32
 _LEAST_FILLED = 0.6  # of the box in which the trials fall
 
 
@@ -63,18 +64,21 @@ class ScreenedGibbs(NamedTuple):
     points: Floats
     places: NDArray[np.int32]
     slack: NDArray[np.int8]
+    ahead: NDArray[np.int64]  # a word whose loss the slack allows for; then the spare trials
     streams: State  # four generators, or zeros until they are first needed
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         batch, places, grid, n, u = self.batch, self.places, x.grid, x.size[0], np.uint64
         index = batch[_TURN] if self.in_turn else np.int64(bits(rng) >> u(32)) * n >> 32
-        batch[_TURN] = index + 1 if index + 1 < n else 0
+        batch[_TURN] = turn = index + 1 if index + 1 < n else 0
         slot = x.slots[u(index)] + 0
         old, gone, before = point_at(grid, slot), word_at(grid, slot), -1
         if slot >> 3 < grid.cells:  # before it is hidden, or the search would wait for that store
             before = _count(self, target, grid, gone, first_around(grid, gone, slot >> 3)) - 1
         hide(grid, slot)
-        lane, left, spare = batch[_NEXT], TRIALS, slacken(places, self.slack, gone, self.r2)
+        lane, left, spare = batch[_NEXT], TRIALS, self.ahead[1]
+        if gone != self.ahead[0]:
+            spare = slacken(places, self.slack, gone, self.r2)
         while True:
             lane += lowest_bit(spare >> lane)
             if lane == BATCH:
@@ -102,6 +106,9 @@ class ScreenedGibbs(NamedTuple):
                 for j in range(1, len(delta)):
                     x.totals[j] += delta[j] - lost[j]
                 break
+        if self.in_turn:  # now, as loads after the insertion wait to learn where it stores
+            self.ahead[0] = coming = word_at(grid, x.slots[u(turn)] + 0)
+            self.ahead[1] = slacken(places, self.slack, coming, self.r2)
         release(grid, slot, old)
         x.slots[u(index)] = insert_in(grid, places[at + u(HOME)] + 0, point, word)
         batch[_NEXT] = lane
@@ -177,5 +184,6 @@ def screened_move(process: Process, grid: Grid, in_turn: bool) -> ScreenedGibbs 
         points=np.zeros(2 * LENGTHS[1]),
         places=np.zeros(2 * LENGTHS[2], np.int32),
         slack=np.zeros(BATCH, np.int8),
+        ahead=np.array([_NO_WORD, 0], np.int64),
         streams=np.zeros(16, np.uint64),
     )

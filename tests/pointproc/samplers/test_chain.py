@@ -110,11 +110,12 @@ def test_tiles_count_a_saturated_statistic_once():
     ],
     ids=str,
 )
-def test_the_screen_decides_no_trial(model, window, n):
+@pytest.mark.parametrize("method", ["gibbs", "gibbs-sweep"])
+def test_the_screen_decides_no_trial(model, window, n, method):
     start = pp.simulate(model, window, n, rng=1).points - window.low, np.zeros(n, np.uint8)
 
     def after(updates, model, allowed=None, reach=1):
-        chain = make_chain(checked_process(model, window, n), "gibbs", 0, Stream(1), start)
+        chain = make_chain(checked_process(model, window, n), method, 0, Stream(1), start)
         if allowed:
             chain._move.allowed[:] = allowed(chain._move.allowed)
         chain._move = chain._move._replace(r2=chain._move.r2 * reach**2)
@@ -129,6 +130,17 @@ def test_the_screen_decides_no_trial(model, window, n):
     assert model.R > 10 or not np.array_equal(after(2000, model), after(2000, model, reach=1.02))
     if 0 < plain.c < 0.9:
         assert not np.array_equal(after(2000, model), after(2000, model, lambda most: most // 2))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 71])
+def test_a_sweep_that_looks_ahead_is_unchanged_by_restarts(n):
+    process = checked_process(pp.Strauss(R=5 / n**0.5, c=0.15), PLOT, n)
+    whole, broken = (make_chain(process, "gibbs-sweep", 0, Stream(1)) for _ in range(2))
+    whole.advance(np.empty((1, 3)), 600, 0, 600)
+    for done in range(600):
+        broken.advance(np.empty((1, 3)), 600, done, done + 1)
+        broken.load(broken.save())
+    assert np.array_equal(whole.points()[0], broken.points()[0])
 
 
 def test_a_chance_just_below_a_bytes_level_is_judged_alike_after_a_restart():
