@@ -18,7 +18,7 @@ from mcmc.checkpoint import Arrays
 from mcmc.density import Density
 from mcmc.diagnostics import Floats
 from mcmc.errors import SamplingError
-from mcmc.jit import dispatched, either, inline, kernel, managed_kernel
+from mcmc.jit import as_int, dispatched, either, inline, kernel, managed_kernel
 from mcmc.xoshiro import State, borrow, exponential, give_back, normal, uniform
 
 _FREEDOM = 8  # of the t distribution; even, so that its chi-square is a sum of exponentials
@@ -167,7 +167,7 @@ def _walk_on_line(
 ) -> float:
     """`_walk` for one coordinate and no jumps, with its state in registers and no branch."""
     rng, spread = borrow(state), proposal.step * proposal.factor[0, 0]
-    x, current, accepted = at.x[0], at.tally[_LOG_DENSITY], int(at.tally[_STEPS])
+    x, current, accepted = at.x[0], at.tally[_LOG_DENSITY], as_int(at.tally[_STEPS])
     row, wait = done // thin, thin - done % thin
     for update in range(done, stop):
         allowance, y = exponential(rng), x + spread * normal(rng)

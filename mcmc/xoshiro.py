@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, intrinsic
+from mcmc.jit import as_int, inline, intrinsic
 
 State = NDArray[np.uint64]
 
@@ -114,7 +114,7 @@ def uniform(state: State) -> float:
 @inline
 def below(state: State, n: int) -> int:
     """Return a uniform integer in [0, n), each with a probability right to within 2^-52."""
-    return int(uniform(state) * n)
+    return as_int(uniform(state) * n)
 
 
 def _ziggurat(tail: float, area: float, power: int) -> NDArray[np.float64]:
@@ -153,7 +153,7 @@ def exponential(state: State) -> float:
     offset = 0.0
     while True:
         word = bits(state)
-        layer = int(np.int64(word & np.uint64(255)))
+        layer = as_int(word & np.uint64(255))
         x = fraction(word) * _EXPONENTIAL_EDGES[layer]
         if x < _EXPONENTIAL_EDGES[layer + 1]:
             return offset + x
@@ -168,7 +168,7 @@ def normal(state: State) -> float:
     """Return a standard normal variate, by the ziggurat method."""
     while True:
         word = bits(state)
-        layer = int(np.int64(word & np.uint64(255)))
+        layer = as_int(word & np.uint64(255))
         x = (2.0 * fraction(word) - 1.0) * _NORMAL_EDGES[layer]
         if abs(x) < _NORMAL_EDGES[layer + 1]:
             return x

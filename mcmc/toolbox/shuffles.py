@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from mcmc.jit import kernel
+from mcmc.jit import as_int, kernel
 from mcmc.toolbox.generator import StudyGenerator, Words, integer
 
 _LARGEST = 2**20
@@ -13,7 +13,7 @@ _LARGEST = 2**20
 def _maclaren_marsaglia(table: Words, choices: Words, m: float, values: Words) -> None:
     """Exchange each of the values for an entry of the table."""
     for i in range(values.size):
-        j = min(int(float(choices[i]) * table.size / m), table.size - 1)
+        j = min(as_int(float(choices[i]) * table.size / m), table.size - 1)
         values[i], table[j] = table[j], values[i]
 
 
@@ -22,7 +22,7 @@ def _bays_durham(state: Words, m: float, values: Words) -> None:
     """The same, with a state that holds the table and then the last output."""
     k = state.size - 1
     for i in range(values.size):
-        j = min(int(float(state[k]) * k / m), k - 1)
+        j = min(as_int(float(state[k]) * k / m), k - 1)
         state[k], state[j] = state[j], values[i]
         values[i] = state[k]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcmc.jit import as_int
 from mcmc.xoshiro import State, uniform
 from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.box import in_box
@@ -40,8 +41,8 @@ class PolygonRegion(NamedTuple):
         if not in_box(self.sides, point):
             return False
         x, y = point
-        row = min(int(y / self.sides[1] * _PIXELS), _PIXELS - 1)
-        state = self.pixels[row, min(int(x / self.sides[0] * _PIXELS), _PIXELS - 1)]
+        row = min(as_int(y / self.sides[1] * _PIXELS), _PIXELS - 1)
+        state = self.pixels[row, min(as_int(x / self.sides[0] * _PIXELS), _PIXELS - 1)]
         if state != _MIXED:
             return state == _INSIDE
         inside, e = False, self.edges

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
+from mcmc.jit import as_int, inline, kernel
 from pointproc.geometry.window import Floats
 
 Numbers = NDArray[np.int64]
@@ -15,7 +15,7 @@ _GUIDE = 1024
 
 @inline
 def _bin_of(edges: Floats, guide: Numbers, scale: float, value: float) -> np.uint64:
-    found = guide[np.uint64(int(min(value * scale, _GUIDE)))]
+    found = guide[np.uint64(as_int(min(value * scale, _GUIDE)))]
     found += edges[np.uint64(found)] < value  # the one step that is usual needs no branch
     while edges[np.uint64(found)] < value:
         found += 1

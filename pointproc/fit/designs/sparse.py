@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import kernel
+from mcmc.jit import as_int, kernel
 from mcmc.workers import check_stop
 from pointproc.fit.designs.tiles import Numbers
 from pointproc.fit.observation import Observation
@@ -95,7 +95,7 @@ def _collect(
         hidden = point_at(grid, slot)
         if without[done] >= 0:
             hide(grid, slot)
-        point, type_ = row_of(points, done, grid.scale), int(types[done]) + 0
+        point, type_ = row_of(points, done, grid.scale), as_int(types[done])
         record(target, grid, point, type_, effect(target, grid, point, type_), 1.0, row)
         if without[done] >= 0:
             restore(grid, slot, hidden)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import kernel
+from mcmc.jit import as_int, kernel
 from mcmc.workers import check_stop
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
@@ -21,7 +21,7 @@ def _tally(rows: Floats, table: Floats, counts: Floats, done: int) -> int:
     while done < len(rows) and 2 * used < _TABLE:
         place = 0
         for j in range(rows.shape[1]):
-            place = (place * 61 + int(rows[done, j] * 17)) & (_TABLE - 1)
+            place = (place * 61 + as_int(rows[done, j] * 17)) & (_TABLE - 1)
         while counts[place]:
             same = True
             for j in range(rows.shape[1]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import kernel
+from mcmc.jit import as_int, kernel
 from mcmc.workers import check_stop
 from pointproc.fit.quadrature.surface import starting_values
 from pointproc.fit.search.climb import climb
@@ -67,10 +67,10 @@ def _tally(
         first, n, used = batch.starts[b], batch.starts[b + 1] - batch.starts[b], 0
         for i in range(n):
             point = row_of(batch.points, first + i, grid.scale)
-            x.slots[i] = place(target, grid, point, int(batch.types[first + i]) + 0)
+            x.slots[i] = place(target, grid, point, as_int(batch.types[first + i]))
         for i in range(n + len(nodes)):  # one loop, so that the model is compiled once
             if i < n:
-                point, type_ = point_at(grid, x.slots[i] + 0), int(batch.types[first + i]) + 0
+                point, type_ = point_at(grid, x.slots[i] + 0), as_int(batch.types[first + i])
                 out, share = own[b], 1.0 * batch.inner[first + i]
                 hide(grid, x.slots[i] + 0)
             else:
@@ -84,7 +84,7 @@ def _tally(
                 continue
             key = 0
             for j in range(len(out)):
-                key = (key * 61 + int(out[j] * 17)) & (_RECENT - 1)
+                key = (key * 61 + as_int(out[j] * 17)) & (_RECENT - 1)
             same = recent[key] < used
             for j in range(len(out)):
                 same = same and rows[b, recent[key], j] == out[j]

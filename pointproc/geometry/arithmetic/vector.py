@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from mcmc.jit import inline, intrinsic
+from mcmc.jit import as_int, inline, intrinsic
 
 Point = tuple[float, ...]
 
@@ -229,6 +229,6 @@ def wrapped(point: Point, period: Point) -> Point:
     """Bring a location that has left a torus, by less than one side, back into it."""
     for axis in range(len(period)):
         side = (*period, 0.0)[axis]
-        shift = side * (int(point[axis] < 0) - int(point[axis] >= side))
+        shift = side * (as_int(point[axis] < 0) - as_int(point[axis] >= side))
         point = replaced(point, axis, point[axis] + shift)
     return point

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import either, inline, kernel
+from mcmc.jit import as_int, either, inline, kernel
 from pointproc.geometry.arithmetic.vector import LANES, Point, prefetch, replaced, row_of
 from pointproc.geometry.window import Floats, Window
 
@@ -72,7 +72,7 @@ def _number(points: Floats, low: Point, scale: Point, shape: tuple[int, ...], ke
         for axis in range(len(low)):
             place = (points[row, axis] - low[axis]) * scale[axis]
             place = either(place < shape[axis] - 1, place, shape[axis] - 1.0)
-            key = key * (shape[axis] + 2) + int(either(place > 0, place, 0.0)) + 1
+            key = key * (shape[axis] + 2) + as_int(either(place > 0, place, 0.0)) + 1
         keys[row] = key
 
 

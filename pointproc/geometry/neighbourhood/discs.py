@@ -10,7 +10,7 @@ in an interval.
 
 import math
 
-from mcmc.jit import either, inline
+from mcmc.jit import as_int, either, inline
 from pointproc.geometry.arithmetic.lanes import angle
 from pointproc.geometry.arithmetic.vector import STACK_SIZE, Point, stack_space
 from pointproc.geometry.neighbourhood.grid import Grid
@@ -44,7 +44,7 @@ def _lost(edge: Interval, x: float, y: float) -> int:
     """Return the area that both discs lose beyond an edge: a sector less a triangle, twice."""
     low, high = edge
     area = angle(2 * (high - low), 1 + 4 * low * high) - (x * x + y * y) * (high - low) / 2
-    return int(_WHOLE * either(low < high, area, 0.0))
+    return as_int(_WHOLE * either(low < high, area, 0.0))
 
 
 @inline

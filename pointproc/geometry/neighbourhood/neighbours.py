@@ -7,7 +7,7 @@ from numba.core import cgutils, imputils, types
 from numba.core.types.common import SimpleIteratorType
 from numba.extending import lower_builtin, models, register_model
 
-from mcmc.jit import inline, intrinsic
+from mcmc.jit import as_int, inline, intrinsic
 from pointproc.geometry.arithmetic.vector import LANES, Point, lowest_bit, nearest_image, replaced
 from pointproc.geometry.neighbourhood.grid import Grid, close_in_block, nearby_cell, point_at
 
@@ -114,7 +114,7 @@ neighbours: Any = _iterator
 @inline
 def type_of(grid: Grid, other: Neighbour) -> int:
     """Return the number of a neighbour's type among the model's labels."""
-    return int(grid.types[np.uint64(other.slot)]) + 0 if len(grid.types) else 0
+    return as_int(grid.types[np.uint64(other.slot)]) if len(grid.types) else 0
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
+from mcmc.jit import as_int, inline, kernel
 from pointproc.geometry.arithmetic.vector import Point, replaced, row_of
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.rasters.raster import Raster, filled
@@ -38,10 +38,10 @@ class Lattices(NamedTuple):
 
 @inline
 def _value(lattices: Lattices, j: int, point: Point) -> float:
-    smooth, index, weights = int(lattices.smooth[j]), 0, point
+    smooth, index, weights = as_int(lattices.smooth[j]), 0, point
     for axis in range(len(point)):
         at = (point[axis] - lattices.low[j, axis]) * lattices.scale[j, axis]
-        cell = min(max(int(at), 0), lattices.shape[j, axis] - 1 - smooth)
+        cell = min(max(as_int(at), 0), lattices.shape[j, axis] - 1 - smooth)
         index = index * lattices.shape[j, axis] + cell
         weights = replaced(weights, axis, at - cell)
     index += lattices.first[j]

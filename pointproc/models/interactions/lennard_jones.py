@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcmc.jit import as_int
 from pointproc.geometry.arithmetic.lanes import Lanes
 from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.neighbourhood.grid import Grid
@@ -38,7 +39,7 @@ class TwelveSix(NamedTuple):
 
     def change(self, grid: Grid, point: Point, type_: int, sink: Sink) -> Sink:
         twelfths, sixths = pair_sums(self, grid, point, (-0.0, -0.0))
-        return emit(emit(sink, 0, -twelfths), int(self.second), sixths)
+        return emit(emit(sink, 0, -twelfths), as_int(self.second), sixths)
 
 
 class LennardJones(InversePowers):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline
+from mcmc.jit import as_int, inline
 from mcmc.xoshiro import State, below, bits, uniform
 from pointproc.geometry.arithmetic.vector import LANES, Point, close_lanes, lowest_bit, replaced
 from pointproc.geometry.neighbourhood.grid import Grid, restore
@@ -129,7 +129,7 @@ def is_kept(log_chance: float, byte: int, rng: State) -> bool:
 @inline
 def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, int]:
     """Draw eight trials. Return a bit for each that is kept, and for each yet to be judged."""
-    dimension, word = len(grid.scale), int(np.int64(bits(rng)))
+    dimension, word = len(grid.scale), as_int(bits(rng))
     queue.marks[_BYTES] = word
     for lane in range(LANES):
         point = draw(target.region, rng)

@@ -106,7 +106,7 @@ class ScreenedGibbs(NamedTuple):
                 for j in range(1, len(delta)):
                     x.totals[j] += delta[j] - lost[j]
                 break
-        if self.in_turn:  # now, as loads after the insertion wait to learn where it stores
+        if self.in_turn:  # now, as loads after the insertion may wait for its store
             self.ahead[0] = coming = word_at(grid, x.slots[u(turn)] + 0)
             self.ahead[1] = slacken(places, self.slack, coming, self.r2)
         release(grid, slot, old)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
+from mcmc.jit import as_int, inline, kernel
 from mcmc.xoshiro import State, uniform
 from pointproc.geometry.arithmetic.vector import Point, prefetch, replaced, row_of, wrapped
 from pointproc.geometry.neighbourhood.grid import Grid
@@ -48,7 +48,7 @@ class Frame(NamedTuple):
     period: Point
 
     def locate(self, share: float, rng: State) -> Point:
-        half = int(share >= entry(self, 1, SHARES, 0))
+        half = as_int(share >= entry(self, 1, SHARES, 0))
         along = (share - entry(self, half, SHARES, 0)) * entry(self, half, SHARES, 1)
         point = replaced(self.like, 0, entry(self, half, LOW, 0) + along)
         for axis in range(1, len(point)):
@@ -57,7 +57,7 @@ class Frame(NamedTuple):
         return point
 
     def covers(self, point: Point) -> bool:
-        half, inside = int(point[0] >= self.seam), True
+        half, inside = as_int(point[0] >= self.seam), True
         for axis in range(len(point)):
             offset = point[axis] - entry(self, half, LOW, axis)
             inside &= (offset >= 0) & (offset < entry(self, half, SIDES, axis))
@@ -73,7 +73,7 @@ def entry(frame: Frame, half: int, row: int, axis: int) -> float:
 @inline
 def in_window(frame: Frame, point: Point) -> Point:
     """Return the location in the window of one in the frame."""
-    half = int(point[0] >= frame.seam)
+    half = as_int(point[0] >= frame.seam)
     for axis in range(len(point)):
         point = replaced(point, axis, point[axis] + entry(frame, half, ORIGIN, axis))
     return wrapped(point, frame.period)
@@ -114,7 +114,7 @@ def _bucket(tiling: Tiling, point: Point) -> int:
     tile, inner = 0, True
     for axis in range(len(point)):
         shifted = point[axis] + tiling.shift[axis]
-        index = int(shifted * (1 / tiling.width[axis]))
+        index = as_int(shifted * (1 / tiling.width[axis]))
         inner &= is_inner(tiling, axis, shifted - index * tiling.width[axis])
         if index >= tiling.shape[axis]:
             index = index - tiling.shape[axis] if len(tiling.period) else index - 1

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
+from mcmc.jit import as_int, inline, kernel
 from mcmc.xoshiro import State
 from pointproc.geometry.arithmetic.vector import Point, replaced, row_of
 from pointproc.geometry.neighbourhood.grid import clear, has_room, point_at
@@ -80,7 +80,7 @@ def _in_frame(tiling: Tiling, frame: Frame, half: int, point: Point) -> tuple[Po
         value = point[axis] - entry(frame, half, ORIGIN, axis)
         if len(tiling.period):
             value += tiling.sides[axis] * (
-                int(value < start) - int(value >= start + tiling.sides[axis])
+                as_int(value < start) - as_int(value >= start + tiling.sides[axis])
             )
         inside &= (value >= start) & (value < start + tiling.width[axis] + 2 * tiling.halo)
         point = replaced(point, axis, value)
@@ -98,7 +98,7 @@ def _load_tile(
     for row in range(tables.rows[tile, START], tables.rows[tile, END if own else INNER]):
         if not has_room(x.grid):
             return False
-        point, type_ = row_of(points, row, x.grid.scale), int(types[row]) + 0
+        point, type_ = row_of(points, row, x.grid.scale), as_int(types[row])
         point, inside = _in_frame(tables.tiling, target.region, half, point)
         if own and count:
             append(target, x, point, type_, effect(target, x.grid, point, type_))
@@ -133,7 +133,7 @@ def _load(tables: RoundTables, workspace: Workspace, pair: int, count: bool) -> 
 @inline
 def _part(tiling: Tiling, frame: Frame, point: Point) -> np.uint64:
     """Return 0 for the first tile's rim, 1 for the rest of it, then 2 and 3 for the second."""
-    half, inner = int(point[0] >= frame.seam), True
+    half, inner = as_int(point[0] >= frame.seam), True
     for axis in range(len(point)):
         inner &= is_inner(tiling, axis, point[axis] - tiling.halo - half * frame.seam * (axis == 0))
     return np.uint64(2 * half + inner)
