@@ -91,6 +91,8 @@ def on_threads(
 
     No thread is still at work when this returns or raises.
     """
+    if not tasks:  # setting up for threads would add a fifth to a small simulation
+        return
     waiting = iter(range(len(tasks)))
     results: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = queue.SimpleQueue()
 
