@@ -5,6 +5,7 @@ that can hold a point's partners are one run of the sorted points. An empty laye
 surrounds the rest; on a torus it holds copies of the points on the opposite side.
 """
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -185,11 +186,17 @@ def _exact_keys(
     return keys, tuple(shape)
 
 
-def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
+@functools.lru_cache(maxsize=64)  # or a count of 100 points spends a quarter of its time here
+def _later_runs(shape: tuple[int, ...]) -> tuple[int, ...]:
+    strides = _strides(shape)
     offsets = (
-        sum(step * stride for step, stride in zip(steps, _strides(shape), strict=False))
+        sum(step * stride for step, stride in zip(steps, strides, strict=False))
         for steps in itertools.product((-1, 0, 1), repeat=len(shape) - 1)
     )
+    return tuple(offset for offset in offsets if offset > 0)
+
+
+def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
     # One allocation: the C library would hand several back to the system, to be mapped afresh.
     end = len(shape) * (n + LANES)
     memory = np.empty(end + n + (n + 1) // 2)
@@ -200,7 +207,7 @@ def _empty(n: int, shape: tuple[int, ...], low: Point, window: Window) -> Cells:
         keys=memory[end : end + n].view(np.int64),
         order=memory[end + n :].view(np.int32)[:n],
         starts=np.empty(0, np.int32),
-        rows=tuple(offset for offset in offsets if offset > 0),
+        rows=_later_runs(shape),
         origin=low,
         period=window.lengths if window.periodic else (),
     )
