@@ -102,7 +102,7 @@ def fill_bits(_: Any, states: Any, out: Any, start: Any, count: Any) -> Any:
 @inline
 def fraction(word: np.uint64) -> float:
     """Return the number in [0, 1) that a word's first 53 bits stand for."""
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+    return float(as_int(word >> np.uint64(11))) * 2.0**-53
 
 
 @inline

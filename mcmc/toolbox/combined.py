@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from mcmc.jit import kernel
+from mcmc.jit import as_int, kernel
 from mcmc.toolbox.generator import StudyGenerator, Words, integer, listed
 
 _P, _Q, _R = 30269, 30307, 30323
@@ -13,7 +11,7 @@ _MASK = 2**32 - 1
 
 @kernel
 def _wichmann_hill(state: Words, out: Words) -> None:
-    x, y, z = np.int64(state[0]), np.int64(state[1]), np.int64(state[2])
+    x, y, z = as_int(state[0]), as_int(state[1]), as_int(state[2])
     for i in range(out.size):
         x, y, z = 171 * x % _P, 172 * y % _Q, 170 * z % _R
         out[i] = (x * _Q * _R + y * _P * _R + z * _P * _Q) % (_P * _Q * _R)
@@ -22,7 +20,7 @@ def _wichmann_hill(state: Words, out: Words) -> None:
 
 @kernel
 def _super_duper(state: Words, out: Words) -> None:
-    a, b = np.int64(state[0]), np.int64(state[1])
+    a, b = as_int(state[0]), as_int(state[1])
     i = 0
     while i < out.size:
         a = 69069 * a & _MASK

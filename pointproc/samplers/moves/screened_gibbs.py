@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline, kernel
+from mcmc.jit import as_int, inline, kernel
 from mcmc.xoshiro import State, bits, fill_bits
 from pointproc.geometry.arithmetic.vector import Point, lowest_bit
 from pointproc.geometry.neighbourhood.batches import (
@@ -69,7 +69,7 @@ class ScreenedGibbs(NamedTuple):
 
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         batch, places, grid, n, u = self.batch, self.places, x.grid, x.size[0], np.uint64
-        index = batch[_TURN] if self.in_turn else np.int64(bits(rng) >> u(32)) * n >> 32
+        index = batch[_TURN] if self.in_turn else as_int(bits(rng) >> u(32)) * n >> 32
         batch[_TURN] = turn = index + 1 if index + 1 < n else 0
         slot = x.slots[u(index)] + 0
         old, gone, before = point_at(grid, slot), word_at(grid, slot), -1
