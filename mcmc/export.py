@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 
 TRACE_FORMAT_VERSION = 1
 
+#: netCDF and ArviZ take / in a name for a path, so the division slash stands for it.
+SLASH = "\N{DIVISION SLASH}"
+
 
 @contextlib.contextmanager
 def _temporary_home() -> Iterator[None]:
@@ -51,7 +54,7 @@ def _attribute(value: Any) -> Any:
 
 def to_arviz(draws: Mapping[str, NDArray[Any]], settings: Mapping[str, Any]) -> Any:
     """Return (chain, draw, ...) arrays as a posterior group, with `settings` as attributes."""
-    arviz = import_arviz()
+    arviz, draws = import_arviz(), {name.replace("/", SLASH): one for name, one in draws.items()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[Mm]ore chains|.*chain dimension to be longer")
         if arviz.__version__.startswith("0."):

@@ -128,6 +128,7 @@ class Run:
         """
         with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no R-hat
             table = export.import_arviz().summary(self.to_arviz(), round_to="none")
+        table = table.rename(index=lambda name: name.replace(export.SLASH, "/"))
         if not self.converged:
             table[[name for name in table.columns if name.startswith(("hdi", "eti"))]] = np.nan
         return table

@@ -4,7 +4,7 @@ import functools
 import platform
 from importlib import import_module
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 @functools.cache

@@ -9,6 +9,7 @@ from pointproc import contract, datasets, fit
 from pointproc.errors import DataWarning, ModelWarning
 from pointproc.geometry.box import Box
 from pointproc.geometry.close_pairs import close_pairs
+from pointproc.geometry.disc import Disc
 from pointproc.geometry.mask import Mask
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
@@ -57,6 +58,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "DiggleGratton",
+    "Disc",
     "Fiksel",
     "Geyer",
     "HardCore",

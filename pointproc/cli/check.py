@@ -153,7 +153,8 @@ def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: runnin
 def run(arguments: argparse.Namespace) -> bool:
     """Test, print the verdict, and tell whether the simulations converged."""
     running.check_outputs(arguments)
-    pattern = data.pattern_from(arguments)
+    read, warnings = data.read_data(arguments, several=False)
+    pattern = data.for_printing(read, warnings, uses_window=not arguments.random_labelling)
     adjusted, count = arguments.adjustment or arguments.adjusted, arguments.simulations
     count = count if count is not None else 99 if adjusted else 999
     with running.session(arguments) as session:

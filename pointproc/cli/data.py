@@ -1,28 +1,33 @@
 """The options that say where the points and their window come from."""
 
 import argparse
-import contextlib
-import warnings
-from collections.abc import Iterator
+import io
+import os
+import re
+import shlex
+import sys
 from typing import Any
 
 from pointproc import datasets
 from pointproc.cli.messages import in_options
-from pointproc.errors import DataWarning
+from pointproc.errors import recorded_warnings
 from pointproc.geometry.box import Box
-from pointproc.geometry.inputs.estimated import NO_WINDOW
-from pointproc.geometry.inputs.outline import OUTLINE
+from pointproc.geometry.disc import Disc
+from pointproc.geometry.inputs.estimated import estimated, is_shape
 from pointproc.geometry.mask import Mask
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.patterns import Patterns
+from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.geometry.window import Window
-from pointproc.io import projection
+from pointproc.io import placing, source
 from pointproc.io.cells import is_number
 from pointproc.io.collection import read_all
-from pointproc.io.provenance import source_line
+from pointproc.io.plots import Boundary
+from pointproc.io.provenance import source_line, window_words
 from pointproc.io.reading import read, read_window
+from pointproc.tables.several import SeveralPatterns
 
-_READING = ("x", "y", "z", "types", "drop_missing", "drop_outside", "drop_duplicates")
+_READING = ("x", "y", "z", "types", "all_rows", "exact_labels")
+_DROPS = ("drop_missing", "drop_outside", "drop_duplicates")
 _READING_HINTS = ("delimiter", "decimal", "encoding", "sheet", "layer", "spatial", "crs", "project")
 
 
@@ -40,8 +45,8 @@ def add_window(parser: argparse.ArgumentParser) -> None:
         "--window",
         nargs="+",
         metavar="W",
-        help="X0 X1 Y0 Y1, then Z0 Z1 for 3-D; a WKT, GIS, table, PNG or TIFF file; or "
-        "outline, to draw it around the points",
+        help="X0 X1 Y0 Y1, then Z0 Z1 for 3-D; disc X Y RADIUS; a WKT, GIS, table, PNG or TIFF "
+        "file; or box, hull, disc or outline, to estimate it from the points",
     )
     group.add_argument(
         "--pixel-size", type=float, metavar="S", help="of a window that is an image (default: 1)"
@@ -49,7 +54,7 @@ def add_window(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--periodic", action="store_true", help="join opposite sides of the box")
     group.add_argument("--crs", help="the files' coordinate system; 'local' means plain lengths")
     group.add_argument(
-        "--project", action="store_true", help="move longitude and latitude to their UTM zone"
+        "--project", action="store_true", help="move degrees, feet or a distorted map to metres"
     )
 
 
@@ -59,8 +64,8 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV, text, xlsx, Parquet, h5ad, GeoJSON, shapefile, GeoPackage or Ripley .dat; - "
-        "for standard input (default: the Swedish pines)",
+        help="CSV, text, xlsx, Parquet, h5ad, zarr, GeoJSON, shapefile, GeoPackage or Ripley "
+        ".dat; - for standard input (default: the Swedish pines)",
     )
     add_window(parser)
     group = parser.add_argument_group("reading the file (rarely needed)")
@@ -82,6 +87,12 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=VALUE",
         help="keep only such rows; repeat it for more values or columns",
     )
+    group.add_argument(
+        "--all-rows",
+        action="store_true",
+        help="make one pattern of every row, whatever its image or status",
+    )
+    group.add_argument("--exact-labels", action="store_true", help="keep Oak and oak apart")
     group.add_argument("--drop-missing", action="store_true", help="drop rows without a position")
     group.add_argument("--drop-outside", action="store_true", help="drop points outside the window")
     group.add_argument(
@@ -102,7 +113,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _box_or_file(arguments: argparse.Namespace) -> Box | str | None:
+def _box_or_file(arguments: argparse.Namespace) -> Window | str | None:
     words = arguments.window
     if words is None:
         return None
@@ -116,21 +127,24 @@ def _box_or_file(arguments: argparse.Namespace) -> Box | str | None:
     if len(words) == 1 and not is_number(words[0]):
         return str(words[0])
     try:
-        limits = [float(word) for word in words]
+        limits = [float(word) for word in words[words[0] == "disc" :]]
     except ValueError:
         limits = []
-    if len(limits) not in (4, 6):
+    if words[0] == "disc" and len(limits) == 3:
+        return Disc(limits[:2], limits[2])
+    if words[0] == "disc" or len(limits) not in (4, 6):
         raise ValueError(
-            f"--window takes X0 X1 Y0 Y1, with Z0 Z1 for 3-D, or one file; not {' '.join(words)}"
+            f"--window takes X0 X1 Y0 Y1, with Z0 Z1 for 3-D; disc X Y RADIUS; a shape; or one "
+            f"file. Not {' '.join(words)}"
         )
     return Box(*zip(limits[::2], limits[1::2], strict=True))
 
 
-def _scaled(window: Box | str | None, arguments: argparse.Namespace) -> Window | str | None:
+def _scaled(window: Window | str | None, arguments: argparse.Namespace) -> Window | str | None:
     """Apply --pixel-size."""
     if arguments.pixel_size is None:
         return window
-    if not isinstance(window, str) or window == OUTLINE:
+    if not isinstance(window, str) or is_shape(window):
         raise ValueError("--pixel-size scales a --window that is a PNG or TIFF image")
     return Mask(window, arguments.pixel_size)
 
@@ -138,9 +152,15 @@ def _scaled(window: Box | str | None, arguments: argparse.Namespace) -> Window |
 def given_window(arguments: argparse.Namespace) -> Window | None:
     """Return the window of --window."""
     window = _scaled(_box_or_file(arguments), arguments)
+    if is_shape(window) and not os.path.isfile(str(window)):
+        raise ValueError(f"--window {window} is estimated from points: give its sides, or a file")
     if isinstance(window, str):
         return read_window(window, crs=arguments.crs, project=arguments.project)
-    return projection.alone(window, arguments.crs, True) if window and arguments.project else window
+    return (
+        placing.alone(Boundary(window, arguments.crs), True)
+        if window and arguments.project
+        else window
+    )
 
 
 def joined(window: Window, periodic: bool) -> Window:
@@ -149,14 +169,14 @@ def joined(window: Window, periodic: bool) -> Window:
         return window
     if not isinstance(window, Box):
         raise ValueError("--periodic needs a box, not a polygon")
-    return Box(*window.bounds, periodic=True, unit=window.unit)
+    return window._joined()
 
 
-def _reading(arguments: argparse.Namespace, window: Box | str | None) -> dict[str, Any]:
+def _reading(arguments: argparse.Namespace, window: Window | str | None) -> dict[str, Any]:
     where: dict[str, list[str]] = {}
     for column, value in arguments.where or ():
         where.setdefault(column, []).append(value)
-    options = {name: getattr(arguments, name) for name in _READING + _READING_HINTS}
+    options = {name: getattr(arguments, name) for name in _READING + _DROPS + _READING_HINTS}
     return {"window": _scaled(window, arguments), "where": where, **options}
 
 
@@ -166,6 +186,8 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _on_window(pattern: Pattern, periodic: bool) -> Pattern:
+    if periodic and pattern.info.get("window_estimated"):  # only a box has sides to join
+        pattern = pattern._accepted(estimated(pattern.points, "box")[0])
     window = joined(pattern.window, periodic)
     return Pattern._trusted(pattern.points, window, pattern.types, pattern.info)
 
@@ -180,7 +202,7 @@ def read_one(arguments: argparse.Namespace) -> Pattern:
     else:
         pines = datasets.swedish_pines()
         found = Pattern(
-            pines.points, window if window == OUTLINE else given_window(arguments) or pines.window
+            pines.points, window if is_shape(window) else given_window(arguments) or pines.window
         )
     return _on_window(found, arguments.periodic)
 
@@ -196,43 +218,62 @@ def read_images(arguments: argparse.Namespace) -> Patterns:
     )
 
 
-class Held:
-    """The warnings about some data."""
-
-    def __init__(self) -> None:
-        self.needs_window = True
-        self.said: list[str] = []
-
-    def noted_in(self, pattern: Pattern) -> Pattern:
-        """Return a pattern with the warnings in its info, for a report to repeat."""
-        estimated = self.needs_window and pattern.info.get("window_estimated", False)
-        info = {**pattern.info, "warnings": self.said, "window_estimated": estimated}
-        return Pattern._trusted(pattern.points, pattern.window, pattern.types, info)
+def _noted(pattern: Pattern, **info: Any) -> Pattern:
+    return Pattern._trusted(pattern.points, pattern.window, pattern.types, {**pattern.info, **info})
 
 
-@contextlib.contextmanager
-def held_warnings() -> Iterator[Held]:
-    """Hold back warnings until it is known whether a missing window matters."""
-    held = Held()
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            yield held
-    finally:
-        for one in caught:
-            if held.needs_window or NO_WINDOW not in str(one.message):
-                held.said += [in_options(one.message)] * (one.category is DataWarning)
-                warnings.warn(one.message, stacklevel=1)
+def _read_any(arguments: argparse.Namespace, several: bool) -> Pattern | Patterns:
+    """Read FILE. If `several` may be returned, a column of images that overlap becomes --by."""
+    _box_or_file(arguments)
+    name, taken = arguments.file, []
+    piped = source.load(name) if name == "-" else None
+    while True:
+        if piped:  # standard input can be read only once
+            arguments.file = io.BytesIO(piped.data)
+            arguments.file.name = piped.name
+        try:
+            images = several and (arguments.by or arguments.group or arguments.subject)
+            found = read_images(arguments) if images else read_one(arguments)
+            break
+        except SeveralPatterns as error:
+            if not several:
+                raise ValueError(
+                    re.sub("Keep them apart .*?; p(?=ick one)", "P", str(error))
+                ) from None
+            if error.repeated or arguments.replicate:  # repeats would pass for independent data
+                raise
+            arguments.by = [*(arguments.by or ()), error.column]
+            taken.append(
+                f"the column {error.column!r} tells several patterns apart, so it is taken as "
+                f"--by {shlex.quote(error.column)}"
+            )
+            print(f"note: {in_options(taken[-1])}", file=sys.stderr)
+        finally:
+            arguments.file = name
+    if isinstance(found, Pattern) or not taken:
+        return found
+    noted = {k: _noted(one, notes=[*taken, *one.info["notes"]]) for k, one in found.items()}
+    return Patterns(noted, found.design)
 
 
-def pattern_from(arguments: argparse.Namespace) -> Pattern:
-    """Return the one pattern, with the warnings about it in its info."""
-    with held_warnings() as held:
-        pattern = read_one(arguments)
-    return held.noted_in(pattern)
+def read_data(arguments: argparse.Namespace, several: bool = True) -> tuple[Any, list[str]]:
+    """Return the pattern or the patterns in FILE, and the warnings about them."""
+    with recorded_warnings() as said:
+        found = _read_any(arguments, several)
+    notes = next(iter(as_patterns(found).values())).info.get("notes", ())
+    return found, [in_options(one) for one in said if one not in notes]
+
+
+def for_printing(pattern: Pattern, warnings: list[str], uses_window: bool = True) -> Pattern:
+    """Return a pattern whose info holds what a command is to say of it."""
+    estimated = uses_window and pattern.info.get("window_estimated", False)
+    return _noted(pattern, warnings=warnings, window_estimated=estimated)
 
 
 def provenance(pattern: Pattern) -> list[tuple[str, str]]:
     """Return labelled lines that say how the data were read."""
-    warned = (("Warning", f"{said}.") for said in pattern.info.get("warnings", ()))
-    return [("Source", source_line(pattern)), *warned]
+    info = pattern.info
+    notes = (("Read", f"{in_options(note)}.") for note in info.get("notes", ()))
+    warned = (("Warning", f"{said}.") for said in info.get("warnings", ()))
+    line = "; ".join(filter(None, [source_line(pattern), window_words(info)]))
+    return [("Source", line), *notes, *warned]

@@ -170,11 +170,12 @@ def _profile_line(chosen: "Profile") -> tuple[str, str]:
 def run(arguments: argparse.Namespace) -> bool:
     """Fit, print, and tell whether everything converged."""
     running.check_outputs(arguments)
+    found, warnings = data.read_data(arguments)
     if joint.is_wanted(arguments):
-        return joint.run(arguments)
+        return joint.run(arguments, found, warnings)
     if arguments.table and not models.is_typed(arguments):
         raise ValueError("--table needs a model with types, or --group")
-    pattern = data.pattern_from(arguments)
+    pattern = data.for_printing(found, warnings)
     lines, more = [], source_of(pattern)
     with running.session(arguments) as session:
         fit, chosen = fitted(arguments, pattern, session)

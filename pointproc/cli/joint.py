@@ -143,17 +143,14 @@ def _result(
         return fit.mle(found, model, fixed_n, **how)
 
 
-def run(arguments: argparse.Namespace) -> bool:
-    """Fit or compare, print, and tell whether everything converged."""
+def run(arguments: argparse.Namespace, found: Pattern | Patterns, warnings: list[str]) -> bool:
+    """Fit or compare some data, print, and tell whether everything converged."""
     _check(arguments)
-    with data.held_warnings() as held:
-        found = data.read_images(arguments) if has_images(arguments) else data.read_one(arguments)
-        patterns = as_patterns(found)
-        model, fixed, lines = _model(arguments, patterns)
-        if arguments.table and not arguments.group and model.pair_places is None:
-            raise ValueError("--table needs a model with types, or --group")
-        held.needs_window = not fixed
-    source = held.noted_in(next(iter(patterns.values())))
+    patterns = as_patterns(found)
+    model, fixed, lines = _model(arguments, patterns)
+    if arguments.table and not arguments.group and model.pair_places is None:
+        raise ValueError("--table needs a model with types, or --group")
+    source = data.for_printing(next(iter(patterns.values())), warnings, uses_window=not fixed)
     result = _result(arguments, found, model, fixed)
     if arguments.json:
         running.print_json({**result.to_dict(), **source_of(source)})

@@ -4,12 +4,15 @@ import re
 import shlex
 from collections.abc import Sequence
 
+_FLAGS = r"(?:'[^']*'|[^')])*"  # up to a bracket that is not in quotation marks
+
 # The library's messages name Python arguments, some with the option in brackets.
 _OPTIONS = (
     (r"with x= and y= \(--x and --y on the command line\)", "with --x and --y"),
     (r'decimal="," or decimal="\." \(--decimal\)', "--decimal , or --decimal ."),
-    (r"where=\{.*\} \((--where .*)\)$", r"\1"),
-    (r"read_all( with by=)? \((--by[^)]*)\)", r"\2"),
+    (rf"where=\{{.*?\}} \((--where {_FLAGS})\)", r"\1"),
+    (rf"read_all(?: with by=.*?)? \((--by{_FLAGS})\)", r"\1"),
+    (rf"\b(?:x='[^']*', y|z)='[^']*' \((--[xz] {_FLAGS})\)", r"\1"),
     (r"\w+=\S* \((--[^)]+)\)", r"\1"),
     (r'\b(method|correction|ties)="([\w-]+)"', r"--\1 \2"),
     (r"fit\.pairs\(\) has all|\.table has all", "--table or --json has all"),

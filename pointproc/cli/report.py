@@ -58,10 +58,7 @@ def run(arguments: argparse.Namespace) -> bool:
     from pointproc.reports import api
 
     running.check_outputs(arguments, [arguments.output] if arguments.output is not None else [])
-    with data.held_warnings() as held:
-        found = (
-            data.read_images(arguments) if joint.has_images(arguments) else data.read_one(arguments)
-        )
+    found, said = data.read_data(arguments)
     place = max(found.values(), key=len) if isinstance(found, Patterns) else found
     (trend, code), lines = trends.described(arguments, place), _python(arguments, found)
     if trend is not None:
@@ -70,9 +67,7 @@ def run(arguments: argparse.Namespace) -> bool:
     asked = {"trend": trend, "group": arguments.group, "subject": arguments.subject}
     asked["budget"] = api.BUDGET if arguments.budget is None else arguments.budget
     with running.session(arguments) as session:
-        report = api.made(
-            found, held.said, lines, asked, session.seed, RunOptions(**session.keywords())
-        )
+        report = api.made(found, said, lines, asked, session.seed, RunOptions(**session.keywords()))
     if arguments.json:
         running.print_json(report.to_dict())
     else:

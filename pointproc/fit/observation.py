@@ -10,7 +10,7 @@ from mcmc import checks
 from pointproc.fit.numerics.intervals import CoreInterval
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.nearest import nearest_distances
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models import edges, series
@@ -70,7 +70,7 @@ class Observation:
         correction: str = "none",
         border: float | None = None,
     ) -> None:
-        self.pattern, self.ties = check_pattern(pattern), checks.one_of("ties", ties, RULES)
+        self.pattern, self.ties = check_observed(pattern), checks.one_of("ties", ties, RULES)
         self.given = model = with_types_of(check_model(model), pattern)
         if len(pattern) < 2 and self.alone:
             raise ValueError(f"a fit needs at least two points, and the pattern has {len(pattern)}")

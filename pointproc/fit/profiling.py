@@ -24,7 +24,7 @@ from pointproc.fit.search.inference import Search
 from pointproc.fit.search.result import Profile
 from pointproc.fit.search.screening import Screening
 from pointproc.geometry.identity import pattern_identity, window_identity
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.ties import RULES
 from pointproc.geometry.window import Floats
 from pointproc.models.links import FORBIDDEN
@@ -53,7 +53,7 @@ class Profiler:
     ) -> None:
         if "fixed_locations" in searched:
             raise ValueError("a search is for a model of the locations: leave out fixed_locations")
-        family, n = candidates.family_of(model), len(check_pattern(setting.pattern))
+        family, n = candidates.family_of(model), len(check_observed(setting.pattern))
         self._simulated = checks.one_of("method", method, METHODS) == "mle"
         if n < 2:
             raise ValueError(f"a fit needs at least two points, and the pattern has {n}")

@@ -118,4 +118,9 @@ class Box(Window):
         return [np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)])]
 
     def _grown(self, margin: float) -> "Box":
-        return Box(*((low - margin, high + margin) for low, high in self.bounds), unit=self.unit)
+        sides = ((low - margin, high + margin) for low, high in self.bounds)
+        return Box(*sides, unit=self.unit)._labelled(crs=self.crs)
+
+    def _joined(self) -> "Box":
+        """Return the torus with the same sides."""
+        return Box(*self.bounds, periodic=True, unit=self.unit)._labelled(crs=self.crs)

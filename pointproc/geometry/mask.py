@@ -1,7 +1,9 @@
 """`Mask`: a window from a binary image."""
 
 import os
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,39 +11,17 @@ from numpy.typing import NDArray
 from mcmc import checks
 from pointproc.geometry.box import Box
 from pointproc.geometry.polygon import MOST_VERTICES, Polygon
+from pointproc.geometry.rasters import tiff
+from pointproc.tables import crs
 
-#: How PNG, TIFF and BigTIFF files begin.
-IMAGE_SIGNATURES = (b"\x89PNG", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+MOST_PIXELS = 4 * 10**10  # a whole slide at full resolution has about 10^10
 
+_BLOCK = 2**25  # pixels that are read at a time
 
-def _loaded(file: str | os.PathLike[str] | IO[bytes]) -> NDArray[Any]:
-    from PIL import Image
-
-    try:
-        with Image.open(file, formats=("PNG", "TIFF")) as image:
-            sizes = []
-            for page in range(min(getattr(image, "n_frames", 1), 2)):
-                image.seek(page)
-                sizes.append(image.size)
-            image.seek(0)
-            coloured = image.mode == "P" or len(image.getbands()) > 1
-            pixels = np.asarray(image.convert("RGBA") if coloured else image)
-    except FileNotFoundError:
-        raise
-    except Exception as error:  # Pillow's decoders raise many kinds
-        raise ValueError(f"the mask cannot be read as a PNG or TIFF image: {error}") from None
-    if sizes[1:] == sizes[:1]:  # smaller pages are the levels of a pyramid
-        raise ValueError("the image is a stack of several pages: save the mask as one")
-    if not coloured:
-        return pixels
-    opaque = pixels[:, :, 3] > 0
-    light = pixels[:, :, :3].max(axis=2) * opaque
-    return light if light.any() or opaque.all() else opaque
+Inside = NDArray[np.bool_]
 
 
-def _binary(array: Any) -> NDArray[np.bool_]:
-    is_file = isinstance(array, str | os.PathLike) or hasattr(array, "read")
-    pixels = _loaded(array) if is_file else np.ma.filled(array, 0)
+def _binary(pixels: NDArray[Any]) -> Inside:
     if pixels.ndim != 2 or pixels.dtype.kind not in "biuf":
         raise ValueError(
             f"a mask must be a 2-D array of True and False, not {pixels.dtype} of shape "
@@ -49,23 +29,76 @@ def _binary(array: Any) -> NDArray[np.bool_]:
         )
     if pixels.dtype.kind == "f" and (pixels != np.round(pixels)).any():
         raise ValueError("the mask holds fractions or NaN: threshold it, as in array > 0.5")
-    if not pixels.any():
-        raise ValueError("the mask is empty: the window is where it is True, or not 0")
-    return pixels != 0
+    # Numbers such as -9999 stand for no data.
+    return pixels != 0 if pixels.dtype.kind in "bu" else (pixels != 0) & (pixels > -99)
 
 
-def _shape(inside: NDArray[np.bool_]) -> Any:
+def _blocks(dataset: Any, by_opacity: bool = False) -> Iterator[Inside]:
+    """Yield the rows of an image, some at a time: where it has data, and they are not 0."""
+    bands = [k for k, colour in enumerate(dataset.colorinterp, 1) if colour.name != "alpha"]
+    tile = dataset.block_shapes[0][0]
+    step = max(_BLOCK // dataset.width // tile, 1) * tile
+    complete = [flag.name for flag in dataset.mask_flag_enums[0]] == ["all_valid"]
+    for start in range(0, dataset.height, step):
+        part = (start, min(start + step, dataset.height)), (0, dataset.width)
+        valid = True if complete else dataset.dataset_mask(window=part) > 0
+        values = dataset.read(bands, window=part)
+        values = np.nan_to_num(values, nan=0) if values.dtype.kind == "f" else values
+        lit = _binary(values[0]) if len(bands) == 1 else values.any(axis=0)
+        yield valid & (lit | by_opacity)
+
+
+def _shape(blocks: Iterable[Inside]) -> Any:
     """Return the union of the pixels, each a unit square."""
     import shapely
 
-    row, column = np.nonzero(np.diff(inside, axis=1, prepend=False, append=False))
-    if len(row) > MOST_VERTICES:
-        raise ValueError(
-            f"the mask's boundary has over {MOST_VERTICES:,} steps: fill its small holes and "
-            f"remove its specks, or use fewer pixels"
-        )
-    runs = shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)
+    runs, first, steps = [], 0, 0
+    for inside in blocks:
+        changes = np.flatnonzero(np.diff(inside, axis=1, prepend=False, append=False))
+        if (steps := steps + len(changes)) > MOST_VERTICES:
+            raise ValueError(
+                f"the mask's boundary has over {MOST_VERTICES:,} steps: fill its small holes and "
+                f"remove its specks, or use fewer pixels"
+            )
+        row, column = np.divmod(changes + first * (inside.shape[1] + 1), inside.shape[1] + 1)
+        runs += list(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1))
+        first += len(inside)
     return shapely.union_all(runs).simplify(0)
+
+
+def _check_image(dataset: Any) -> None:
+    import rasterio
+
+    if dataset.width * dataset.height > MOST_PIXELS:
+        raise ValueError(
+            f"the mask has {dataset.width:,} × {dataset.height:,} pixels, above the limit of "
+            f"{MOST_PIXELS:,}: use a coarser one, and give the size of its pixels"
+        )
+    for page in dataset.subdatasets[1:2]:  # smaller pages are the levels of a pyramid
+        with rasterio.open(page, driver="GTiff") as second:
+            if second.shape == dataset.shape:
+                raise ValueError("the image is a stack of several pages: save the mask as one")
+
+
+def from_image(file: Path | bytes, extent: Any = None, upper: bool = False) -> tuple[Any, Any]:
+    """Return the shape of a mask's file, and the coordinate system that it declares."""
+    from shapely import affinity
+
+    with tiff.opened(file, "the mask cannot be read as a PNG or TIFF image") as dataset:
+        _check_image(dataset)
+        shape, size = _shape(_blocks(dataset)), dataset.shape
+        if shape.is_empty and dataset.colorinterp[-1].name == "alpha":  # black on a clear ground
+            drawn = _shape(_blocks(dataset, by_opacity=True))
+            shape = drawn if drawn.area < size[0] * size[1] else shape
+        placing, system = dataset.transform, dataset.crs
+    if shape.area == size[0] * size[1]:
+        raise ValueError(
+            "every pixel of the mask is inside, as none is 0 or marked as having no data. Set "
+            "the outside to 0; or, for the whole image, give a box"
+        )
+    if placing.is_identity or extent is not None or shape.is_empty:
+        return _placed(shape, size, extent, upper), None
+    return affinity.affine_transform(shape, placing.to_shapely()), system and system.to_wkt()
 
 
 def _extent(extent: Any, shape: tuple[int, ...]) -> Box:
@@ -82,16 +115,27 @@ def _extent(extent: Any, shape: tuple[int, ...]) -> Box:
     return box
 
 
+def _placed(shape: Any, size: tuple[int, ...], extent: Any, upper: bool) -> Any:
+    import shapely
+
+    if shape.is_empty:
+        raise ValueError("the mask is empty: the window is where it is True, or not 0")
+    box = _extent(extent, size)
+    shape = shapely.transform(shape, lambda xy: (0, size[0]) + xy * (1, -1)) if upper else shape
+    return shapely.transform(shape, lambda xy: box.low + xy * box.lengths / size[::-1])
+
+
 class Mask(Polygon):
     """A window made of the pixels of a binary image. It is the polygon of their outline.
 
     Parameters
     ----------
     array : 2-D array, or the name of a PNG or TIFF file
-        ``array[row, column]`` is True, or not 0 or black, inside the window.
+        ``array[row, column]`` is True, or not 0, inside the window. Of a file, the stored
+        values count, and not the colours in which they are shown.
     extent : Box, ((x0, x1), (y0, y1)) or float, optional
         The outer edges of the pixels, or the size of one if they begin at (0, 0). By default
-        the unit of length is a pixel.
+        the unit of length is a pixel, and a GeoTIFF keeps its place on the map.
     origin : {"lower", "upper"}
         Whether row 0 has the lowest y, as for cells measured in the same image, or the highest,
         as on a map.
@@ -106,11 +150,16 @@ class Mask(Polygon):
     def __init__(
         self, array: Any, extent: Any = None, origin: str = "lower", unit: str | None = None
     ) -> None:
-        import shapely
-
-        upper = checks.one_of("origin", origin, ("lower", "upper")) == "upper"
-        inside = _binary(array)
-        box, pixels = _extent(extent, inside.shape), inside.shape[::-1]
-        shape = _shape(inside[::-1] if upper else inside)
-        placed = shapely.transform(shape, lambda xy: box.low + xy * box.lengths / pixels)
-        super().__init__(placed, unit or box.unit)
+        upper, system = checks.one_of("origin", origin, ("lower", "upper")) == "upper", None
+        if isinstance(array, str | os.PathLike) or hasattr(array, "read"):
+            file = array.read() if hasattr(array, "read") else Path(array).resolve()
+            shape, named = from_image(file, extent, upper)
+            system = crs.parsed(named)
+            crs.check_lengths(system, np.reshape(shape.bounds, (2, 2)))
+        else:
+            inside = _binary(np.ma.filled(array, 0))
+            shape = _placed(_shape([inside]), inside.shape, extent, upper)
+        super().__init__(
+            shape, unit or getattr(extent, "unit", None) or (system and crs.unit_of(system))
+        )
+        self.__dict__["crs"] = system and system.to_string()

@@ -14,11 +14,14 @@ from pointproc.errors import DataWarning
 from pointproc.geometry import ties
 from pointproc.geometry.counting.pairs import all_pairs, count_pairs
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
-from pointproc.geometry.inputs.outline import outline, wants_outline
+from pointproc.geometry.inputs.estimated import estimated, is_shape
+from pointproc.geometry.inputs.gaps import gap_message, has_gap
 from pointproc.geometry.inputs.subsets import smaller_window, wanted_types
+from pointproc.geometry.inputs.systems import in_system
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables.labels import Labels, text_array, text_of
+from pointproc.tables.types import MOST_CLASSES, measured_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +35,7 @@ def check_window(window: object) -> Window:
         return Polygon(window)
     if not isinstance(window, Window):
         raise TypeError(
-            f"window must be a Box or a Polygon, such as Box((0, 10), (0, 10)), "
+            f"window must be a Box, a Disc or a Polygon, such as Box((0, 10), (0, 10)), "
             f"not {type(window).__name__}"
         )
     return window
@@ -82,6 +85,9 @@ def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
             codes, present = Labels.of(map(text_of, values), strip=False)
             return text_array(present, codes)
         labels = np.array(values)
+    fractional = labels.dtype.kind == "f" and (labels != np.round(labels)).any()
+    if fractional and (count := len(np.unique(labels))) > MOST_CLASSES:
+        raise measured_error("types", count)
     if labels.dtype.kind == "S":
         return np.strings.decode(labels, errors="backslashreplace")
     return labels.astype(str) if labels.dtype.kind not in "iufb" else labels
@@ -103,10 +109,9 @@ class Pattern:
     ----------
     points : (n, d) array, DataFrame or GeoDataFrame
         In a data frame, the coordinate columns are found by name, as `read` finds them.
-    window : Box, Polygon, Mask, shapely geometry or "outline"
-        The region that was searched for points. Its boundary counts as inside. "outline" draws
-        it around the points, with holes, as suits tissue. Without one, a box is estimated from
-        the points, with a warning.
+    window : Box, Disc, Polygon, Mask, shapely geometry or the name of a shape
+        The region that was searched for points. Its boundary counts as inside. "box", "hull",
+        "disc" and "outline" estimate it from the points, as in `read`; so does giving none.
     types : sequence, optional
         A label for each point, such as its species; for a data frame also a column's name.
 
@@ -114,8 +119,8 @@ class Pattern:
     ----------
     points, window, types
     info : mapping
-        Where the pattern came from: the file and columns, or the method and seed of a
-        simulation and whether it converged.
+        Where the pattern came from: the file, its columns and ``notes`` on how they were read,
+        or the method and seed of a simulation and whether it converged.
 
     Examples
     --------
@@ -130,18 +135,21 @@ class Pattern:
     _info: dict[str, Any]
 
     def __init__(self, points: Any, window: Any = None, types: Any = None) -> None:
-        outlined = wants_outline(window)
-        window = None if outlined or window is None else check_window(window)
+        shape, system, polar = window if is_shape(window) else None, None, False
+        window, info = None if shape or window is None else check_window(window), dict[str, Any]()
+        dimension = window.dimension if window else 2 if shape not in (None, "box") else None
         if hasattr(points, "columns") or hasattr(points, "geom_type"):
             from pointproc.geometry.inputs.frames import from_frame
 
-            points, types = from_frame(points, types, window)
+            has_unit = bool(window and window.unit)
+            points, types, system, polar, notes = from_frame(points, types, dimension, has_unit)
+            info.update({"notes": notes} if notes else {})
         values = _coordinates(points, window.dimension if window else None)
-        info = {"window_estimated": True} if window is None else {}
         if window is None:
-            from pointproc.geometry.inputs.estimated import estimate_window
-
-            window = outline(values) if outlined else estimate_window(values)
+            window, about = estimated(values, shape, polar)
+            info.update(about)
+        window = in_system(window, system)
+        info.update({"crs": window.crs} if window.crs else {})
         outside = ~window.contains(values)
         if outside.any():
             raise ValueError(
@@ -203,6 +211,18 @@ class Pattern:
         return self._info.get("converged")
 
     @functools.cached_property
+    def _has_gap(self) -> bool:
+        """Whether nobody gave or chose the window, and the points leave it in doubt."""
+        if "window_gap" in self._info or not self._info.get("window_estimated"):
+            return bool(self._info.get("window_gap"))
+        return has_gap(self.points, self.window)
+
+    def _accepted(self, window: Window | None = None) -> "Pattern":
+        """Return the pattern with its window, or another, put beyond doubt."""
+        info = {**self._info, "window_gap": False}
+        return Pattern._trusted(self.points, window or self.window, self.types, info)
+
+    @functools.cached_property
     def _coded_types(self) -> tuple[list[Any], NDArray[np.intp]]:
         """The different types in sorted order, and the position of each point's among them."""
         if self.types is None:
@@ -228,7 +248,7 @@ class Pattern:
         if types is not None:
             keep = self._of_types(wanted_types(types, self._coded_types[0]))
         if window is not None:
-            frame = smaller_window(check_window(window), self.window)
+            frame = smaller_window(in_system(check_window(window), self.window.crs), self.window)
             keep &= frame.contains(self.points)
         return self._part(keep, frame)
 
@@ -239,7 +259,9 @@ class Pattern:
     def _part(self, keep: NDArray[np.bool_], window: Window) -> "Pattern":
         info = dict(self._info)
         if window is not self.window:
-            info.pop("window_estimated", None)
+            info = {key: value for key, value in info.items() if not key.startswith("window_")}
+        elif info.get("window_estimated"):  # all the points tell of the window, not these alone
+            info["window_gap"] = self._has_gap
         labels = None if self.types is None else self.types[keep]
         return Pattern._trusted(self.points[keep], window, labels, info)
 
@@ -276,3 +298,11 @@ def check_pattern(pattern: object) -> Pattern:
         remedy = "pick one, as in patterns[name]" if several else "use Pattern(points, window)"
         raise TypeError(f"expected a Pattern, not {type(pattern).__name__}: {remedy}")
     return pattern
+
+
+def check_observed(pattern: object) -> Pattern:
+    """Return a pattern for an analysis that depends on its window, if that is not in doubt."""
+    checked = check_pattern(pattern)
+    if checked._has_gap:
+        raise ValueError(gap_message(checked.window.dimension))
+    return checked

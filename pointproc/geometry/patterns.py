@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
 from pointproc.geometry.inputs.subsets import wanted_types
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.tables.names import listed
@@ -35,10 +33,10 @@ def _key(frame: "pd.DataFrame", names: list[str]) -> list[str]:
         return names
     label, found = next(iter(matches.items()))
     if all(name.isdecimal() for name in names):
-        warn(
-            f"the rows of design are matched to the patterns by the numbers in {label!r}. Make "
-            f"the patterns' names its index, to say how they match",
-            DataWarning,
+        raise ValueError(
+            f"the rows of design could be matched to the patterns by the numbers in {label!r}, or "
+            f"by position. Say which, with design.set_index({label!r}) or "
+            f"design.set_axis(list(patterns))"
         )
     return found
 

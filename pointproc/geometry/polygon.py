@@ -98,8 +98,10 @@ class Polygon(Window):
 
         shape = _parsed(source)
         _check(shape)
-        if hasattr(source, "geom_type") and getattr(source, "crs", None) is not None:
-            crs.check_lengths(source.crs, np.reshape(shape.bounds, (2, 2)), crs.IN_GEOPANDAS)
+        named = isinstance(source, Polygon) or hasattr(source, "geom_type")
+        if system := crs.parsed(getattr(source, "crs", None) if named else None):
+            crs.check_lengths(system, np.reshape(shape.bounds, (2, 2)), crs.IN_GEOPANDAS)
+            unit, self.__dict__["crs"] = unit or crs.unit_of(system), system.to_string()
         shape = shapely.orient_polygons(shapely.force_2d(shape))
         shapely.prepare(shape)
         x0, y0, x1, y1 = shape.bounds
@@ -120,7 +122,7 @@ class Polygon(Window):
         return hash((self.bounds, self.volume))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.geometry.wkb, self.unit)
+        return _unpickled, (self.geometry.wkb, self.unit, self.crs)
 
     def _rings(self) -> list[Floats]:
         import shapely
@@ -188,7 +190,7 @@ class Polygon(Window):
         return np.clip(t[:, :2] + far * (t[:, 2:4] + cube[:, 1:] * t[:, 4:]), 0, self.lengths)
 
     def _grown(self, margin: float) -> "Polygon":
-        return Polygon(self.geometry.buffer(margin), self.unit)
+        return Polygon(self.geometry.buffer(margin), self.unit)._labelled(crs=self.crs)
 
 
 @functools.lru_cache(maxsize=4)
@@ -202,7 +204,7 @@ def eroded(window: Polygon, margin: float) -> Any:
 
 
 @functools.lru_cache(maxsize=4)  # a worker is sent the same window with every task
-def _unpickled(wkb: bytes, unit: str | None) -> Polygon:
+def _unpickled(wkb: bytes, unit: str | None, system: str | None) -> Polygon:
     import shapely
 
-    return Polygon(shapely.from_wkb(wkb), unit)
+    return Polygon(shapely.from_wkb(wkb), unit)._labelled(crs=system)

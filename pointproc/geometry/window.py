@@ -3,7 +3,7 @@
 import abc
 import functools
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -95,12 +95,15 @@ class Window(abc.ABC):
         Whether opposite sides are joined.
     unit : str or None
         The unit of length, used only in labels.
+    crs : str or None
+        The coordinate system, if the window or its points came from a file that names one.
     """
 
     bounds: tuple[tuple[float, float], ...]
     volume: float
     periodic: bool
     unit: str | None
+    crs: str | None = None
 
     def _freeze(self, **attributes: object) -> None:
         if not isinstance(attributes["unit"], str | None):
@@ -110,6 +113,14 @@ class Window(abc.ABC):
             raise ValueError(
                 f"the window's size, {self.volume:g}, is out of range: change the unit"
             )
+
+    def _labelled(self, **labels: str | None) -> Self:
+        """Return the same region with another `unit` or `crs`."""
+        if all(getattr(self, name) == value for name, value in labels.items()):
+            return self
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, **labels)
+        return other
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a window cannot be changed; make a new one")

@@ -13,22 +13,7 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "#nv",
-    "<na>",
-    "<null>",
-    "\\n",
-    "-",
-    "?",
-    ".",
-}
+_MISSING = re.compile(r"(?i)|na|n/a|nan|null|none|#n/a|#nv|<na>|<null>|\\n|[-?.]")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _COLOUR = re.compile(r"#[0-9a-fA-F]{6}")
 _GEOMETRY = re.compile(
@@ -40,14 +25,6 @@ OTHER_MARK = {".": ",", ",": "."}
 
 class Quoted(str):
     """A row's first cell, which stood in quotation marks and so was written as text."""
-
-
-class Stored(str):
-    """A number that a workbook holds as a number, so that its notation is beyond doubt."""
-
-
-class Uncalculated(str):
-    """A formula in a workbook that no spreadsheet program has worked out."""
 
 
 def tidy(cell: str) -> str:
@@ -71,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is blank, or a mark such as NA."""
-    return tidy(cell).lower() in _MISSING
+    return bool(_MISSING.fullmatch(tidy(cell)))
 
 
 def is_geometry(cell: str) -> bool:
@@ -98,7 +75,7 @@ def is_content(cells: Sequence[str]) -> bool:
 
 def is_doubtful(cell: str) -> bool:
     """Tell whether a number's one mark could be either kind, as in 1,234."""
-    return not isinstance(cell, Stored) and bool(_EITHER.fullmatch(tidy(cell)))
+    return bool(_EITHER.fullmatch(tidy(cell)))
 
 
 def doubt_message(cell: str) -> str:
@@ -109,17 +86,19 @@ def doubt_message(cell: str) -> str:
     )
 
 
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that some number shows beyond doubt."""
+    for cell in cells:
+        if (marks := re.findall("[.,]", cell)) and is_number(cell) and not is_doubtful(cell):
+            return marks[-1] if marks.count(marks[-1]) == 1 else OTHER_MARK[marks[-1]]
+    return None
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
     """Return the decimal mark of some numbers, or raise if a comma could group thousands."""
-    doubtful: dict[str, str] = {}  # an example of each mark
-    for cell in cells:
-        marks = [] if isinstance(cell, Stored) else re.findall("[.,]", cell)
-        if not marks or not is_number(cell):
-            continue
-        last = marks[-1]
-        if not is_doubtful(cell):
-            return last if marks.count(last) == 1 else OTHER_MARK[last]
-        doubtful.setdefault(last, cell)
+    if mark := shown_mark(cells := list(cells)):
+        return mark
+    doubtful = {mark: cell for cell in filter(is_doubtful, cells) for mark in ".," if mark in cell}
     if "," not in doubtful:
         return "."
     if delimiter == ";" and "." not in doubtful:
@@ -129,8 +108,6 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
 
 def number(cell: str, decimal: str) -> float:
     """Return the value of a cell, or NaN if it is no number with this decimal mark."""
-    if isinstance(cell, Stored):
-        return float(cell)
     cell = tidy(cell)
     if _NUMBER.fullmatch(cell) and OTHER_MARK[decimal] not in cell:
         return float(cell.replace(",", "."))

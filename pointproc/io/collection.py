@@ -1,30 +1,29 @@
 """`read_all` and `from_anndata`: from one table to several patterns."""
 
+import functools
 import math
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
-from pointproc.geometry.inputs.estimated import NO_WINDOW, ripley_rasson
-from pointproc.geometry.inputs.outline import outline, wants_outline
+from pointproc.geometry.inputs.estimated import can_estimate
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
-from pointproc.geometry.window import Window
 from pointproc.io import annotated, formats, stored
 from pointproc.io.cells import is_missing
-from pointproc.io.loading import Loaded, Request, Rows, given_window, naming
+from pointproc.io.loading import Framed, Loaded, Rows
+from pointproc.io.plots import Boundary
 from pointproc.io.reading import read
+from pointproc.io.request import Request, given_window, naming
 from pointproc.io.table import Table, replicate_column
-from pointproc.tables.cautions import is_of_design
 from pointproc.tables.columns import Choice
 from pointproc.tables.labels import Labels
 from pointproc.tables.names import listed, position
+from pointproc.tables.several import is_of_design
 
 _DECIMAL = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)  # not 007
 _UNKNOWN = ("", "NA", "N/A", "#N/A", "NaN", "nan", "<NA>")
@@ -47,10 +46,7 @@ def _values(table: Table, index: int, rows: Rows) -> list[Any]:
 
 def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
     """Return the rows of each pattern by its name, in the order of the table."""
-    key = np.zeros(len(table.values), np.int64)
-    for index in by:
-        codes, values = table.labels[index]
-        key = np.unique(key * len(values) + codes, return_inverse=True)[1]
+    key = table.key(by)
     order = np.argsort(key, kind="stable")
     groups = sorted(np.split(order, np.cumsum(np.bincount(key))[:-1]), key=lambda rows: rows[0])
     if len(groups) > max(len(key) / 2, 1000):
@@ -83,27 +79,23 @@ def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, list[Any]]:
     }
 
 
-def _slips(table: Table, groups: Mapping[Any, Rows], constant: Collection[int]) -> set[int]:
-    """Warn of columns such as the patient that a few odd rows keep out of the design."""
-    found = set()
+def _check_design(table: Table, groups: Mapping[Any, Rows], all_rows: bool) -> None:
+    """Refuse a column such as the patient, if a few rows differ from the rest of their pattern."""
     for index, (codes, _) in table.labels.items():
-        if (
-            index not in constant
-            and index != table.columns.types
-            and is_of_design(table.names[index])
-        ):
-            odd = [
-                rows[codes[rows] != np.bincount(codes[rows]).argmax()] for rows in groups.values()
-            ]
-            if len(rows := np.sort(np.concatenate(odd))) <= max(len(codes) / 20, 1):
-                found.add(index)
-                warn(
-                    f"the column {table.names[index]!r} is left out of the design, as "
-                    f"{len(rows):,} rows differ in it from the rest of their pattern "
-                    f"({table.places(rows)})",
-                    DataWarning,
+        if index == table.columns.types or not is_of_design(name := table.names[index]):
+            continue
+        odd = [rows[codes[rows] != np.bincount(codes[rows]).argmax()] for rows in groups.values()]
+        if 0 < len(rows := np.sort(np.concatenate(odd))) <= max(len(codes) / 20, 1):
+            what = (
+                f"{len(rows):,} rows differ in the column {name!r} from the rest of their pattern "
+                f"({table.places(rows)})"
+            )
+            if not all_rows:
+                raise ValueError(
+                    f"{what}. Correct them; or keep them, and lose that column from the design, "
+                    f"with all_rows=True (--all-rows)"
                 )
-    return found
+            table.notes.append(f"{what}, so it is left out of the design")
 
 
 def _without_blanks(loaded: Loaded, by: Sequence[int]) -> None:
@@ -120,67 +112,43 @@ def _without_blanks(loaded: Loaded, by: Sequence[int]) -> None:
                 raise ValueError(
                     f"{what}: fill that in, or give drop_missing=True (--drop-missing)"
                 )
-            warn(f"{what}: dropped", DataWarning)
+            table.notes.append(f"{what}: dropped")
             loaded.dropped += table.keep(~blank)
 
 
-def _guessed_windows(
-    loaded: Loaded, groups: Mapping[Any, Rows], outlined: set[Any]
-) -> dict[Any, Window]:
-    """Estimate windows. A pattern with too few points for that gets the box of all the points."""
-    found: dict[Any, Window] = {}
-    few = []
-    for name, rows in groups.items():
-        points = loaded.points[rows]
-        if len(np.unique(points[:100], axis=0)) < 4 or not np.ptp(points, axis=0).all():
-            few.append(str(name))
-            found[name] = ripley_rasson(loaded.points)
-        else:
-            found[name] = outline(points) if name in outlined else ripley_rasson(points)
-    if len(outlined) < len(groups):
-        warn(
-            f"{NO_WINDOW}, so a box was estimated from the points of each pattern "
-            '(Ripley-Rasson). Results depend on the windows: give them, or window="outline" '
-            "(--window outline). A fit with fixed locations needs none",
-            DataWarning,
-        )
-    if few:
-        warn(
-            f"{listed(few)}: too few points for a window, so that of all points serves",
-            DataWarning,
-        )
-    return found
+def _given(loaded: Loaded, groups: Mapping[Any, Rows], windows: Any) -> dict[Any, Any]:
+    """Return what was given as each pattern's window."""
+    if windows is None:
+        return dict.fromkeys(groups, loaded.request.window)
+    by_text = {str(name): window for name, window in windows.items()}
+    if lacking := [str(name) for name in groups if by_text.get(str(name)) is None]:
+        raise ValueError(f"window has no entry for {listed(lacking)}, only {listed(by_text)}")
+    return {name: given_window(by_text[str(name)], loaded.options.crs) for name in groups}
 
 
 def _windows(
-    loaded: Loaded, groups: Mapping[Any, Rows], given: Any
-) -> tuple[dict[Any, Window], set[Any]]:
-    """Return the window of each pattern, and the names of those that were estimated."""
-    request, each = (
-        loaded.request,
-        dict.fromkeys(groups, (loaded.request.window, loaded.request.window_crs)),
-    )
-    if given is not None:
-        by_text = {str(name): window for name, window in given.items()}
-        if lacking := [str(name) for name in groups if by_text.get(str(name)) is None]:
-            raise ValueError(f"window has no entry for {listed(lacking)}, only {listed(by_text)}")
-        options = request.options
-        each = {
-            name: given_window(by_text[str(name)], options.crs, options.project) for name in groups
-        }
-    found = {
-        name: loaded.placed_window(window, system)
-        for name, (window, system) in each.items()
-        if not wants_outline(window) and (window or loaded.table.window)
-    }
-    rest = {name: rows for name, rows in groups.items() if name not in found}
-    if not found:
-        loaded.drop_doubtful_z(groups.values())
-    if rest:
-        found |= _guessed_windows(
-            loaded, rest, {name for name in rest if wants_outline(each[name][0])}
-        )
-    return found, set(rest)
+    loaded: Loaded, groups: Mapping[Any, Rows], given: dict[Any, Any]
+) -> dict[Any, Framed]:
+    """Return each pattern's window. One with too few points for an estimate gets that of all."""
+    found: dict[Any, Framed] = {}
+    sharing: dict[int, dict[Any, Rows]] = {}
+    few, of_all = [], functools.cache(lambda: loaded.estimate(slice(None), "box"))
+    for name, rows in groups.items():
+        if isinstance(given[name], Boundary) or (given[name] is None and loaded.table.window):
+            sharing.setdefault(id(given[name]), {})[name] = rows
+        elif len(np.unique(loaded.points[rows[:100]], axis=0)) > 3 and can_estimate(
+            loaded.points[rows]
+        ):
+            found[name] = loaded.estimate(rows, given[name])
+        else:
+            few.append(str(name))
+            window, about = of_all()
+            found[name] = window, {**about, "window_gap": given[name] is None}
+    for own in sharing.values():
+        found |= loaded.windows(given[next(iter(own))], own)
+    note = f"{listed(few)}: too few points for a window, so the box of all points serves"
+    loaded.table.notes += [note] * bool(few)
+    return found
 
 
 def _stored(loaded: Loaded, described: dict[str, Any]) -> tuple[dict[Any, Rows], Any]:
@@ -199,7 +167,7 @@ def _stored(loaded: Loaded, described: dict[str, Any]) -> tuple[dict[Any, Rows],
 def _collected(loaded: Loaded, windows: Any) -> Patterns:
     import pandas as pd
 
-    table, described = loaded.table, loaded.contents.described or {}
+    table, described = loaded.table, loaded.described or {}
     asked = () if table.members else loaded.request.options.by or ()
     by = [position(table.names, choice) for choice in asked]
     own = replicate_column(table.names, table.columns)
@@ -209,24 +177,29 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
         raise ValueError(f"say which column names the patterns, with by= (--by): {listed(others)}")
     if set(by) & set(table.columns.axes):
         raise ValueError("by= (--by) names a coordinate, and not the image or plot")
-    loaded.select(None, several=True)
+    loaded.select(by=by)
     if saved:
         groups, design = _stored(loaded, described)
         constant = set(table.labels)
     else:
         _without_blanks(loaded, by)
         groups = _groups(table, by)
+        _check_design(table, groups, loaded.options.all_rows)
         columns = _design(table, groups)
         design, constant = {table.names[k]: values for k, values in columns.items()}, set(columns)
-    loaded.place(constant | _slips(table, groups, constant))
     members = dict(zip(groups, table.members, strict=False)) if saved else {}
-    if members and windows is None and loaded.request.window is None:
-        windows = {name: one.window for name, one in members.items()}
-    found, estimated = _windows(loaded, groups, windows)
-    patterns = loaded.patterns([(groups[name], found[name], name in estimated) for name in groups])
+    as_saved = members and windows is None and loaded.request.window is None
+    given = _given(
+        loaded, groups, {k: one.window for k, one in members.items()} if as_saved else windows
+    )
+    loaded.place(groups, list({id(one): one for one in given.values()}.values()), constant)
+    found = _windows(loaded, groups, given)
+    patterns = loaded.patterns([(groups[name], found[name]) for name in groups])
     named = dict(zip(groups, patterns, strict=True))
     for name, one in members.items():
-        named[name]._info.update({**one.info, **named[name]._info})
+        saved_info = {k: v for k, v in one.info.items() if as_saved or not k.startswith("window_")}
+        fresh = {k: v for k, v in named[name]._info.items() if v or k not in saved_info}
+        named[name]._info.update({**saved_info, **fresh})
     whole = Patterns(named, pd.DataFrame(design, index=list(named)))
     if saved and loaded.request.options.where:
         kept = [len(one) > 0 for one in whole.values()]
@@ -261,9 +234,9 @@ def read_all(
     by : str or list of str
         The column that names the image or plot of each row. The values of several are joined, as
         in "patient 3/ROI 1". A file that `write` saved needs none.
-    window : window, "outline", or a dict of those by name, optional
-        "outline" draws one around each pattern. By default each gets a box estimated from its
-        points, with a warning.
+    window : as in `read`, or a dict of those by name, optional
+        Of a file with several polygons, each pattern gets its own: by name, or else those that
+        hold its points. A shape such as "outline" is estimated for each pattern.
     x, y, z, types, **options
         As in `read`.
 
@@ -295,7 +268,7 @@ def from_anndata(
     window: Any = None,
     **options: Any,
 ) -> Pattern | Patterns:
-    """Take the cells of an AnnData object, or of an .h5ad file.
+    """Take the cells of an AnnData object, an .h5ad file or a .zarr folder.
 
     Parameters
     ----------

@@ -1,66 +1,67 @@
 """Tables in text: separated by commas, semicolons, tabs, bars or spaces."""
 
-import csv
+import functools
 import io
 import itertools
-import math
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from pointproc.io import source
-from pointproc.io.cells import Quoted, Row, decimal_mark, is_content, is_data, is_geometry, number
+import numpy as np
+
+from pointproc.io import rows, source, summary_rows
+from pointproc.io.cells import Quoted, Row, is_content, is_data, is_geometry, shown_mark
 from pointproc.io.header import Rows, names_axes
 from pointproc.io.layout import HEAD, Layout, layout_of
-from pointproc.io.quick import read_quickly
-from pointproc.io.rows import coordinate_cells, read_rows
 from pointproc.io.table import Options, Table
-
-LARGE = 2**20  # bytes, above which pandas is worth importing
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # a space stands for any run of white space
 _SPELLED = {"\\t": "\t", "tab": "\t", "space": " "}
-_WORDS = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+\s+[-+]?\d+,\d")
+_COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//).*")
+_QUOTED_WHOLE = re.compile(rb'(?m)^"((?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*)"$')
+_WIDE_SPACE = re.compile(rb"\xc2\xa0|\xe2\x80[\x80-\x8a]|\xe3\x80\x80")
 
 
 def _lines(text: bytes) -> Iterator[str]:
     stream = io.BytesIO(text)
-    for line_number, line in enumerate(iter(lambda: stream.readline(source.LONGEST_LINE), b""), 1):
+    for number, line in enumerate(iter(lambda: stream.readline(source.LONGEST_LINE), b""), 1):
         if len(line) == source.LONGEST_LINE:
-            raise ValueError(
-                f"line {line_number} is over a million characters long, so this is not a table"
-            )
+            raise ValueError(f"line {number} is over a million characters long: this is no table")
         yield line.decode()
 
 
-def _quoted_row(line_number: int, lines: Iterator[str], delimiter: str) -> list[str]:
-    """Read one row, which may run over several lines."""
-    end = "\0"  # no text holds it, so it shows that a quotation ran to the end
-    reader = csv.reader(itertools.chain(lines, [end]), delimiter=delimiter, skipinitialspace=True)
-    try:
-        cells = next(reader)
-    except csv.Error:
-        cells = [end]
-    # A stray quote would swallow the rows up to the next one.
-    inner_lines = [line for cell in cells for line in cell.split("\n")[1:]]
-    if end in cells[-1] or any(is_data(line.split(delimiter)) for line in inner_lines):
-        raise ValueError(f"line {line_number} opens a quotation that it does not close")
-    return cells
+@functools.cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    mark = re.escape(delimiter)
+    return re.compile(rf'{mark} *(?:"((?:[^"]+|"")*+)"?)?([^{mark}]*)')
 
 
-def _rows(text: bytes, delimiter: str) -> Iterator[Row]:
-    lines = enumerate(_lines(text), 1)
-    for line_number, line in lines:
-        if delimiter == " ":
-            cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORDS.findall(line)]
-        elif '"' not in line or line.lstrip().startswith("#"):  # a comment's quotes need not match
-            cells = line.rstrip("\n").split(delimiter)
-        else:
-            onward = itertools.chain([line], (more for _, more in lines))
-            cells = _quoted_row(line_number, onward, delimiter)
-        if line.startswith('"'):
-            cells[0] = Quoted(cells[0])
-        yield line_number, cells
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Split one row, as pandas does. The csv module would refuse a long outline."""
+    line = line.strip().replace("\t", " ") if delimiter == " " else line.rstrip("\n")
+    found = _cell_pattern(delimiter).findall(delimiter + line)
+    cells = [quoted.replace('""', '"') + bare for quoted, bare in found]
+    return [Quoted(cells[0]), *cells[1:]] if line.startswith('"') else cells
+
+
+def _rows(text: bytes, delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """Yield the rows one by one. One whose cells hold line ends has the number of its first."""
+    lines = enumerate(_lines(text), first_line)
+    for number, line in lines:
+        cells = _cells(line, delimiter)
+        while (
+            '"' in line
+            and is_content(cells)
+            and _cells(f"{line.rstrip()}{delimiter}.", delimiter)[-1] != "."
+        ):
+            more = next(lines, (0, None))[1]
+            # A stray quote would swallow the rows up to the next one.
+            if more is None or len(line) > 2**16 or is_data(more.split('"')[0].split(delimiter)):
+                raise ValueError(f"line {number} opens a quotation that it does not close")
+            cells = _cells(line := line + more, delimiter)
+        yield number, cells
 
 
 def _head(text: bytes, delimiter: str) -> list[Row]:
@@ -116,34 +117,104 @@ def _delimiter(text: bytes, options: Options) -> str:
     return (preferred or fitting or [","])[0]
 
 
-def _decimal(text: bytes, delimiter: str, layout: Layout) -> str:
-    if (
-        layout.columns.form == "geometry"
-        or b"," not in text
-        or (delimiter == "," and b'"' not in text)
-    ):
-        return "."  # no cell can hold a comma, so there is no need to look
-    return decimal_mark(coordinate_cells(_rows(text, delimiter), layout), delimiter)
+def _without_comments(body: bytes, delimiter: str, layout: Layout) -> tuple[bytes, list[str]]:
+    """Return the lines with the comments blank, as their quotation marks need not match."""
+    comments: list[Row] = []
+    line, counted = layout.first_line - 1, 0
+
+    def blanked(found: re.Match[bytes]) -> bytes:
+        nonlocal line, counted
+        line, counted = line + body.count(b"\n", counted, found.end()), found.end()
+        if not rows.is_comment(cells := _cells(found[0][1:].decode(), delimiter), layout):
+            return found[0]
+        comments.append((line, cells))
+        return b"\n"
+
+    body = _COMMENT.sub(blanked, body) if b"#" in body or b"%" in body or b"/" in body else body
+    return body, rows.about_comments(comments, layout)
 
 
-def _begins_well(head: list[Row], layout: Layout, decimal: str) -> bool:
-    """Look for what pandas would pass over: a column of True, or a point in a comment."""
-    if any(is_data(cells) and not is_content(cells) for _, cells in head):
-        return False
-    return all(math.isfinite(number(cell, decimal)) for cell in coordinate_cells(head, layout))
+def _parsed(body: bytes, delimiter: str, decimal: str | None, layout: Layout) -> Any:
+    """Return the columns that are needed, a row for each line. With no `decimal`, axes are text."""
+    import pandas as pd
+
+    axes = layout.columns.axes
+    texts = [*layout.labels, *axes * (decimal is None)]
+    # Before 3.1, pandas rounds the last digit wrongly unless asked; since then, asking warns.
+    version = tuple(map(int, pd.__version__.split(".")[:2]))
+    exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `rows` sorts text from numbers
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            usecols=layout.needed,
+            index_col=False,
+            dtype=dict.fromkeys(texts, object),  # not "category", which turns 007 into 7
+            decimal=decimal or ".",
+            keep_default_na=False,
+            na_values={k: ["", "NA"][: 1 + (k in axes)] for k in layout.needed if k not in texts},
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            **exact,
+        )
+    return frame.set_axis(layout.needed, axis=1)
+
+
+def _body(text: bytes, delimiter: str, decimal: str | None, layout: Layout) -> rows.Body:
+    first = layout.first_line
+    start = sum(map(len, itertools.islice(io.BytesIO(text), first - 1)))
+    # A header that is one name too long lets pandas take rows of any length.
+    header = delimiter.join(map(str, range(len(layout.names) + 1))).encode() + b"\n"
+    body = b"".join(
+        [header, memoryview(text)[start:], b"\n" * (start < len(text) and text[-1:] != b"\n")]
+    )
+    body, notes = _without_comments(body, delimiter, layout)
+    starts = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")) + 1
+    source.check_count(len(starts) - HEAD)  # leaving room for a footer
+    frame, failure, lines = None, None, first + np.arange(len(starts) - 1)
+    try:
+        frame = _parsed(body, delimiter, decimal, layout)
+    except ValueError as error:
+        failure = error
+    if frame is None or len(frame) != len(lines):  # some quotation runs over a line end
+        lines = np.array([line for line, _ in _rows(body[len(header) :], delimiter, first)], int)
+        starts = np.append(starts[lines - first], len(body))
+        if frame is None or len(frame) != len(lines):
+            raise ValueError(f"its rows cannot be told apart ({failure or 'check its quotes'})")
+
+    def cells(row: int) -> Sequence[str]:
+        return _cells(body[starts[row] : starts[row + 1]].decode(), delimiter)
+
+    return rows.Body(frame, lines, cells, summary_rows.suspects(body, starts[:-1]), notes)
+
+
+def _marks(text: bytes, head: list[Row], layout: Layout, options: Options) -> tuple[Any, Any]:
+    """Return the decimal mark if the first rows show it, and again if pandas can be told of it."""
+    axes, delimiter = layout.columns.axes, options.delimiter
+    first = (cells for line, cells in head if line >= layout.first_line and is_content(cells))
+    mark = options.decimal or shown_mark(
+        cells[k] for cells in first for k in axes if k < len(cells)
+    )
+    if not mark and (b"," not in text or (delimiter == "," and b'"' not in text)):
+        mark = "."  # no cell can hold a comma
+    # Told of a decimal comma, pandas still takes the point in 1.234 for a decimal mark.
+    unsafe = mark == "," and (delimiter == "," or re.search(rb"\.(\d|(?<=\d\.))", text))
+    return mark, None if unsafe or layout.columns.form == "geometry" else mark
 
 
 def read_delimited(text: bytes, options: Options) -> Table:
     """Read a table from UTF-8 text."""
-    source.check_count(text.count(b"\n") - HEAD)  # leaving room for titles
+    if any(_QUOTED_WHOLE.match(line.encode()) for line in itertools.islice(_lines(text), 20)):
+        text = _QUOTED_WHOLE.sub(lambda line: line[1].replace(b'""', b'"'), text)
     delimiter = options.delimiter or _delimiter(text, options)
     delimiter = _SPELLED.get(delimiter, delimiter)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}")
-    head = _head(text, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n' or not delimiter.isascii():
+        raise ValueError(
+            f"delimiter must be one character of ASCII, 'tab' or 'space', not {delimiter!r}"
+        )
+    text = _WIDE_SPACE.sub(b" ", text) if delimiter == " " and not text.isascii() else text
+    head, options = _head(text, delimiter), options._replace(delimiter=delimiter)
     layout = layout_of(head, options, spaced=delimiter == " ")
-    decimal = options.decimal or _decimal(text, delimiter, layout)
-    table = None
-    if len(text) > LARGE and _begins_well(head, layout, decimal):
-        table = read_quickly(text, delimiter, decimal, layout)
-    return table or read_rows(_rows(text, delimiter), layout, decimal, options)
+    mark, for_pandas = _marks(text, head, layout, options)
+    return rows.table_of(_body(text, delimiter, for_pandas, layout), layout, mark, options)

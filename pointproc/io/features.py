@@ -1,18 +1,17 @@
 """Points from geometries with attributes, whichever format they come from."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
-from pointproc.geometry.polygon import Polygon, merged
+from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io.cells import is_missing
+from pointproc.io.plots import Boundary
 from pointproc.io.table import Options, Table
-from pointproc.tables import columns
+from pointproc.tables import columns, depth
 from pointproc.tables.labels import Labels
 
 # Shapely's numbers for the types of geometry.
@@ -21,14 +20,21 @@ _SRID = re.compile(r"(?i)SRID=(\d+);")
 
 
 def attributes(
-    names: Sequence[str], column: Callable[[int], Labels], count: int, options: Options
+    names: Sequence[str],
+    column: Callable[[int], Labels],
+    count: int,
+    sample: Sequence[Sequence[str]],
+    options: Options,
 ) -> Table:
-    """Return a table of features, as yet without points. The geometry is the last name."""
+    """Return a table of features, as yet without points.
+
+    The geometry is the last name, and `sample` holds the other cells of the first rows.
+    """
     if any(options.axes):
         raise ValueError("its points come from the geometry: leave out x=, y= and z=")
-    types, doubts = columns.type_column(names[:-1], options.types)
-    found = columns.Columns((len(names) - 1,), types, None, "geometry", doubts)
-    labels = {index: column(index) for index in options.labels(names[:-1], found)}
+    types = columns.type_column(names[:-1], options.types)
+    found = columns.Columns((len(names) - 1,), types, None, "geometry")
+    labels = {index: column(index) for index in options.labels(names[:-1], found, sample)}
     return Table(np.empty((count, 0)), names, found, labels, row_word="feature")
 
 
@@ -53,21 +59,23 @@ def _are_areas(shapes: Any) -> Any:
     return np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))
 
 
-def window_of(shapes: Any) -> Polygon:
-    """Return the union of the polygons among some geometries."""
-    parts = _parts(shapes)[0]
-    if not _are_areas(parts).any():
+def boundary_of(shapes: Any, system: Any, columns: Mapping[str, Sequence[str]]) -> Boundary:
+    """Return the polygons among some geometries, each with its cells in some columns."""
+    parts, rows = _parts(shapes)
+    if not (areas := _are_areas(parts)).any():
         raise ValueError("there is no polygon in it: no geometry has type Polygon or MultiPolygon")
-    return Polygon(merged(list(parts[_are_areas(parts)])))
+    names = {name: [cells[row] for row in rows[areas]] for name, cells in columns.items()}
+    return Boundary.of(list(parts[areas]), system, names)
 
 
-def _coordinates(points: Any, options: Options, flat: bool) -> Floats:
+def _coordinates(points: Any, table: Table, options: Options) -> Floats:
     """Return two or three coordinates, never leaving out z in silence."""
     import shapely
 
+    flat = options.dimension == 2 or bool(table.window)
     solid = shapely.has_z(points) & (options.axes[2] is not False)
     if solid.any() and flat:
-        warn(columns.ignored_z_message("of the geometry"), DataWarning)
+        table.notes.append(depth.unused_z("of the geometry"))
     elif solid.any() and not solid.all():
         raise ValueError(
             "some points have a z coordinate and some do not: give z=False (--no-z) to use x and y"
@@ -85,8 +93,7 @@ def with_points(table: Table, shapes: Any, options: Options) -> Table:
     import shapely
 
     parts, rows = _parts(shapes)
-    if len(absent := np.setdiff1d(np.arange(len(shapes)), rows, assume_unique=True)):
-        warn(f"{table.places(absent)}: no geometry; {len(absent):,} skipped", DataWarning)
+    absent = np.setdiff1d(np.arange(len(shapes)), rows)
     areas = _are_areas(parts)
     if areas.sum() == 1 and len(parts) > 1:
         table.window = Polygon(parts[areas][0])
@@ -97,18 +104,16 @@ def with_points(table: Table, shapes: Any, options: Options) -> Table:
             "features that stand for points with where= (--where)"
         )
     elif areas.any():
-        warn(
-            "it holds outlines, and each is read as a point at its centroid. If they bound the "
-            "region instead, give the file as the window",
-            DataWarning,
-        )
+        table.notes.append("each outline is read as a point at its centroid")
         parts[areas] = shapely.centroid(parts[areas])
     other = shapely.get_type_id(parts) != _POINT
     for part, row in zip(parts[other], rows[other], strict=True):
         table.faults[table.line(row)] = f"it is a {part.geom_type}, not a point"
-    found = _coordinates(parts[~other], options, options.dimension == 2 or bool(table.window))
-    table.values = np.full((len(parts), found.shape[1]), np.nan)
-    table.values[~other] = found
+    found = _coordinates(parts[~other], table, options)
+    values = np.full((len(parts) + len(absent), found.shape[1]), np.nan)  # those lack a position
+    values[np.flatnonzero(~other)] = found
+    order = np.argsort(rows := np.concatenate([rows, absent]), kind="stable")
+    table.values, rows = values[order], rows[order]
     table.labels = {index: labels.take(rows) for index, labels in table.labels.items()}
     table.lines = rows + 1 if table.lines is None else np.asarray(table.lines)[rows]
     return table

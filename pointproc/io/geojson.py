@@ -2,16 +2,15 @@
 
 import json
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
-from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io import features
-from pointproc.io.table import Options, Table
+from pointproc.io.plots import Boundary
+from pointproc.io.table import SAMPLE, Options, Table
 from pointproc.tables import crs
 from pointproc.tables.labels import Labels, text_of
 
@@ -102,30 +101,13 @@ def _named_crs(document: dict[str, Any]) -> str | None:
     return str(member) if isinstance(member, str | int) else None
 
 
-def _system(document: dict[str, Any], points: Floats, options: Options) -> str | None:
+def _system(document: dict[str, Any], points: Floats, names: Collection[str]) -> str | None:
     """Return the system. GeoJSON that names none should be in degrees, but often is not."""
     named, points = _named_crs(document), points[np.isfinite(points).all(axis=1)]
-    if named or options.crs is not None or not crs.could_be_degrees(points):
-        return named
-    if options.project:
-        return None
-    if crs.seem_degrees(points):
-        error = crs.degrees_error(
-            "GeoJSON that names no coordinate system is in degrees, as these seem to be"
-        )
-        raise ValueError(f"{error}. {crs.SAY_LOCAL}")
-    warn(
-        f"this GeoJSON names no coordinate system, which by its standard means longitude and "
-        f"latitude; those need project=True (--project). They are read as lengths. {crs.SAY_LOCAL}",
-        DataWarning,
+    in_pixels = "objectType" in names  # QuPath's
+    return named or (
+        crs.LONGITUDE_LATITUDE if crs.could_be_degrees(points) and not in_pixels else None
     )
-    return crs.LOCAL
-
-
-def read_polygon(document: dict[str, Any], options: Options) -> tuple[Polygon, str | None]:
-    """Return the union of the polygons in a document, and their coordinate system."""
-    window = features.window_of(_shapes(_features(document)))
-    return window, _system(document, np.transpose(window.bounds), options)
 
 
 def _label(value: Any) -> str:
@@ -134,16 +116,31 @@ def _label(value: Any) -> str:
     return ": ".join(map(text_of, value)) if isinstance(value, list) else text_of(value)
 
 
+def _properties(items: list[dict[str, Any]]) -> tuple[list[str], list[dict[str, Any]]]:
+    records = [p if isinstance(p := item.get("properties"), dict) else {} for item in items]
+    return list(dict.fromkeys(name for record in records for name in record)), records
+
+
+def read_polygons(document: dict[str, Any]) -> Boundary:
+    """Return the polygons in a document."""
+    import shapely
+
+    names, records = _properties(items := _features(document))
+    shapes = _shapes(items)
+    columns = {name: [_label(record.get(name)) for record in records] for name in names}
+    system = _system(document, np.reshape(shapely.bounds(shapes), (-1, 2)), names)
+    return features.boundary_of(shapes, system, columns)
+
+
 def read_points(document: dict[str, Any], options: Options) -> Table:
     """Read the features, with their properties as columns."""
-    items = _features(document)
-    records = [p if isinstance(p := item.get("properties"), dict) else {} for item in items]
-    names = [*dict.fromkeys(name for record in records for name in record), "geometry"]
+    names, records = _properties(items := _features(document))
 
     def column(index: int) -> Labels:
         return Labels.of(_label(record.get(names[index])) for record in records)
 
-    table = features.attributes(names, column, len(items), options)
+    sample = [[_label(record.get(name)) for name in names] for record in records[:SAMPLE]]
+    table = features.attributes([*names, "geometry"], column, len(items), sample, options)
     features.with_points(table, _shapes(items), options)
-    table.crs = _system(document, table.values, options)
+    table.crs = _system(document, table.values, names)
     return table

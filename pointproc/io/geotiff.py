@@ -1,48 +1,17 @@
-"""GeoTIFF files, through rasterio."""
+"""Covariates in GeoTIFF files."""
 
-import contextlib
 import math
-import os
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcmc import checks, memory
 from pointproc.geometry.box import Box
-from pointproc.geometry.mask import IMAGE_SIGNATURES
+from pointproc.geometry.rasters import tiff, warping
 from pointproc.geometry.rasters.raster import Raster
-from pointproc.geometry.window import Window
-from pointproc.io.table import optional_module
+from pointproc.geometry.window import Floats, Window
 from pointproc.tables import crs
-
-_MARGIN = 0.25  # of the window, which is read on every side for the edge corrections
-
-
-def large_file(path: Any) -> Path | None:
-    """Return the path of a TIFF file on disk, which need not be read whole."""
-    if not (isinstance(path, str | os.PathLike) and os.path.isfile(path)):
-        return None
-    with open(path, "rb") as file:
-        return Path(path).resolve() if file.read(4).startswith(IMAGE_SIGNATURES) else None
-
-
-@contextlib.contextmanager
-def _opened(file: Path | bytes) -> Iterator[Any]:
-    rasterio = optional_module("rasterio", "geotiff", "reading a GeoTIFF")
-    try:
-        with warnings.catch_warnings(), contextlib.ExitStack() as stack:
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            name = (
-                stack.enter_context(rasterio.MemoryFile(file)).name
-                if isinstance(file, bytes)
-                else file
-            )
-            yield stack.enter_context(rasterio.open(name, driver="GTiff"))
-    except rasterio.errors.RasterioError as error:
-        raise ValueError(f"it is not a whole GeoTIFF file ({error.__cause__ or error})") from None
-    except rasterio.errors.RasterioIOError as error:  # no RasterioError in older releases
-        raise ValueError(f"it is not a whole GeoTIFF file ({error})") from None
 
 
 def _band(dataset: Any, band: int | None) -> int:
@@ -54,61 +23,72 @@ def _band(dataset: Any, band: int | None) -> int:
     return int(band or 1)
 
 
-def _upright(dataset: Any, system: Any, band: int) -> Any:
-    """Return the dataset with its sides along the axes, in any system that the points are in."""
-    from rasterio.vrt import WarpedVRT
-
-    placing, moved = dataset.transform, system and dataset.crs and dataset.crs != system
-    if placing.is_identity:
+def _placing(dataset: Any, window: Window | None) -> warping.Placing:
+    if dataset.transform.is_identity:
         raise ValueError(
             "it does not say where it lies: load its pixels, and use Raster(values, extent)"
         )
-    if dataset.crs and not system and dataset.crs.is_geographic:
+    own = crs.parsed(dataset.crs.to_wkt()) if dataset.crs else None
+    if own and own.is_geographic and not (window and window.crs):
         raise crs.degrees_error(
             "its coordinate system is geographic",
-            "read the points with project=True (--project), and pass their pattern as window",
+            "read the points with project=True (--project) or crs= (--crs), and pass their "
+            "pattern as window",
         )
-    if not (moved or placing.b or placing.d):
-        return contextlib.nullcontext(dataset)
-    if not dataset.crs:
-        raise ValueError("it is rotated, and has no coordinate system: resample it with north up")
-    exact = "float32" if dataset.dtypes[band - 1] == "float32" else "float64"
-    return WarpedVRT(dataset, crs=system or dataset.crs, dtype=exact, nodata=math.nan)
+    source = own and own.to_string()
+    return warping.Placing(tuple(dataset.transform)[:6], source, (window and window.crs) or source)
 
 
-def _span(origin: float, step: float, size: int, side: tuple[float, float] | None) -> range:
-    """Return the pixels along an axis that are around a side of the window."""
-    if side is None:
-        return range(size)
-    margin = _MARGIN * (side[1] - side[0])
-    low, high = sorted((end - origin) / step for end in (side[0] - margin, side[1] + margin))
-    return range(max(math.floor(low), 0), min(math.ceil(high), size))
+def _covered(affine: Any, columns: range, rows: range) -> Box:
+    """Return the box around some pixels."""
+    ends = [(i, j, 1) for i in (columns.start, columns.stop) for j in (rows.start, rows.stop)]
+    corners = ends @ np.reshape(tuple(affine), (3, 3))[:2].T
+    return Box(*zip(np.min(corners, axis=0), np.max(corners, axis=0), strict=True))
+
+
+def _spans(dataset: Any, placing: warping.Placing, window: Window | None) -> list[range]:
+    """Return the columns and the rows around a window."""
+    whole = [range(dataset.width), range(dataset.height)]
+    if window is None:
+        return whole
+    reached = placing.mesh(warping.around(window.bounds)).reshape(-1, 2).T.round(6)
+    spans = [
+        range(max(math.floor(at.min()), 0), min(math.ceil(at.max()), len(axis)))
+        for at, axis in zip(reached, whole, strict=True)
+    ]
+    if not all(spans):
+        raise ValueError(
+            f"it covers {_covered(dataset.transform, *whole)}, and none of {window}: is it in the "
+            f"coordinate system of the points?"
+        )
+    return spans
 
 
 def read(
-    file: Path | bytes, window: Window | None, system: Any, band: int | None, levels: Any
+    file: Path | bytes, window: Window | None, points: Floats | None, band: int | None, levels: Any
 ) -> Raster:
-    """Return one band around a window, with its scale and offset applied."""
-    with (
-        _opened(file) as dataset,
-        _upright(dataset, system, (band := _band(dataset, band))) as flat,
-    ):
-        scale, offset, placing = dataset.scales[band - 1], dataset.offsets[band - 1], flat.transform
-        axes = (placing.c, placing.a, flat.width), (placing.f, placing.e, flat.height)
-        x, y = (_span(*axis, window.bounds[k] if window else None) for k, axis in enumerate(axes))
-        if not (x and y):
-            left, bottom, right, top = flat.bounds
-            raise ValueError(
-                f"it covers x from {left:.9g} to {right:.9g} and y from {bottom:.9g} to {top:.9g}, "
-                f"and none of {window}: is it in the coordinate system of the points?"
-            )
+    """Return one band around a window and in its system, with the scale and offset applied."""
+    with tiff.opened(file, "it is not a whole GeoTIFF file") as dataset:
+        band, placing, affine = _band(dataset, band), _placing(dataset, window), dataset.transform
+        x, y = _spans(dataset, placing, window)
         memory.require(
             40.0 * len(x) * len(y), "its pixels", "give a window, to read only that part"
         )
-        values = flat.read(band, window=((y.start, y.stop), (x.start, x.stop)), masked=True)
-    ends = [
-        sorted(origin + step * end for end in (span.start, span.stop))
-        for (origin, step, _), span in zip(axes, (x, y), strict=True)
-    ]
-    values = values[:: 1 if placing.e > 0 else -1, :: 1 if placing.a > 0 else -1]
-    return Raster(values.astype(float) * scale + offset, Box(*ends), levels=levels)
+        values = dataset.read(band, window=((y.start, y.stop), (x.start, x.stop)), masked=True)
+        scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
+    upright = not (affine.b or affine.d or crs.differ(placing.source, placing.target))
+    if upright:
+        values = values[:: 1 if affine.e > 0 else -1, :: 1 if affine.a > 0 else -1]
+    found = Raster(values, _covered(affine, x, y), levels=levels)
+    if (scale, offset) != (1, 0):  # only now, as -9999 is among the stored values
+        values = np.where(np.isnan(found.values), np.nan, np.ma.getdata(values) * scale + offset)
+        notes, found = found.notes, Raster(values, found.extent, levels=levels)
+        found.notes = notes
+    found.crs = placing.source
+    if upright:
+        return found
+    c, f, _ = np.reshape(tuple(affine), (3, 3)) @ (x.start, y.start, 1)
+    placing = placing._replace(affine=(affine.a, affine.b, c, affine.d, affine.e, f))
+    return found._warped(
+        placing, warping.around(window.bounds) if window else _covered(affine, x, y), points
+    )

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pointproc.geometry.polygon import Polygon
 from pointproc.io import features, source
-from pointproc.io.table import Options, Table, optional_module
+from pointproc.io.plots import Boundary
+from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables.labels import Labels, text_of
 from pointproc.tables.names import listed
 
@@ -60,6 +60,20 @@ def _on_disk(path: Any, data: bytes) -> Iterator[Path]:
         yield Path(folder)
 
 
+def _layers(pyogrio: Any, file: Path) -> list[tuple[str, str | None]]:
+    """Return each layer's name and geometry. One that is mixed declares none, so look into it."""
+    import shapely
+
+    found = []
+    for name, held in pyogrio.list_layers(file).tolist():
+        if held and held.startswith(("Unknown", "Geometry")):
+            first = pyogrio.raw.read(file, layer=name, columns=[], max_features=SAMPLE)[2]
+            parts = shapely.get_parts(shapely.from_wkb(first))
+            held = " ".join({"Unknown", *(part.geom_type for part in parts)})
+        found.append((name, held))
+    return found
+
+
 def _layer(
     layers: list[tuple[str, str | None]], wanted: str | None, shapes: tuple[str, ...]
 ) -> str:
@@ -93,7 +107,7 @@ def _read(
                 file.with_suffix(suffix).exists() for suffix in (".shx", ".SHX")
             ):
                 raise ValueError("the .shx file that belongs beside it is missing")
-            layer = _layer(pyogrio.list_layers(file).tolist(), layer, shapes)
+            layer = _layer(_layers(pyogrio, file), layer, shapes)
             described, _, geometry, fields = pyogrio.raw.read(file, layer=layer)
         return described, shapely.from_wkb(geometry), fields
     except ValueError:
@@ -102,22 +116,30 @@ def _read(
         raise ValueError(f"it is damaged, or is no shapefile or GeoPackage ({error})") from None
 
 
-def read_polygon(path: Any, data: bytes, layer: str | None) -> tuple[Polygon, Any]:
-    """Return the union of the polygons in a layer, and their coordinate system."""
-    described, shapes, _ = _read(path, data, layer, ("Polygon",))
-    return features.window_of(shapes), described["crs"]
+def _texts(values: Any, kind: str) -> list[str]:
+    """Return a field as text. Whole numbers and booleans come as floats, if some are missing."""
+    convert = bool if kind == "bool" else int if kind.startswith("int") else None
+    return [
+        text_of(convert(value) if convert and text_of(value) else value)
+        for value in values.tolist()
+    ]
+
+
+def read_polygons(path: Any, data: bytes, layer: str | None) -> Boundary:
+    """Return the polygons in a layer."""
+    described, shapes, fields = _read(path, data, layer, ("Polygon",))
+    columns = zip(described["fields"], map(_texts, fields, described["dtypes"]), strict=True)
+    return features.boundary_of(shapes, described["crs"], dict(columns))
 
 
 def read_points(path: Any, data: bytes, options: Options) -> Table:
     """Read the layer of points, or else of outlines."""
     described, shapes, fields = _read(path, data, options.layer, ("Point", "Polygon"))
     source.check_count(len(shapes))
-
-    def column(index: int) -> Labels:
-        texts = map(text_of, fields[index].tolist())
-        whole = described["dtypes"][index].startswith("int")  # floats, if some are missing
-        return Labels.of(text.removesuffix(".0") if whole else text for text in texts)
-
-    table = features.attributes([*described["fields"], "geometry"], column, len(shapes), options)
+    names, kinds = [*described["fields"], "geometry"], described["dtypes"]
+    sample = list(zip(*map(_texts, (field[:SAMPLE] for field in fields), kinds), strict=True))
+    table = features.attributes(
+        names, lambda k: Labels.of(_texts(fields[k], kinds[k])), len(shapes), sample, options
+    )
     table.crs = described["crs"]
     return features.with_points(table, shapes, options)

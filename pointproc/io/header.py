@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pointproc.io.cells import is_content, is_data, is_geometry, is_missing, is_number, trimmed
@@ -12,13 +12,17 @@ from pointproc.tables.names import axis_of, degrees_axis, is_a, mentions, words
 
 Rows = Sequence[Sequence[str]]
 
+_ONE_COLUMN = re.compile(
+    r"(?i)\s*[#%/]+\s*(?:col(?:umn)?\.?\s*)?\d+[\s:=.)-]+(\S+(?: +[(\[]\S+[)\]])?)"
+)
+
 
 class Header(NamedTuple):
     """The names of the columns, if there are any, and the index of the row after them."""
 
     names: Sequence[str] | None
     start: int
-    doubt: str | None = None  # what the row above `start` is taken for, if that is a guess
+    skipped: str | None = None  # what the row above `start` is, if it resembles a point
 
 
 def names_axes(cells: Sequence[str], options: Options) -> bool:
@@ -46,15 +50,20 @@ def _next_content(rows: Rows, index: int) -> Sequence[str]:
     return next(filter(is_content, rows[index + 1 :]), [])
 
 
-def _uncommented(comment: Sequence[str], below: Sequence[str]) -> Sequence[str]:
-    """Return the names in a comment, as NumPy writes them, if they fit the row below."""
+def _uncommented(above: Rows, below: Sequence[str]) -> Iterator[Sequence[str]]:
+    """Yield the names that the last of some comments may give to the columns of the row below."""
+    comment, text = above[-1], " ".join(above[-1]).strip().lstrip("#%/ ")
     first = comment[0].strip().lstrip("#%/ ")
     readings = [[first, *comment[1:]]] if first else [comment[1:], comment]  # "#" may be a name
+    listing = re.sub(r"(?i)^[^:=]*(columns?|fields?|format|names|header)\W*[:=]\s*", "", text)
+    readings = [re.findall(r"[^\s,;|]+", listing), *readings][:: 1 if listing != text else -1]
+    readings += [re.split(r"\s*[,;|]\s*", re.sub(r"^[^:=]*[:=]\s*", "", ",".join(comment)))]
+    each = (_ONE_COLUMN.match(" ".join(cells)) for cells in above[-len(below) :])
+    readings += [[found[1] for found in each if found], re.findall(r'semantic="([^"]*)"', text)]
     for names in map(with_units_joined, readings):
         fits = len(names) == len(below) or len(trimmed(names)) == len(trimmed(below))
         if fits and any(map(is_number, below)):
-            return names
-    return []
+            yield names
 
 
 def _by_names(rows: Rows, is_header: Callable[[Sequence[str]], bool]) -> Header | None:
@@ -63,9 +72,8 @@ def _by_names(rows: Rows, is_header: Callable[[Sequence[str]], bool]) -> Header 
     for index, cells in enumerate(rows):
         below = _next_content(rows, index)
         if not is_content(cells):
-            names = _uncommented(cells, below)
-            if found is None and is_header(names):
-                found = Header(names, index + 1)
+            names = [] if found else filter(is_header, _uncommented(rows[: index + 1], below))
+            found = next((Header(one, index + 1) for one in names), found)
         elif found and is_data(cells):
             break
         elif is_header(cells):

@@ -19,11 +19,12 @@ from pointproc.io.cells import (
 from pointproc.io.header import Rows, find_header, names_axes, with_units_joined
 from pointproc.io.table import Options
 from pointproc.tables.columns import Columns, type_column
-from pointproc.tables.names import degrees_axis, unit_of
+from pointproc.tables.names import degrees_axis, is_a, unit_of
 
 HEAD = 200  # rows from which the layout is judged
 
 _ID_NAME = re.compile(r"(?<![a-z])(id|no|nr|number|index|tag|label|row|unnamed)(?![a-z])|^$")
+_DASHES = re.compile(r"\s*[(\[:]?[-–—=_]+[)\]:]?\s*")
 _NEUTRAL_NAME = re.compile(r"(column|v|x|var|col|field)? ?_?\d+")
 
 
@@ -37,16 +38,25 @@ class Layout(NamedTuple):
     numbered: bool  # rows begin with a number, so one that begins #12 is a comment
     spaced: bool  # white space separates the cells, so that none can be blank
 
+    @property
+    def needed(self) -> list[int]:
+        """The columns to load. Those at the end show rows that are too long or too short."""
+        width = len(self.names)
+        return sorted({*self.columns.axes, *self.labels, width - self.spaced, width})
+
 
 def _is_unit(cell: str) -> bool:
     in_brackets = re.fullmatch(r"[(\[]\D.*[)\]]", cell.strip())
     return bool(in_brackets or (unit_of(cell) and not re.search(r"\d", cell)))
 
 
-def _is_units_row(cells: Sequence[str]) -> bool:
-    if any(map(is_number, cells)):
-        return False
-    return sum(map(_is_unit, cells)) >= 2 or all(_is_unit(c) or is_missing(c) for c in cells)
+def _describes_columns(cells: Sequence[str]) -> bool:
+    """Tell whether a row holds the units or the kinds of the columns, or underlines their names."""
+    said = [_is_unit(cell) or is_a("kind", cell) for cell in cells]
+    rest = [cell for cell, known in zip(cells, said, strict=True) if not known]
+    dashes = [bool(_DASHES.fullmatch(cell)) for cell in rest]
+    blank = all(dash or is_missing(cell) for cell, dash in zip(rest, dashes, strict=True))
+    return not any(map(is_number, cells)) and (sum(said) >= 2 or (blank and any(said + dashes)))
 
 
 def _with_units(names: Sequence[str], cells: Sequence[str]) -> list[str]:
@@ -111,7 +121,7 @@ def _with_unnamed_axes(names: list[str], body: Rows, options: Options) -> Option
     """Choose columns where names do not: only if just enough of them hold numbers."""
     if any(options.axes[:2]):
         return options
-    types = type_column(names, options.types)[0]
+    types = type_column(names, options.types)
     found = [
         index
         for index, name in enumerate(names)
@@ -124,13 +134,27 @@ def _with_unnamed_axes(names: list[str], body: Rows, options: Options) -> Option
     return options._replace(axes=(found[0] + 1, found[1] + 1, z))
 
 
-def _lines_with_points(rows: list[Row], axes: Sequence[int]) -> list[int]:
-    """Find the rows that stand above the header when it was sorted in among the data."""
-    return [
-        line
-        for line, cells in rows
-        if is_content(cells) and all(i < len(cells) and is_number(cells[i]) for i in axes)
-    ]
+def _check_above(rows: list[Row], header_line: int, body: Rows) -> None:
+    """Refuse a header that was sorted in among the data."""
+    if not (rows and body and rows[-1][0] == header_line - 1 and is_content(rows[-1][1])):
+        return
+    above, below = ([*map(is_number, trimmed(cells))] for cells in (rows[-1][1], body[0]))
+    if sum(above) > 1 and above == below:
+        raise ValueError(
+            f"line {rows[-1][0]} stands above the header, and looks like a point. Move the header "
+            f"to the top; or, if it is a title, put an empty line after it"
+        )
+
+
+def _check_row_names(body: Rows) -> None:
+    """Ask whether rising whole numbers, under a header that is one name short, name the rows."""
+    firsts = [cells[0] for cells in body]
+    rest = [cell for cells in body for cell in cells[1:3]]
+    if not (_are_text(firsts) or _counts_up(firsts) or _whole_numbers(rest) is None):
+        raise ValueError(
+            "the header is one name short, and the first column may hold row names, as R writes "
+            "them, or coordinates. Name every column"
+        )
 
 
 def _geometry_column(body: Rows) -> int | None:
@@ -141,15 +165,11 @@ def layout_of(head: list[Row], options: Options, spaced: bool = False) -> Layout
     """Judge the layout from the first rows, comments included."""
     header = find_header([cells for _, cells in head], options)
     rows = [row for row in head[header.start :] if is_content(row[1])]
-    given, doubts = header.names, []
-    if header.doubt:
-        doubts.append(
-            f"line {head[header.start - 1][0]} is taken for {header.doubt}. If it is a point, add "
-            f"a header such as x,y"
-        )
+    given, last = header.names, head[header.start - 1][0] if header.start else 0
+    notes = [f"line {last} is taken for {header.skipped}"] * bool(header.skipped)
     if given and rows and len(given) > len(rows[0][1]):
         given = with_units_joined(given)
-    if given and rows and any(map(_is_unit, rows[0][1])) and _is_units_row(rows[0][1]):
+    while given and rows and _describes_columns(rows[0][1]):
         given = _with_units(given, rows.pop(0)[1])
     body = [cells for _, cells in rows]
     del body[max((k + 1 for k, cells in enumerate(body) if is_data(cells)), default=len(body)) :]
@@ -157,26 +177,19 @@ def layout_of(head: list[Row], options: Options, spaced: bool = False) -> Layout
     names = _padded(given, body) if given else _numbered_names(body)
     if given and _has_row_names(names, body):
         names = ["", *names]
-        if not _are_text(firsts) and not _counts_up(firsts):
-            doubts.append(
-                "the header is one name short, so the first column is taken for row names, as R "
-                "writes them. If it is not, name every column"
-            )
+        _check_row_names(body)
     geometry = _geometry_column(body)
     if geometry is not None and geometry >= len(names):
         geometry = None
     if geometry is None and not names_axes(names, options):
         options = _with_unnamed_axes(names, body, options)
     found = options.columns(names, geometry)
-    if given and (lines := _lines_with_points(head[: header.start - 1], found.axes)):
-        doubts.append(
-            f"{len(lines)} of the rows above the header could be points, the first on line "
-            f"{lines[0]}: skipped. If they are, move the header to the top"
-        )
+    if given:
+        _check_above(head[: header.start - 1], last, body)
     return Layout(
         names,
         first_line=rows[0][0] if rows else head[-1][0] + 1,
-        columns=found._replace(doubts=(*doubts, *found.doubts)),
+        columns=found._replace(notes=(*notes, *found.notes)),
         labels=options.labels(names, found, [cells for cells in body if is_data(cells)]),
         numbered=2 * sum(map(is_number, firsts)) > len(firsts),
         spaced=spaced,

@@ -1,310 +1,239 @@
 """The steps from a file to its patterns, which every reader of points takes."""
 
-import contextlib
-import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc import checks
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
-from pointproc.geometry.inputs.estimated import estimate_window, without_doubtful_z
-from pointproc.geometry.inputs.outline import outline, wants_outline
-from pointproc.geometry.inputs.subsets import with_unit
-from pointproc.geometry.pattern import Pattern, check_window, outside_message
-from pointproc.geometry.polygon import Polygon
-from pointproc.geometry.window import Floats, Window
-from pointproc.io import annotated, formats, projection, selection, source, stored, type_labels
-from pointproc.io.table import MissingExtra, Options, Table
-from pointproc.tables import cautions
-from pointproc.tables.columns import Choice
-from pointproc.tables.labels import text_of
-from pointproc.tables.names import position, unit_of
+from pointproc.geometry.inputs.estimated import estimated
+from pointproc.geometry.inputs.systems import in_system
+from pointproc.geometry.pattern import Pattern, outside_message
+from pointproc.geometry.window import Window
+from pointproc.io import annotated, formats, placing, plots, selection, source, stored
+from pointproc.io.plots import Boundary
+from pointproc.io.request import Request
+from pointproc.tables import crs, several
+from pointproc.tables.columns import named_like_types
+from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.names import is_a, position, unit_of
+from pointproc.tables.types import as_types, unused_types
 
 Rows = NDArray[np.intp]
+Framed = tuple[Window, dict[str, Any]]  # a window, and what `info` says of it if it is estimated
 
 
-class UnreadableFile(ValueError, OSError):
-    """A file is missing or may not be read."""
-
-
-class MissingFile(UnreadableFile, FileNotFoundError):
-    """There is no such file."""
-
-
-@contextlib.contextmanager
-def naming(path: Any) -> Iterator[None]:
-    """Put the file's name in front of any complaint."""
-    name = source.name_of(path)
-    try:
-        yield
-    except FileNotFoundError:
-        raise MissingFile(
-            f"cannot read {name}: there is no such file. Check the name and the folder"
-        ) from None
-    except OSError as error:
-        raise UnreadableFile(f"cannot read {name}: {error.strerror or error}") from None
-    except MissingExtra:
-        raise
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-
-
-def _warn_of_rows(table: Table, options: Options, explained: Collection[int]) -> None:
-    picked = {position(table.names, choice) for choice in options.where}
-    columns = {
-        index: table.labels[index]
-        for index in cautions.columns_to_check(table.names, table.columns.axes)
-        if index in table.labels
-        and index != table.columns.types
-        and not (index in explained and cautions.tells_patterns_apart(table.names[index]))
-    }
-    for message in cautions.about_rows(table.names, columns, table.values, picked):
-        warn(message, DataWarning)
-
-
-def _types(contents: formats.Contents, options: Options) -> NDArray[Any] | None:
-    table, described, code_page = contents
-    chosen = options.types not in (None, False)
-    if table.columns.types is None:
-        if chosen:
-            raise ValueError(f"it has no column {options.types!r} of types")
-        return None
-    name = table.names[table.columns.types]
-    labels = type_labels.with_blanks_named(table.labels[table.columns.types], name, chosen)
-    if labels is None:
-        return None
-    if described is None or code_page:
-        type_labels.warn_of_slips(labels.values, code_page)
-    if described and described.get("types") and name.lower() == "type":
-        return stored.exact_types(labels, described)
-    return table.typed(table.columns.types, labels)
-
-
-def _kept(
-    table: Table, points: Floats, groups: Sequence[tuple[Any, Window]], request: "Request"
-) -> NDArray[np.bool_]:
-    """Tell which points stay, given the rows and the window of each pattern."""
-    drop_outside, drop_duplicates = request.drop_outside, request.drop_duplicates
-    keep, repeated = np.empty((2, len(points)), bool)
-    for rows, window in groups:
-        if points.shape[1] != window.dimension:
-            raise ValueError(
-                f"its points have {points.shape[1]} coordinates, but the window is "
-                f"{window.dimension}-D"
-            )
-        keep[rows], repeated[rows] = window.contains(points[rows]), repeats(points[rows])
-    if not keep.all():
-        row = int(np.argmin(keep))
-        window = next(own for rows, own in groups if isinstance(rows, slice) or row in rows)
-        message = f"{outside_message(points, ~keep, window)}, {table.places([row])}"
-        if not drop_outside:
-            raise ValueError(
-                f"{message}. Correct the window, or drop them with drop_outside=True "
-                "(--drop-outside)"
-            )
-        warn(f"{message}: dropped", DataWarning)
-    repeated &= keep
-    if repeated.any():
-        outcome = (
-            "dropped"
-            if drop_duplicates
-            else "kept; drop_duplicates=True (--drop-duplicates) drops them"
+def _with_unit(window: Window, unit: str | None) -> Window:
+    if unit and window.unit and (unit_of(window.unit) or unit) != unit:
+        raise ValueError(
+            f"its coordinates are in {unit} and the window is in {window.unit}: give the window in "
+            f"{unit}"
         )
-        warn(f"{duplicates_message(repeated)}: {outcome}", DataWarning)
-    return keep & ~repeated if drop_duplicates else keep
-
-
-def boundary(path: Any, crs: Any, project: bool, layer: str | None = None) -> tuple[Window, Any]:
-    """Return the window in a file, and the name of its coordinate system."""
-    options = Options((None, None, False), False, 2, crs=crs, layer=layer, project=project)
-    return formats.read_boundary(
-        path, source.load(path, image=True).data, options._replace(all_labels=True)
-    )
-
-
-def given_window(window: Any, crs: Any, project: bool) -> tuple[Any, Any]:
-    """Return a window, "outline" or None, and the name of its coordinate system."""
-    if wants_outline(window) and not os.path.isfile(window):
-        return window, None
-    if isinstance(window, str | os.PathLike):
-        with naming(window):
-            window, named = boundary(window, crs, project)
-        # Where there is projecting to do, the window may be in another system than its points.
-        return window, named if crs is None or project else crs
-    if project and hasattr(window, "geom_type") and getattr(window, "crs", None):
-        return Polygon(window.set_crs(None, allow_override=True)), window.crs
-    return None if window is None else check_window(window), None
-
-
-def _labelled(windows: Sequence[Window], unit: str | None) -> list[Window]:
-    for own in {window.unit for window in windows if window.unit}:
-        if unit and (unit_of(own) or unit) != unit:
-            warn(
-                f"the columns are in {unit} and the window is in {own}; neither is converted",
-                DataWarning,
-            )
-    return [with_unit(window, unit) for window in windows]
-
-
-class Request(NamedTuple):
-    """What the user asks of a table."""
-
-    window: Any
-    window_crs: Any
-    options: Options
-    encoding: str | None
-    drop_missing: bool
-    drop_outside: bool
-    drop_duplicates: bool
-
-    @classmethod
-    def checked(
-        cls,
-        window: Any,
-        *,
-        x: Choice = None,
-        y: Choice = None,
-        z: Choice | bool = None,
-        types: Choice | bool = None,
-        by: tuple[Any, ...] | None = None,
-        where: Mapping[Any, Any] | None = None,
-        drop_missing: bool = False,
-        drop_outside: bool = False,
-        drop_duplicates: bool = False,
-        delimiter: str | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-        layer: str | None = None,
-        spatial: str | None = None,
-        crs: Any = None,
-        project: bool = False,
-    ) -> "Request":
-        """Take the arguments of `read`. `by` is None unless several patterns are wanted."""
-        if decimal is not None:
-            checks.one_of("decimal", decimal, (".", ","))
-        drops = (
-            checks.flag("drop_missing", drop_missing),
-            checks.flag("drop_outside", drop_outside),
-            checks.flag("drop_duplicates", drop_duplicates),
-        )
-        project, wanted = checks.flag("project", project), selection.checked_where(where)
-        window, window_crs = given_window(window, crs, project)
-        dimension = 2 if wants_outline(window) else window.dimension if window else None
-        options = Options(
-            (x, y, z), types, dimension, delimiter, decimal, sheet, crs, layer, project, wanted
-        )
-        return cls(window, window_crs, options._replace(by=by, spatial=spatial), encoding, *drops)
+    return window._labelled(unit=window.unit or unit)
 
 
 class Loaded:
     """A table on its way to patterns: `select` its rows, `place` them, and make the `patterns`."""
 
     def __init__(self, name: str, contents: formats.Contents, request: Request) -> None:
-        self.name, self.contents, self.request = name, contents, request
-        self.table, self.dropped, self._left_out = contents.table, 0, 0
+        self.name, self.request = name, request
+        self.table, self.described = contents
+        self.options = request.options._replace(as_stored=self.described is not None)
+        self.dropped, self._left_out = 0, 0
+        self._picked = {position(self.table.names, choice) for choice in self.options.where}
 
     @classmethod
     def from_file(cls, path: Any, request: Request) -> "Loaded":
         """Read the rows of a file."""
         if annotated.is_on_disk(path):
-            table = annotated.read_h5ad(path, request.options)
+            table = annotated.read_stored(path, request.options)
             return cls(source.name_of(path), formats.Contents(table), request)
         name, data = source.load(path)
         return cls(name, formats.read_table(path, data, request.options, request.encoding), request)
 
-    def select(self, replicate: int | str | None, several: bool = False) -> None:
-        """Keep the rows that are wanted and have a position."""
-        table, request = self.table, self.request
-        if request.options.where:
-            self._left_out = selection.pick(table, request.options.where)
-        if not several:
+    def select(self, replicate: int | str | None = None, by: Sequence[int] | None = None) -> None:
+        """Keep the rows that are wanted and have a position. `by` is for several patterns."""
+        table, options, request = self.table, self.options, self.request
+        self._by = list(by or ())
+        self._left_out = selection.pick(table, options) if options.where else 0
+        if by is None:
             selection.pick_replicate(table, replicate, bool(self._left_out))
+        if not (options.all_rows or options.as_stored):
+            selection.check_statuses(table, {*self._picked, *self._by, table.columns.types})
+        for index in set(self._by) - self._picked:
+            selection.spell_alike(table, index, options)
+        selection.settle_z(table, options, self._by)
         self.dropped = selection.check_complete(table, request.drop_missing)
-        if self.contents.described is None:
-            self.dropped += selection.check_placeholders(table, request.drop_missing)
+        if not options.as_stored:
+            window = request.window.window if isinstance(request.window, Boundary) else table.window
+            drop = request.drop_missing
+            self.dropped += selection.check_placeholders(table, drop, window, options.all_rows)
         if not len(table.values) and table.window is None and not table.members:
             raise ValueError("it has no points")
 
-    def place(self, explained: Collection[int] = ()) -> None:
-        """Work out the points and their types. The columns `explained` tell patterns apart."""
-        table, options, found = self.table, self.request.options, self.table.columns
+    def _named(self, test: Any) -> dict[str, Labels]:
+        """Return the columns of labels, other than the types, whose name and number pass a test."""
+        names, types = self.table.names, self.table.columns.types
+        return {
+            names[k]: one
+            for k, one in self.table.labels.items()
+            if k != types and test(names[k], k)
+        }
+
+    def _types(self, constant: Collection[int]) -> NDArray[Any] | None:
+        table, options, index = self.table, self.options, self.table.columns.types
+        labels, chosen = None, options.types not in (None, False)
+        if index is None and chosen:
+            raise ValueError(f"it has no column {options.types!r} of types")
+        if index is not None:
+            if (self.described or {}).get("types") and table.names[index].lower() == "type":
+                return stored.exact_types(table.labels[index], self.described or {})
+            selection.spell_alike(table, index, options)
+            labels, notes = as_types(table.labels[index], table.names[index], chosen)
+            table.notes += notes
+        if options.types is None:
+            others = self._named(
+                lambda name, k: k not in constant and not several.tells_patterns_apart(name)
+            )
+            rivals = [table.names[k] for k in named_like_types(table.names)]
+            table.notes += unused_types(others, rivals, labels is not None)
+        return None if labels is None or index is None else table.typed(index, labels)
+
+    def place(
+        self, groups: Mapping[Any, Any], given: Collection[Any], constant: Collection[int] = ()
+    ) -> None:
+        """Work out the points and their types, for some patterns and the windows that are given.
+
+        The columns `constant` do not vary within a pattern.
+        """
+        table, options = self.table, self.options
         selection.as_points(table)
-        _warn_of_rows(table, options, explained)
-        self._labels = _types(self.contents, options)
-        has_unit = bool(found.unit) or found.form == "polar"
-        system = table.system(options.crs)
-        self._placed = projection.in_lengths(table.values, system, options.project, has_unit)
+        if not (options.all_rows or options.as_stored):
+            names, axes = table.names, table.columns.axes
+            parts = self._named(
+                lambda name, k: k not in constant and several.may_hold_several(name, names, axes)
+            )
+            by = [names[index] for index in self._by]
+            table.notes += several.check_one_pattern(parts, table.values, [*groups.values()], by)
+        self._labels = self._types(constant)
+        boundaries = [one for one in given if isinstance(one, Boundary)]
+        lent = (placing.lent_system(one, table.values) for one in boundaries)
+        system = table.system(options.crs) or next(filter(None, lent), None)
+        has_unit = table.columns.unit or table.columns.form == "polar"
+        has_unit = has_unit or (not options.project and any(one.window.unit for one in boundaries))
+        if options.as_stored and not options.project:  # it opens as it was saved
+            self._placed = placing.Placed(table.values, *[crs.parsed(system)] * 2)
+        else:
+            self._placed = placing.in_lengths(table.values, system, options.project, bool(has_unit))
         self.points = self._placed.points
+        table.notes += self._placed.notes
 
-    def placed_window(self, window: Any, system: Any) -> Window:
-        """Return a window, or else the file's own, in the system of the points."""
-        window, project = window or self.table.window, self.request.options.project
-        return projection.beside(window, system, self.table.values, self._placed, project)
+    def windows(self, boundary: Boundary | None, groups: Mapping[Any, Any]) -> dict[Any, Framed]:
+        """Return each pattern's part of a window, or else of the file's, in the points' system."""
+        table, target = self.table, self._placed.target
+        about = {} if boundary else {k: v for k, v in table.info.items() if k.startswith("window_")}
+        boundary = boundary or Boundary(table.window, self._placed.source)  # type: ignore[arg-type]
+        system = placing.system_beside(boundary, table.values, self._placed)
+        moved = crs.differ(target, system) and boundary.window.dimension == 2
+        points = crs.transformed(self.points, target, system) if moved else self.points
+        naming = self._named(
+            lambda name, k: (
+                several.tells_patterns_apart(name)
+                or (k in self._by and not named_like_types([name]) and not is_a("status", name))
+            )
+        )
+        picked = any(table.names[index] in naming for index in self._picked)
+        own = plots.shared_out(boundary, points, groups, naming, picked)
+        if any(window is not boundary.window for window in own.values()):
+            table.notes.append("each plot has its own part of the window")
+        if moved and crs.differ(self._placed.source, system):
+            table.notes.append(f"the window is transformed from {crs.name_of(crs.parsed(system))}")
+        placed = {id(one): one for one in own.values()}
+        placed = {
+            k: in_system(one._labelled(crs=system or one.crs), target) for k, one in placed.items()
+        }
+        return {name: (placed[id(window)], about) for name, window in own.items()}
 
-    def drop_doubtful_z(self, groups: Collection[Rows] = ()) -> None:
-        """Decide on the third axis, where no window does. `groups` are the rows of patterns."""
-        if not self.request.options.axes[2]:
-            name = self.table.columns.described(self.table.names).get("z", "z")
-            flat = len(groups) > 1 and self.points.shape[1] == 3
-            if flat and not any(np.ptp(self.points[rows, 2]) for rows in groups if len(rows)):
-                warn(
-                    f"{name!r} is constant within each pattern, so they are read as 2-D. Give "
-                    f"z=False (--no-z) to confirm",
-                    DataWarning,
+    def estimate(self, rows: Any, shape: str | None) -> Framed:
+        """Return a window that is estimated from some of the points."""
+        window, about = estimated(self.points[rows], shape, self.table.columns.form == "polar")
+        return in_system(window, self._placed.target), about
+
+    def _kept(self, parts: Sequence[tuple[Any, Framed]]) -> NDArray[np.bool_]:
+        """Tell which points stay, given the rows and the window of each pattern."""
+        table, points, request = self.table, self.points, self.request
+        keep, repeated = np.ones((2, len(points)), bool)
+        for rows, (window, about) in parts:
+            if points.shape[1] != window.dimension:
+                raise ValueError(
+                    f"its points have {points.shape[1]} coordinates, but the window is "
+                    f"{window.dimension}-D"
                 )
-                self.points = self.points[:, :2]
-            self.points = without_doubtful_z(self.points, name)
+            if not about or self.options.as_stored:  # an estimated window holds its points
+                keep[rows] = window.contains(points[rows])
+            repeated[rows] = repeats(points[rows])
+        if not keep.all():
+            row = int(np.argmin(keep))
+            window = next(own for rows, (own, _) in parts if isinstance(rows, slice) or row in rows)
+            message = f"{outside_message(points, ~keep, window)}, {table.places([row])}"
+            if not request.drop_outside:
+                raise ValueError(
+                    f"{message}. Correct the window, or drop them with drop_outside=True "
+                    "(--drop-outside)"
+                )
+            table.notes.append(f"{message}: dropped")
+        repeated &= keep
+        if repeated.any() and request.drop_duplicates:
+            table.notes.append(f"{duplicates_message(repeated)}: dropped")
+            return keep & ~repeated
+        if repeated.any():
+            remedy = "kept; drop_duplicates=True (--drop-duplicates) drops them"
+            warn(f"{duplicates_message(repeated)}: {remedy}", DataWarning)
+        return keep
 
     def _info(self) -> dict[str, Any]:
-        table, found, where = self.table, self.table.columns, self.request.options.where
+        table, found, where = self.table, self.table.columns, self.options.where
         used = dict(list(found.described(table.names).items())[: self.points.shape[1]])
         if self._labels is not None and found.types is not None:
             used["types"] = table.names[found.types]
-        info = {**table.info, "file": self.name, "columns": used}
+        info = {k: v for k, v in table.info.items() if not k.startswith("window_")}
+        info.update(
+            file=self.name,
+            columns=used,
+            notes=[*info.get("notes", ()), *dict.fromkeys(table.notes)],
+        )
         if where:
             picked = {str(key): list(map(text_of, values)) for key, values in where.items()}
             info.update(where=picked, left_out=self._left_out)
-        if self._placed.target is not self._placed.source:
+        if self._placed.target is not None:
             info["crs"] = self._placed.target.to_string()
         return info
 
-    def patterns(self, parts: Sequence[tuple[Any, Window, bool]]) -> list[Pattern]:
-        """Make patterns from their rows, their windows, and whether those are estimated."""
-        moved = self._placed.target is not self._placed.source
-        unit = "m" if moved else self.table.columns.unit
-        windows = _labelled([window for _, window, _ in parts], unit)
-        groups = [(rows, window) for (rows, _, _), window in zip(parts, windows, strict=True)]
-        keep = _kept(self.table, self.points, groups, self.request)
+    def patterns(self, parts: Sequence[tuple[Any, Framed]]) -> list[Pattern]:
+        """Make patterns from their rows and their windows."""
+        unit = None if self._placed.target else self.table.columns.unit
+        parts = [(rows, (_with_unit(window, unit), about)) for rows, (window, about) in parts]
+        keep = self._kept(parts)
         info, found = self._info(), []
-        info["dropped"] = self.dropped + int(np.sum(~keep))
-        for (rows, window), (*_, estimated) in zip(groups, parts, strict=True):
+        info.update(dropped=self.dropped + int(np.sum(~keep)), window_estimated=False)
+        for rows, (window, about) in parts:
             if not keep[rows].all():
                 rows = np.arange(len(keep))[rows][keep[rows]]
             points = np.ascontiguousarray(self.points[rows])
             labels = None if self._labels is None else self._labels[rows]
-            own = {**info, "window_estimated": estimated}
-            found.append(Pattern._trusted(points, window, labels, own))
+            found.append(Pattern._trusted(points, window, labels, {**info, **about}))
         return found
 
     def single(self, replicate: int | str | None) -> Pattern:
         """Take all the steps, for one pattern."""
+        given, whole = self.request.window, {"the table": slice(None)}
         self.select(replicate)
-        self.place()
-        table, window = self.table, self.request.window
-        if wants_outline(window):
-            return self.patterns([(slice(None), outline(self.points), True)])[0]
-        estimated = window is None and (
-            not table.window or bool(table.info.get("window_estimated"))
-        )
-        if window or table.window:
-            window = self.placed_window(window, self.request.window_crs)
+        self.place(whole, [given])
+        if isinstance(given, Boundary) or (given is None and self.table.window):
+            (framed,) = self.windows(given, whole).values()
         else:
-            self.drop_doubtful_z()
-            window = estimate_window(self.points)
-        return self.patterns([(slice(None), window, estimated)])[0]
+            framed = self.estimate(slice(None), given)
+        return self.patterns([(slice(None), framed)])[0]

@@ -2,18 +2,21 @@
 
 import io
 import json
+import re
 from typing import Any
 
 import numpy as np
 
 from pointproc.geometry import ties
-from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io import features, source
 from pointproc.io.cells import is_geometry, is_missing, number
+from pointproc.io.plots import Boundary
 from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables.crs import LONGITUDE_LATITUDE
 from pointproc.tables.labels import Labels, text_of
+
+_TEXT = re.compile("string|binary")
 
 
 def _damaged(error: Exception) -> ValueError:
@@ -70,25 +73,21 @@ class _File:
                 )
         return wide
 
-    def head(self) -> list[list[str]]:
-        """Return the first rows as text."""
+    def head(self, numbers: bool) -> list[list[str]]:
+        """Return the first rows as text. Columns of numbers are blank, unless they are wanted."""
+        wanted = [one.name for one in self.schema if numbers or _TEXT.search(str(one.type))]
         try:
-            columns = [
-                column.to_pylist() for column in next(self._file.iter_batches(SAMPLE)).columns
-            ]
+            head = next(self._file.iter_batches(SAMPLE, columns=wanted)).to_pydict()
         except Exception:  # it is empty, or will be refused
             return []
-        return [list(map(text_of, row)) for row in zip(*columns, strict=True)]
+        count = len(next(iter(head.values()), ()))
+        columns = (map(text_of, head.get(name, [""] * count)) for name in self.names)
+        return list(map(list, zip(*columns, strict=True)))
 
     def text_geometry(self) -> int | None:
         """Return a column of well-known text, judging by the first rows."""
-        texts = [field.name for field in self.schema if "string" in str(field.type)]
-        try:
-            head = next(self._file.iter_batches(20, columns=texts)).to_pydict() if texts else {}
-        except Exception:  # it is empty, or will be refused
-            return None
-        found = [name for name in head if any(is_geometry(text_of(cell)) for cell in head[name])]
-        return self.names.index(found[0]) if found else None
+        cells = (enumerate(row) for row in self.head(numbers=False))
+        return next((k for row in cells for k, cell in row if is_geometry(cell)), None)
 
     def geometry(self) -> tuple[int, Any, Any]:
         """Return the column of the geometry, its shapes and its coordinate system."""
@@ -108,21 +107,26 @@ class _File:
         return self.names.index(name), shapes, named
 
 
-def read_polygon(data: bytes) -> tuple[Polygon, Any] | None:
-    """Return the union of the polygons in a GeoParquet file, and their coordinate system."""
+def read_polygons(data: bytes) -> Boundary | None:
+    """Return the polygons in a GeoParquet file."""
     import shapely
 
     if (file := _File(data)).geo is None:
         return None
-    _, shapes, system = file.geometry()
-    return (features.window_of(shapes), system) if (shapely.area(shapes) > 0).any() else None
+    at, shapes, system = file.geometry()
+    if not (shapely.area(shapes) > 0).any():
+        return None
+    labels = {name: file.labels(k) for k, name in enumerate(file.names) if k != at}
+    columns = {name: [values[k] for k in codes] for name, (codes, values) in labels.items()}
+    return features.boundary_of(shapes, system, columns)
 
 
 def _geoparquet(file: _File, options: Options) -> Table:
     at, shapes, system = file.geometry()
     order = [index for index in range(len(file.names)) if index != at] + [at]
     names = [file.names[index] for index in order]
-    table = features.attributes(names, lambda k: file.labels(order[k]), file.count, options)
+    sample = [[row[index] for index in order[:-1]] for row in file.head(bool(options.by))]
+    table = features.attributes(names, lambda k: file.labels(order[k]), file.count, sample, options)
     table.crs, table.row_word = system, "row"
     return features.with_points(table, shapes, options)
 
@@ -136,7 +140,7 @@ def read_parquet(data: bytes, options: Options) -> Table:
         found = options.columns(file.names)
     except ValueError:
         found = options.columns(file.names, file.text_geometry())
-    wanted = options.labels(file.names, found, file.head() if options.by else ())
+    wanted = options.labels(file.names, found, file.head(bool(options.by)))
     labels = {index: file.labels(index) for index in wanted}
     table = Table(np.empty((file.count, 0)), file.names, found, labels, row_word="row")
     if found.form == "geometry":

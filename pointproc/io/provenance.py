@@ -1,6 +1,12 @@
 """How a pattern was read, in words and as JSON."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from pointproc.geometry.pattern import Pattern
+from pointproc.tables.crs import name_of, parsed
+
+_SHAPES = {"box": "box", "hull": "convex hull", "disc": "disc", "outline": "outline"}
 
 
 def source_line(pattern: Pattern) -> str:
@@ -13,12 +19,18 @@ def source_line(pattern: Pattern) -> str:
         wanted = (f"{name} is {' or '.join(values)}" for name, values in info["where"].items())
         words += f"; rows where {' and '.join(wanted)}, leaving out {info['left_out']:,}"
     if info.get("crs"):
-        words += f"; projected to {info['crs']}"
+        words += f"; in {name_of(parsed(info['crs']))}"
     if info.get("dropped"):
         words += f"; {info['dropped']:,} points dropped"
-    if info.get("window_estimated"):
-        words += "; the window is estimated from the points, and the result depends on it"
     return words
+
+
+def window_words(info: Mapping[str, Any]) -> str:
+    """Say if the window was estimated."""
+    shape = _SHAPES.get(info.get("window_shape", ""), "region")
+    return f"the window is the {shape} that was estimated from the points" * bool(
+        info.get("window_estimated")
+    )
 
 
 def source_of(pattern: Pattern) -> dict[str, object]:
@@ -33,4 +45,5 @@ def source_of(pattern: Pattern) -> dict[str, object]:
         "window_estimated": False,
         "warnings": [],
     }
-    return {name: pattern.info.get(name, value) for name, value in defaults.items()}
+    found = {name: pattern.info.get(name, value) for name, value in defaults.items()}
+    return {**found, "reading_notes": list(pattern.info.get("notes", ()))}

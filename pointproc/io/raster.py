@@ -1,14 +1,17 @@
 """`read_raster`: covariates from GeoTIFF files and ESRI ASCII grids."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pointproc.geometry.mask import IMAGE_SIGNATURES
 from pointproc.geometry.pattern import Pattern, check_window
+from pointproc.geometry.rasters import tiff
 from pointproc.geometry.rasters.raster import Raster
 from pointproc.io import geotiff, source
-from pointproc.io.loading import naming
+from pointproc.io.request import naming
+from pointproc.tables import crs
 
 _KEYS = (b"ncols nrows xllcorner yllcorner xllcenter yllcenter cellsize dx dy nodata_value").split()
 
@@ -57,6 +60,17 @@ def _parsed(text: bytes, levels: Any) -> Raster:
     return Raster(values, extent, origin="upper", levels=levels)
 
 
+def _system(path: Any) -> str | None:
+    """Return the coordinate system in the .prj file beside a grid."""
+    beside = Path(path).with_suffix(".prj") if isinstance(path, str | os.PathLike) else None
+    if beside is None or not beside.is_file():
+        return None
+    text = source.as_text(source.load(beside).data).decode()
+    # ArcInfo's own form, which begins with "Projection", is none that PROJ reads.
+    system = None if text.lower().startswith("projection") else crs.parsed(text)
+    return system and system.to_string()
+
+
 def read_raster(
     path: Any, window: Any = None, *, band: int | None = None, levels: Any = None
 ) -> Raster:
@@ -66,8 +80,8 @@ def read_raster(
     ----------
     path : str, Path or open file
     window : Box, Polygon or Pattern, optional
-        Only the part of a GeoTIFF around it is read. For a pattern that `read` projected, the
-        raster is projected alike; otherwise it must be in the coordinates of the points.
+        Only the part of a GeoTIFF around it is read. If the raster and the points declare
+        different coordinate systems, the raster is transformed to that of the points.
     band : int, optional
         Which band of a GeoTIFF that has several, from 1.
     levels : True or dict, optional
@@ -76,7 +90,7 @@ def read_raster(
     Returns
     -------
     Raster
-        It is NaN where the file has no data.
+        It is NaN where the file has no data, or a number such as -9999.
 
     Examples
     --------
@@ -85,17 +99,19 @@ def read_raster(
     >>> read_raster(grid).at([[7, 1]])
     array([4.])
     """
-    system = window.info.get("crs") if isinstance(window, Pattern) else None
+    points = window.points if isinstance(window, Pattern) else None
     window = None if window is None else check_window(getattr(window, "window", window))
     with naming(path):
-        file = geotiff.large_file(path) or source.load(path, image=True).data
-        if not isinstance(file, bytes) or file.startswith(IMAGE_SIGNATURES):
-            return geotiff.read(file, window, system, band, levels)
+        file = tiff.image_on_disk(path) or source.load(path, image=True).data
+        if not isinstance(file, bytes) or file.startswith(tiff.IMAGE_SIGNATURES):
+            return geotiff.read(file, window, points, band, levels)
         if band not in (None, 1):
             raise ValueError("an ESRI ASCII raster has one band")
         try:
-            return _parsed(source.as_text(file), levels)
+            found = _parsed(source.as_text(file), levels)
         except KeyError as error:
             raise ValueError(
                 f"it is no GeoTIFF, and not an ESRI ASCII raster: its header has no {error.args[0]}"
             ) from None
+        found.crs = _system(path)
+        return found if window is None else found._for(window, points)

@@ -6,8 +6,9 @@ from typing import Any
 from mcmc import checks
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Window
-from pointproc.io import projection
-from pointproc.io.loading import Loaded, Request, boundary, naming
+from pointproc.io import formats, placing
+from pointproc.io.loading import Loaded
+from pointproc.io.request import Request, naming
 from pointproc.tables.columns import Choice
 
 
@@ -20,6 +21,8 @@ def read(
     types: Choice | bool = None,
     *,
     where: Mapping[Any, Any] | None = None,
+    all_rows: bool = False,
+    exact_labels: bool = False,
     drop_missing: bool = False,
     drop_outside: bool = False,
     drop_duplicates: bool = False,
@@ -33,40 +36,45 @@ def read(
     crs: Any = None,
     project: bool = False,
 ) -> Pattern:
-    """Read a pattern from a table, xlsx, Parquet, .h5ad, a GIS file or Ripley's .dat format.
+    """Read a pattern from a table, xlsx, Parquet, AnnData, a GIS file or Ripley's .dat format.
 
-    The format, encoding, separator, decimal mark and header are told from the contents. Where
-    that is ambiguous, the error names the option that decides it.
+    The format, encoding, separator, decimal mark and header are told from the contents.
+    ``pattern.info["notes"]`` lists what was decided. Where the file leaves something open, the
+    error names the options that decide it.
 
     Parameters
     ----------
     path : str, Path or open file
         It may be gzipped. "-" is standard input.
-    window : Box, Polygon, shapely geometry, "outline" or the name of a file, optional
-        "outline" draws it around the points, with holes, as suits tissue.
-        By default the one in the file, or else a box estimated from the points, with a warning.
+    window : Box, Disc, Polygon, shapely geometry, or the name of a file or a shape, optional
+        The shapes "box", "hull", "disc" and "outline" are estimated from the points; an outline
+        has holes, as suits tissue. By default the window is the one in the file, or else the box
+        or the convex hull, whichever the points fill.
     x, y, z, types : str or int, optional
         Columns, by name or by number from 1. By default they are found by name; False for `z`
         or `types` ignores such a column. ``pattern.info["columns"]`` says which were used.
     where : dict, optional
         Keeps the rows that have the given value, or one of a list of values, in every named
         column: ``{"Status": "Live", "Plot": [1, 2]}``.
+    all_rows : bool
+        Make one pattern of every row, whatever its image, plot or status.
+    exact_labels : bool
+        Keep labels such as Oak and oak apart.
     drop_missing : bool
-        Drop rows that lack a coordinate, or hold a placeholder such as -9999, with a warning.
+        Drop rows that lack a coordinate, or hold a placeholder such as -9999.
     drop_outside, drop_duplicates : bool
-        Drop such points, with a warning. Otherwise the first are an error, and the second are
-        kept with a warning.
+        Drop such points. Otherwise the first are an error, and the second are kept with a warning.
     replicate : int, optional
         Which pattern to take from a file of several.
     delimiter, decimal, encoding, sheet, layer : str, optional
         For the rare file that is ambiguous.
     spatial : str, optional
-        The entry of an .h5ad file's ``obsm`` that holds the positions, if not "spatial".
+        The entry of AnnData's ``obsm`` that holds the positions, if not "spatial".
     crs : str, optional
         Overrides what the file says of its coordinate system; "local" means plain lengths.
     project : bool
-        Move longitude and latitude, or a projection that distorts lengths, to metres in the
-        local UTM zone, together with the window. ``pattern.info["crs"]`` names the zone.
+        Move degrees, feet, or a projection that distorts lengths, to metres that are true to 1%,
+        together with the window. ``pattern.info["crs"]`` names the system.
 
     Returns
     -------
@@ -82,6 +90,7 @@ def read(
     """
     request = Request.checked(
         window, x=x, y=y, z=z, types=types, where=where,
+        all_rows=all_rows, exact_labels=exact_labels,
         drop_missing=drop_missing, drop_outside=drop_outside, drop_duplicates=drop_duplicates,
         delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet, layer=layer,
         spatial=spatial, crs=crs, project=project,
@@ -95,8 +104,8 @@ def read_window(
 ) -> Window:
     """Read a window from WKT, a GIS file, a table of vertices, a mask or a pattern file.
 
-    A mask is a PNG or TIFF image, in pixels; `Mask` can scale it. Several polygons in one file
-    are merged. The options are as in `read`. To project a window
+    A mask is a PNG or TIFF image, in pixels unless it is a GeoTIFF; `Mask` can scale it. Several
+    polygons in one file are merged. The options are as in `read`. To project a window
     together with its points, give `read` the name of this file.
 
     Examples
@@ -106,5 +115,6 @@ def read_window(
     6.0
     """
     with naming(path):
-        window, named = boundary(path, crs, checks.flag("project", project), layer)
-        return projection.alone(window, named if crs is None else crs, project)
+        found = formats.read_boundary(path, layer)
+        found = found if crs is None else found._replace(crs=crs)
+        return placing.alone(found, checks.flag("project", project))

@@ -1,18 +1,19 @@
 """A window from a table of vertices, which may list several rings."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io.cells import is_number, number
+from pointproc.io.plots import Boundary
 from pointproc.io.table import Table
 from pointproc.tables.names import is_a, listed
+from pointproc.tables.several import tells_patterns_apart
 
 Starts = NDArray[Any]  # the first row of each ring but the first
 
@@ -25,6 +26,13 @@ def _changes(table: Table) -> dict[int, Starts]:
 
 def _are_rings(starts: Starts, count: int) -> bool:
     return len(starts) > 0 and np.diff([0, *starts, count]).min() >= 3
+
+
+def _splits(table: Table, starts: Starts) -> bool:
+    """Tell whether the vertices would also make several rings."""
+    import shapely
+
+    return all(shapely.Polygon(ring).is_valid for ring in np.split(table.values, starts))
 
 
 def _closings(vertices: Floats) -> Starts:
@@ -48,28 +56,23 @@ def _holes(table: Table, firsts: Sequence[int]) -> list[bool] | None:
 
 
 def _assembled(table: Table, starts: Starts) -> Any:
-    """Add up the rings, largest first, so that an island may lie in a hole."""
+    """Add up the rings, largest first, so that an island may lie in a hole.
+
+    An unmarked ring within another is a hole, as it would otherwise add nothing.
+    """
     import shapely
 
     firsts = [0, *starts]
     rings = [Polygon(vertices).geometry for vertices in np.split(table.values, starts)]
     holes, shape = _holes(table, firsts), shapely.Polygon()
-    guessed = []
     for k in sorted(range(len(rings)), key=lambda k: -rings[k].area):
         hole = holes[k] if holes else shape.contains(rings[k]) and not shape.equals(rings[k])
         shape = shape.difference(rings[k]) if hole else shape.union(rings[k])
-        guessed += [firsts[k]] * (hole and not holes)
-    if guessed:
-        warn(
-            f"a ring that lies within another is read as a hole (from {table.places(guessed)}). "
-            f"To say otherwise, add a column 'hole' of true and false",
-            DataWarning,
-        )
     return shape
 
 
-def window_of(table: Table) -> Polygon:
-    """Return the polygon, whose rings are told apart by a column, by gaps or by being closed."""
+def _shape(table: Table) -> Any:
+    """Return one plot, whose rings are told apart by a column, by gaps or by being closed."""
     import shapely
 
     blank = np.isnan(table.values).all(axis=1)  # R and MATLAB put a row of NA between rings
@@ -87,11 +90,25 @@ def window_of(table: Table) -> Polygon:
         skipped = np.flatnonzero(np.diff(table.lines) > 1) + 1 if table.lines is not None else gaps
         guesses = [_closings(table.values), *changes.values(), skipped]
         starts = next((one for one in guesses if _are_rings(one, len(table.values))), None)
-    elif starts is None and changes:
-        warn(
-            f"the vertices are read as one ring. If {listed(table.names[i] for i in changes)} "
-            f"tells several apart, name that column 'ring'",
-            DataWarning,
+    elif starts is None and (doubtful := [i for i in changes if _splits(table, changes[i])]):
+        raise ValueError(
+            f"its vertices may be one ring, or several that "
+            f"{listed(table.names[i] for i in doubtful)} tells apart. Name that column 'ring', "
+            f"or remove it"
         )
-    shape = table.values if starts is None else _assembled(table, starts)
-    return Polygon(shape, table.columns.unit)
+    return Polygon(table.values).geometry if starts is None else _assembled(table, starts)
+
+
+def boundary_of(table: Table) -> Boundary:
+    """Return the plots in a table of vertices: one, unless a column names several."""
+    for index, (codes, values) in table.labels.items():
+        name, counts = table.names[index], np.bincount(codes)
+        named = [k for k, value in enumerate(values) if value not in ("", "NA")]
+        is_plot = tells_patterns_apart(name) and not is_a("ring", name, "naming")
+        if is_plot and named[1:] and counts[named].min() >= 3:
+            parts = [dataclasses.replace(table) for _ in named]
+            for code, part in zip(named, parts, strict=True):
+                part.keep(codes == code)
+            names = {name: [values[code] for code in named]}
+            return Boundary.of(list(map(_shape, parts)), table.system(), names, table.columns.unit)
+    return Boundary.of([_shape(table)], table.system(), {}, table.columns.unit)

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
 from pointproc.geometry.box import Box
 from pointproc.io.cells import is_number, number, tidy
 from pointproc.io.table import Table
@@ -60,7 +58,7 @@ def _is_end_mark(words: list[str]) -> bool:
     return len(words) == 1 and (words[0] in ("-1", "0") or bool(_END.fullmatch(words[0])))
 
 
-def read_ripley(text: bytes) -> Table:
+def read_ripley(text: bytes, all_rows: bool = False) -> Table:
     """Read the points and their window, with all lengths divided by the scale."""
     lines = _lines(text)
     heading = _heading(lines)
@@ -84,9 +82,9 @@ def read_ripley(text: bytes) -> Table:
         marked = points[-1, 0] < 0 or _END.fullmatch(body[-1][1][-1])
         if marked and not ((sides[:, 0] <= points[-1]) & (points[-1] <= sides[:, 1])).all():
             points = points[:-1]
-    if len(points) != count:
-        warn(
-            f"the file announces {count} points but holds {len(points)}; all those are read",
-            DataWarning,
+    if len(points) != count and not all_rows:
+        raise ValueError(
+            f"it announces {count} points but holds {len(points)}, so it may be cut short or "
+            f"added to. To read those that it holds, give all_rows=True (--all-rows)"
         )
     return Table(points / scale, row_word="point", window=Box(*(sides / scale).tolist()))

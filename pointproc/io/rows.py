@@ -1,48 +1,37 @@
-"""From rows of cells to a table, with a line number for every fault."""
+"""From the columns of a text table or a sheet to points, with a line number for every fault."""
 
-import array
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
+from pointproc.geometry.window import Floats
 from pointproc.io import cells as cell_rules
 from pointproc.io import features, source, summary_rows
-from pointproc.io.cells import (
-    OTHER_MARK,
-    Row,
-    Stored,
-    Uncalculated,
-    is_content,
-    is_missing,
-    is_number,
-    trimmed,
-)
+from pointproc.io.cells import OTHER_MARK, Row, is_content, is_missing, is_number, trimmed
 from pointproc.io.layout import Layout
 from pointproc.io.table import Options, Table
 from pointproc.tables.labels import Labels
 
-
-def _fault(name: str, cell: str, decimal: str) -> str:
-    if isinstance(cell, Uncalculated):
-        return (
-            f"the coordinate {name!r} is a formula whose value is not stored. Open the workbook "
-            f"in a spreadsheet program, and save it again"
-        )
-    if is_number(cell) and OTHER_MARK[decimal] in cell:
-        return f"{cell!r} has another decimal mark than the {decimal!r} of the other rows"
-    return (
-        f"the coordinate {name!r} is {cell[:40]!r}, not a finite number. Correct or remove the row"
-    )
+_LONGEST_FOOTER = 1000  # rows that could be points
 
 
-def _is_point(cells: Sequence[str], layout: Layout) -> bool:
-    if not is_content(cells):
-        return False
-    first = cells[0].strip()
-    return not (layout.numbered and first.startswith("#") and first[1:].isdecimal())
+class Body(NamedTuple):
+    """The rows beneath a header."""
+
+    columns: Any  # a DataFrame with `Layout.needed`; the axes hold floats or text
+    lines: NDArray[np.int64]
+    cells: Callable[[Any], Sequence[str]]  # all those of a row, for the few that are odd
+    suspects: Iterable[int]  # the rows that may begin with a word such as Mean
+    notes: list[str]
+
+
+def is_comment(cells: Sequence[str], layout: Layout) -> bool:
+    """Tell whether a row is blank or a comment."""
+    first = cells[0].strip() if cells else ""
+    return not is_content(cells) or (layout.numbered and first[:1] == "#" and first[1:].isdecimal())
 
 
 def _given(cells: Sequence[str], layout: Layout) -> list[bool]:
@@ -51,21 +40,29 @@ def _given(cells: Sequence[str], layout: Layout) -> list[bool]:
     return [index < len(cells) and holds(cells[index]) for index in layout.columns.axes]
 
 
-def _hides_point(comment: Sequence[str], layout: Layout) -> bool:
-    """Tell whether a comment would be a point without its mark."""
-    cells = [comment[0].lstrip("#%/ "), *comment[1:]] if comment else []
+def _is_point(cells: Sequence[str], layout: Layout) -> bool:
     return len(cells) >= len(layout.names) and all(_given(cells, layout))
+
+
+def about_comments(comments: Iterable[Row], layout: Layout) -> list[str]:
+    """Return a note on points that are commented out. Refuse a mark that may begin a label."""
+    hidden = [row for row in comments if _is_point([row[1][0].lstrip("#%/ "), *row[1][1:]], layout)]
+    for line, (first, *_) in hidden:
+        if not layout.numbered and first.strip().lstrip("#%/")[:1].strip():
+            raise ValueError(
+                f"line {line} may be a comment, or a point with the label {first[:40]!r}. Put a "
+                f"space after the mark of a comment, or quotation marks around a label"
+            )
+    lines = ", ".join(str(line) for line, _ in hidden[:5]) + ", ..." * (len(hidden) > 5)
+    return [f"points that are commented out are skipped (line {lines})"] * bool(hidden)
 
 
 def _is_note(cells: Sequence[str], layout: Layout, after_gap: bool) -> bool:
     """Tell whether a row is text that could begin a footer, and not a point with a fault."""
-    given = _given(cells, layout)
-    if all(given):
-        return False
-    filled = [cell for cell in cells if cell.strip()]
+    given, filled = _given(cells, layout), [cell for cell in cells if cell.strip()]
     if any(map(summary_rows.is_sure, filled[:2])):
         return True
-    if is_number(filled[0]) or is_missing(filled[0]) or isinstance(filled[0], Uncalculated):
+    if is_number(filled[0]) or is_missing(filled[0]):
         return False
     fits = len(cells) == len(layout.names)
     if any(given):  # as in "Count: 12"
@@ -74,102 +71,108 @@ def _is_note(cells: Sequence[str], layout: Layout, after_gap: bool) -> bool:
     return after_gap or not fits or (len(filled) == 1 and " " in filled[0].strip())
 
 
-def _fitted(line: int, cells: Sequence[str], layout: Layout) -> Sequence[str]:
-    """Return a row that is at least as wide as the header, and holds nothing beyond it."""
+def _data_rows(body: Body, complete: NDArray[np.bool_], layout: Layout) -> NDArray[np.bool_]:
+    """Tell which rows are neither blank nor part of a footer."""
+    keep, odd = np.ones(len(complete), bool), np.flatnonzero(~complete)
+    keep[odd] = [not is_comment(body.cells(row), layout) for row in odd]
+    backwards = np.flatnonzero(complete)[::-1][:_LONGEST_FOOTER] if keep[odd].any() else odd[:0]
+    last = next(
+        (k for k in backwards if _is_point(body.cells(k), layout)), backwards.min(initial=len(keep))
+    )
+    for row in odd[keep[odd] & (odd > last)]:
+        after_gap = not keep[row - 1] or body.lines[row] > body.lines[row - 1] + 1
+        if _is_note(cells := body.cells(row), layout, after_gap):
+            text = " ".join(cells).strip()[:40]
+            body.notes.append(f"the text from line {body.lines[row]} on ({text!r}) is a footer")
+            keep[row:] = False
+            break
+    return keep
+
+
+def _check_widths(body: Body, keep: NDArray[np.bool_], layout: Layout) -> None:
     width = len(layout.names)
-    if len(cells) > width and len(trimmed(cells)) > width and cells[width].strip() != "#":
-        raise ValueError(
-            f"line {line} has {len(trimmed(cells))} fields, but the table has {width} columns. "
-            "Name every column, quote any text or decimal comma that holds the separator, or "
-            "give delimiter= (--delimiter)"
-        )
-    if layout.spaced and len(cells) < width:  # there is no telling which is missing
-        raise ValueError(
-            f"line {line} has {len(cells)} of the table's {width} fields: one is missing"
-        )
-    return [*cells, *[""] * (width - len(cells))]
+    beyond, last = (body.columns.get(index) for index in (width, width - 1))
+    for row in np.flatnonzero(keep & beyond.notna().to_numpy()):
+        if (cells := body.cells(row))[width:] and cells[width].strip() not in ("", "#"):
+            raise ValueError(
+                f"line {body.lines[row]} has {len(trimmed(cells))} fields, but the table has "
+                f"{width} columns. Name every column, quote any text or decimal comma that holds "
+                f"the separator, or give delimiter= (--delimiter)"
+            )
+    short = keep & (last.isna() | (last == "")).to_numpy() if layout.spaced else []
+    for row in np.flatnonzero(short):
+        if (count := len(body.cells(row))) < width:  # there is no telling which is missing
+            raise ValueError(
+                f"line {body.lines[row]} has {count} of the table's {width} fields: one is missing"
+            )
 
 
-def _data_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
-    hidden, previous = [], 0
-    footer: list[Row] = []  # unless a point follows
-    for line, cells in rows:
-        if not _is_point(cells, layout):
-            hidden += [line] * _hides_point(cells, layout)
-        elif line >= layout.first_line:
-            if footer and len(cells) >= len(layout.names) and all(_given(cells, layout)):
-                yield from ((at, _fitted(at, held, layout)) for at, held in footer)
-                footer = []
-            if footer or (previous and _is_note(cells, layout, line > previous + 1)):
-                footer.append((line, cells))
-            else:
-                yield line, _fitted(line, cells, layout)
-            previous = line
-    if hidden:
-        warn(
-            f"{len(hidden)} of the comment rows could be points, the first on line {hidden[0]}: "
-            f"skipped. If the first cell is a label, put it in quotation marks",
-            DataWarning,
-        )
-    if footer:
-        warn(
-            f"the text from line {footer[0][0]} on ({' '.join(footer[0][1]).strip()[:40]!r}) holds "
-            f"no points, and is skipped as a footer",
-            DataWarning,
-        )
+def _fault(name: str, cell: str, decimal: str) -> str:
+    if is_number(cell) and OTHER_MARK[decimal] in cell:
+        return f"{cell!r} has another decimal mark than the {decimal!r} of the other rows"
+    return (
+        f"the coordinate {name!r} is {cell[:40]!r}, not a finite number. Correct or remove the row"
+    )
 
 
-def coordinate_cells(rows: Iterable[Row], layout: Layout) -> Iterator[str]:
-    """Yield the cells from which the decimal mark is judged."""
-    for line, cells in rows:
-        if line >= layout.first_line and _is_point(cells, layout):
-            yield from (cells[index] for index in layout.columns.axes if index < len(cells))
+def _split(column: Any) -> tuple[Floats, NDArray[np.intp], Labels]:
+    """Return the numbers in a column, and the rows that hold anything else, with their text."""
+    cells = column.to_numpy()
+    if cells.dtype.kind in "iuf":
+        numeric = ~np.isinf(cells)
+    else:
+        numeric = np.array([type(cell) in (int, float) for cell in cells], bool)
+    rows = np.flatnonzero(~numeric)
+    values = (np.where(numeric, cells, np.nan) if len(rows) else cells).astype(float)
+    return values, rows, Labels.of_series(column.iloc[rows])
 
 
-def _check_grouping(grouped: Mapping[bool, tuple[int, str]]) -> None:
-    """Refuse 1,234 among decimal points, unless a number such as 1,234.5 shows the habit."""
-    if True in grouped and False not in grouped:
-        line, cell = grouped[True]
-        raise ValueError(f"line {line}: {cell_rules.doubt_message(cell)}")
+def _from_text(cells: Sequence[str], name: str, decimal: str, chosen: bool) -> tuple[Floats, Any]:
+    """Return the value of each cell, and by its index the fault of any that has none."""
+    numbers = np.array([cell_rules.number(cell, decimal) for cell in cells])
+    odd = (k for k in np.flatnonzero(~np.isfinite(numbers)).tolist() if not is_missing(cells[k]))
+    faults = {k: _fault(name, cells[k], decimal) for k in odd}
+    # 1,234 among decimal points is a fault, unless a number such as 1,234.5 shows the habit.
+    grouped = [k for k, cell in enumerate(cells) if OTHER_MARK[decimal] in cell and k not in faults]
+    if not chosen and all(cell_rules.is_doubtful(cells[k]) for k in grouped):
+        faults.update({k: cell_rules.doubt_message(cells[k]) for k in grouped})
+    numbers[list(faults)] = np.nan
+    return numbers, faults
 
 
-def read_rows(rows: Iterable[Row], layout: Layout, decimal: str, options: Options) -> Table:
-    """Read the coordinates, and the text of the other columns that are needed."""
-    shapes = layout.columns.form == "geometry"
-    axes = () if shapes else layout.columns.axes
-    values, lines = array.array("d"), array.array("q")
-    texts: dict[int, tuple[array.array[int], dict[str, int]]] = {
-        index: (array.array("q"), {}) for index in (*layout.labels, *layout.columns.axes * shapes)
-    }
+def _numbers(body: Body, layout: Layout, mark: str | None, options: Options) -> tuple[Floats, Any]:
+    """Return the coordinates, and by line the faults of those that are no numbers."""
+    parts = [_split(body.columns[index]) for index in layout.columns.axes]
+    texts = itertools.chain.from_iterable(labels.values for *_, labels in parts)
+    decimal, faults = mark or cell_rules.decimal_mark(texts, options.delimiter), dict[int, str]()
+    for index, (values, rows, (codes, cells)) in zip(layout.columns.axes, parts, strict=True):
+        numbers, wrong = _from_text(cells, layout.names[index], decimal, bool(options.decimal))
+        values[rows] = numbers[codes]
+        for k in np.flatnonzero(np.isin(codes, list(wrong))):
+            faults.setdefault(int(body.lines[rows[k]]), wrong[codes[k]])
+    return np.column_stack([values for values, *_ in parts]), faults
+
+
+def table_of(body: Body, layout: Layout, mark: str | None, options: Options) -> Table:
+    """Read the coordinates, and the text of the other columns that are needed.
+
+    `mark` is the decimal mark, if that is known already.
+    """
+    axes, shapes = layout.columns.axes, layout.columns.form == "geometry"
+    labels = {k: Labels.of_series(body.columns[k]) for k in (*layout.labels, *axes * shapes)}
     faults: dict[int, str] = {}
-    grouped: dict[bool, tuple[int, str]] = {}  # the first that is doubtful, and the first not
-    marked: list[summary_rows.Marked] = []
-    for line, cells in _data_rows(rows, layout):
-        for index in axes:
-            cell = cells[index]
-            value = cell_rules.number(cell, decimal)
-            if math.isfinite(value):
-                if OTHER_MARK[decimal] in cell and not isinstance(cell, Stored):
-                    grouped.setdefault(cell_rules.is_doubtful(cell), (line, cell))
-            elif not is_missing(cell):
-                faults.setdefault(line, _fault(layout.names[index], cell, decimal))
-                if not options.where:
-                    raise ValueError(f"line {line}: {faults[line]}")
-            values.append(value)
-        for index, (codes, known) in texts.items():
-            codes.append(known.setdefault(cells[index], len(known)))
-        marked += summary_rows.marks(len(lines), cells)
-        lines.append(line)
-    source.check_count(len(lines))
-    if options.decimal is None:
-        _check_grouping(grouped)
-    labels = {
-        index: Labels.coded(np.array(codes, np.intp), known)
-        for index, (codes, known) in texts.items()
-    }
-    numbers = np.array(values).reshape(len(lines), len(axes))
-    table = Table(numbers, layout.names, layout.columns, labels, np.array(lines), faults=faults)
     if shapes:
-        return features.from_text(table, options)
-    summary_rows.remove(table, marked)
-    return table
+        values, (codes, texts) = np.empty((len(body.lines), 0)), labels[axes[0]]
+        complete = np.array(list(map(cell_rules.is_geometry, texts)), bool)[codes]
+    else:
+        values, faults = _numbers(body, layout, mark, options)
+        complete = np.isfinite(values[:, 0]) & np.isfinite(values[:, 1])
+    keep = _data_rows(body, complete, layout)
+    _check_widths(body, keep, layout)
+    source.check_count(int(keep.sum()))
+    table = Table(values, layout.names, layout.columns, labels, body.lines, faults=faults)
+    table.notes = body.notes
+    if not (shapes or options.as_stored):
+        keep &= ~summary_rows.found(table, keep, body.suspects, body.cells, options.all_rows)
+    table.keep(keep)
+    return features.from_text(table, options) if shapes else table

@@ -1,20 +1,21 @@
 """Which rows of a table become points. None is left out without a word."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
+from pointproc.geometry.window import Window
 from pointproc.io.cells import number
-from pointproc.io.table import Table, replicate_column
-from pointproc.io.type_labels import likeness
-from pointproc.tables import cautions, positions
-from pointproc.tables.labels import text_of
+from pointproc.io.table import Options, Table, replicate_column
+from pointproc.tables import depth, positions, status
+from pointproc.tables.crs import parsed
+from pointproc.tables.labels import likeness, text_of
 from pointproc.tables.names import listed, position
+from pointproc.tables.placeholders import placeholder_message, placeholder_rows
 
 _DROP = "drop_missing=True (--drop-missing)"
+_FLAGS = {"true": ("true", "t", "1", "1.0"), "false": ("false", "f", "0", "0.0")}
 
 
 def checked_where(where: Any) -> dict[str | int, list[Any]]:
@@ -32,13 +33,25 @@ def checked_where(where: Any) -> dict[str | int, list[Any]]:
     }
 
 
-def _matches(wanted: Any, present: Sequence[str]) -> set[str]:
-    """Return the cells that stand for a value: 2 is also 2.0, and True also TRUE."""
+def spell_alike(table: Table, index: int, options: Options) -> None:
+    """Join the labels in a column that differ by a slip of the hand."""
+    if not (options.exact_labels or options.as_stored):
+        remedy = "give exact_labels=True (--exact-labels)"
+        table.labels[index], notes = table.labels[index].with_one_spelling(
+            table.names[index], remedy
+        )
+        table.notes += notes
+
+
+def _matches(wanted: Any, present: Sequence[str], exact_labels: bool) -> set[str]:
+    """Return the cells that stand for a value: 2 is also 2.0, and True also TRUE or 1."""
     text = text_of(wanted).strip()
     if isinstance(wanted, str) and text in present:
         return {text}
-    if text.lower() in ("true", "false"):
-        return {cell for cell in present if cell.lower() == text.lower()}
+    if flags := _FLAGS.get(text.lower()):
+        return {cell for cell in present if cell.lower() in flags}
+    if alike := {cell for cell in present if likeness(cell) == likeness(text) and not exact_labels}:
+        return alike if isinstance(wanted, str) else alike | _matches(wanted, present, True)
     if isinstance(wanted, str) and "," in text and {*text.split(",")} <= {*present}:
         return {*text.split(",")}
     value = number(text, ".")
@@ -51,32 +64,20 @@ def _matches(wanted: Any, present: Sequence[str]) -> set[str]:
     }
 
 
-def pick(table: Table, where: Mapping[str | int, Sequence[Any]]) -> int:
+def pick(table: Table, options: Options) -> int:
     """Keep the rows that have a wanted value in every column, and count the others."""
-    keep = np.ones(len(table.values), bool)
+    keep, where = np.ones(len(table.values), bool), options.where
     for choice, wanted in where.items():
-        index = position(table.names, choice)
+        spell_alike(table, index := position(table.names, choice), options)
         name, labels = table.names[index], table.labels[index]
-        found = [_matches(value, labels.values) for value in wanted]
-        taken = set().union(*found)
-        if not taken or not all(found):
-            absent = [
-                text_of(value) for value, cells in zip(wanted, found, strict=True) if not cells
-            ]
-            message = (
+        found = [_matches(value, labels.values, options.exact_labels) for value in wanted]
+        if not found or not all(found):
+            absent = (text_of(v) for v, cells in zip(wanted, found, strict=True) if not cells)
+            raise ValueError(
                 f"no row has {listed(absent) or 'a wanted value'} in the column {name!r}, which "
                 f"holds {listed(labels.values)}"
             )
-            if not taken:
-                raise ValueError(message)
-            warn(message, DataWarning)
-        alike = set(map(likeness, taken))
-        if near := [v for v in labels.values if v not in taken and likeness(v) in alike]:
-            warn(
-                f"rows with {listed(near)} in the column {name!r} are left out, as only "
-                f"{listed(sorted(taken))} is asked for",
-                DataWarning,
-            )
+        taken = set().union(*found)
         keep &= np.array([value in taken for value in labels.values])[labels.codes]
     if where and not keep.any():
         raise ValueError(f"no row has the wanted values in all of {listed(map(str, where))}")
@@ -116,6 +117,42 @@ def _become(table: Table, number: int | str) -> None:
         _, table.window, table.info = table.members[int(number) - 1]
 
 
+def check_statuses(table: Table, settled: Collection[Any]) -> None:
+    """Leave out the spots off the tissue, and ask about other rows that may not belong.
+
+    The user has spoken for the columns that are `settled`.
+    """
+    for index in [k for k in table.labels if k not in settled and status.is_status(table.names[k])]:
+        off, notes = status.off_tissue(table.names[index], table.labels[index])
+        table.keep(~off)
+        table.notes += notes
+        status.check_status(table.names[index], table.labels[index], in_file=True)
+
+
+def settle_z(table: Table, options: Options, by: Sequence[int]) -> None:
+    """Drop a z that is no third coordinate. The columns `by` tell patterns apart."""
+    found = table.columns
+    if found.form == "polar":
+        return
+    points = positions.as_points(found.form, table.values, ())[0]
+    if points.shape[1] < 3 or options.axes[2] or options.dimension or table.window or table.members:
+        return
+    name, key = found.described(table.names)["z"], table.key(by)
+    heights = np.empty(key.max(initial=0) + 1)
+    heights[key] = points[:, 2]
+    if len(heights) > 1 and np.array_equal(heights[key], points[:, 2]):
+        flat: str | None = f"z ({name!r}) is constant within each pattern, so they are 2-D"
+    else:
+        named = found.form == "axes" and not name.startswith("obsm")
+        mapped = parsed(table.system(options.crs)) is not None
+        remedy = depth.IN_FILE if named else depth.IN_GEOMETRY
+        flat = depth.why_flat(points, name, table.names, mapped, remedy)
+    if flat:
+        table.notes.append(flat)
+        table.columns = found.flat()
+        table.values = table.values[:, : max(len(table.columns.axes), 2)]
+
+
 def check_complete(table: Table, drop: bool | None) -> int:
     """Refuse or drop the rows that lack a coordinate, and count those dropped.
 
@@ -130,7 +167,7 @@ def check_complete(table: Table, drop: bool | None) -> int:
             raise ValueError(f"{table.places([row])}: {fault}")
     count = f"{len(rows):,} {'row lacks' if len(rows) == 1 else 'rows lack'} a coordinate"
     if drop:
-        warn(f"{count} ({table.places(rows)}): dropped", DataWarning)
+        table.notes.append(f"{count} ({table.places(rows)}): dropped")
         return table.keep(~lacking)
     axes = table.columns.axes
     name = table.names[axes[min(int(np.argmin(np.isfinite(table.values[rows[0]]))), len(axes) - 1)]]
@@ -140,26 +177,28 @@ def check_complete(table: Table, drop: bool | None) -> int:
     )
 
 
-def check_placeholders(table: Table, drop: bool) -> int:
-    """Warn of rows such as (-9999, -9999), or drop them; count those dropped."""
-    rows = cautions.placeholders(table.values)
-    if table.columns.form == "polar":  # where (0, 0) is the tree at the centre
-        rows = rows[table.values[rows].any(axis=1)]
+def check_placeholders(table: Table, drop: bool, window: Window | None, all_rows: bool) -> int:
+    """Refuse or drop rows such as (-9999, -9999), which lack a position; count those dropped."""
+    values = table.values
+    rows = placeholder_rows(values, zeros=table.columns.form != "polar")  # or a tree at the centre
+    if len(rows) and window is not None and window.dimension == values.shape[1]:
+        real = window.contains(values[rows]) & (all_rows | (values[rows].max(axis=1) > 0))
+        rows = rows[~real]
     if not len(rows):
         return 0
-    warn(
-        f"{table.places(rows)}: {cautions.placeholder_message(table.values[rows[0]])}. "
-        + (f"{len(rows):,} dropped" if drop else f"It is read as a point, unless you give {_DROP}"),
-        DataWarning,
-    )
-    return table.keep(~np.isin(np.arange(len(table.values)), rows)) if drop else 0
+    what = f"{table.places(rows)}: {placeholder_message(values[rows[0]])}"
+    if not drop:
+        raise ValueError(
+            f"{what}. Drop such rows with {_DROP}; if they are real, give a window that holds "
+            f"them, and all_rows=True (--all-rows)"
+        )
+    table.notes.append(f"{what}; {len(rows):,} dropped")
+    return table.keep(~np.isin(np.arange(len(values)), rows))
 
 
 def as_points(table: Table) -> None:
-    """Work out the points from the numbers of the rows, and warn of what was guessed."""
+    """Work out the points from the numbers of the rows."""
     found = table.columns
-    for doubt in found.doubts:
-        warn(doubt, DataWarning)
-    table.values = positions.as_points(
-        found.form, table.values, [table.names[i] for i in found.axes]
-    )
+    names = [table.names[index] for index in found.axes]
+    table.values, notes = positions.as_points(found.form, table.values, names)
+    table.notes = [*found.notes, *table.notes, *notes]

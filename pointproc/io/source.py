@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import math
 import os
+import re
 import stat
 import sys
 import zipfile
@@ -12,22 +14,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from pointproc.geometry.mask import IMAGE_SIGNATURES
+from pointproc.geometry.rasters.tiff import IMAGE_SIGNATURES
 
 MOST_BYTES = 4 * 2**30  # after decompression
 MOST_POINTS = 10**8
 LONGEST_LINE = 2**20
 
-CODE_PAGES = ("cp1252", "latin-1")
-
-_END_MARKS = (b"\x1a", b"\x04", b"\x00")
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _BLOCK = 2**22
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file: save it as .xlsx or CSV",
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
@@ -67,7 +61,7 @@ def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     out = io.BytesIO()
     while block := stream.read(_BLOCK):
         plain = (out.getbuffer()[:4].tobytes() or block).startswith((*IMAGE_SIGNATURES, b"\x89HDF"))
-        if len(block) == _BLOCK and not plain and block.count(block[:1]) == _BLOCK:
+        if len(block) == _BLOCK and not plain and not block.lstrip(block[:1]):
             raise ValueError("it is not a table: it holds megabytes of one repeated byte")
         if out.tell() + len(block) > MOST_BYTES:
             raise _too_large()
@@ -111,39 +105,30 @@ def load(path: Any, image: bool = False) -> Source:
     return Source(name, data)
 
 
-def guessed_encoding(data: bytes) -> str:
-    """Return the encoding that the bytes show, or else the likelier of `CODE_PAGES`."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.isascii() or data.decode()
-    except UnicodeDecodeError:
-        return "latin-1" if any(bytes([b]) in data for b in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
-    return "utf-8"
-
-
 def as_text(data: bytes, encoding: str | None = None) -> bytes:
     """Return UTF-8 with plain line ends, and without byte-order or end-of-file marks."""
-    encoding = encoding or guessed_encoding(data)
-    if encoding != "utf-8" or not data.isascii():
-        try:
-            data = data.decode(encoding).encode()
-        except (LookupError, UnicodeError) as error:
-            raise ValueError(
-                f"it cannot be read as {encoding} text ({error}): give encoding= (--encoding)"
-            ) from None
-        data = data.replace(codecs.BOM_UTF8, b"")
+    from charset_normalizer import from_bytes
+
+    # Its statistics are made for prose, and mislead on tables. Given one character to judge by, it
+    # takes the first encoding that fits.
+    how = {"steps": 1, "chunk_size": 1, "threshold": math.inf, "preemptive_behaviour": False}
+    text = from_bytes(data, cp_isolation=[encoding] if encoding else _ENCODINGS, **how).best()  # type: ignore[arg-type]
+    if text is None:
+        raise ValueError(
+            f"it cannot be read as {encoding} text: give another encoding= (--encoding)"
+        )
+    data = data if text.encoding == "utf_8" else str(text).encode()
+    data = data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if data[-64:].rstrip().endswith(_END_MARKS):
-        data = data.rstrip(b"".join(_END_MARKS) + b" \t\n")
-    if b"\0" in data:
+    if data[-64:].rstrip().endswith((b"\x1a", b"\x04", b"\0")):
+        data = data.rstrip(b"\x1a\x04\0 \t\n")
+    if b"\0" in data and b"\0" in (data := re.sub(rb"(?m)^\0+$", b"", data)):
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
-        raise ValueError(f"it is not text (line {line} has a NUL byte), nor xlsx or Parquet")
+        raise ValueError(
+            f"it is not text (line {line} has a NUL byte), nor xlsx or Parquet. For UTF-16 with no "
+            f'byte-order mark, give encoding="utf-16-le" (--encoding utf-16-le)'
+        )
     if not data or data.isspace():
         raise ValueError("it is empty")
     return data

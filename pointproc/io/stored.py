@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mcmc.files import PathLike, check_writable, replacing
 from pointproc.geometry.box import Box
+from pointproc.geometry.disc import Disc
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.geometry.polygon import Polygon
@@ -49,9 +50,10 @@ def _needs_escapes(patterns: Sequence[Pattern]) -> bool:
 
 def _described(pattern: Pattern) -> dict[str, Any]:
     window = pattern.window
-    shape = (
+    shape: dict[str, Any] = (
         {"wkb": window.geometry.wkb_hex} if isinstance(window, Polygon) else {"box": window.bounds}
     )
+    shape.update({"disc": [*window.centre, window.radius]} if isinstance(window, Disc) else {})
     return {**shape, "periodic": window.periodic, "unit": window.unit, "info": dict(pattern.info)}
 
 
@@ -203,11 +205,16 @@ def window_of(described: dict[str, Any]) -> Window:
     if "patterns" in described:
         raise ValueError("it holds a collection, with a window for each pattern: use read_all")
     try:
+        window: Window
         if "box" in described:
-            return Box(*described["box"], periodic=described["periodic"], unit=described["unit"])
-        import shapely
+            window = Box(*described["box"], periodic=described["periodic"], unit=described["unit"])
+        elif "disc" in described:
+            window = Disc(described["disc"][:2], described["disc"][2], described["unit"])
+        else:
+            import shapely
 
-        return Polygon(shapely.from_wkb(described["wkb"]), described["unit"])
+            window = Polygon(shapely.from_wkb(described["wkb"]), described["unit"])
+        return window._labelled(crs=(described.get("info") or {}).get("crs"))
     except Exception as error:  # shapely raises many kinds
         raise ValueError(f"the window in its first line is damaged ({error})") from None
 
@@ -218,7 +225,7 @@ def _label(cell: str, escaped: bool) -> str:
 
 
 def system_of(described: dict[str, Any]) -> str:
-    """Return the coordinate system that the pattern was projected to; any other is lengths."""
+    """Return the coordinate system of the pattern; with none, its coordinates are lengths."""
     first = (described.get("patterns") or [described])[0]
     return str((first.get("info") or {}).get("crs") or LOCAL)
 

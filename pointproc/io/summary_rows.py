@@ -1,9 +1,11 @@
 """Rows such as Mean and SD, which ImageJ and users of spreadsheets add to a table."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
@@ -11,20 +13,13 @@ from pointproc.io.table import Table
 from pointproc.tables.names import listed
 from pointproc.tables.vocabulary import WORDS
 
+_LONGEST = 12  # rows in a block of summaries
 _SPELLINGS = {
     spelled + end: word
     for word in (*WORDS["summary"], *WORDS["short summary"], "25%", "50%", "75%", "std dev")
     for spelled in (word, word.title(), word.upper(), word.title().replace("dev", "Dev"))
     for end in ("", ":", ".")
 }
-
-
-class Marked(NamedTuple):
-    """A cell that holds such a word."""
-
-    row: int
-    column: int
-    text: str
 
 
 def is_word(cell: str) -> bool:
@@ -37,44 +32,63 @@ def is_sure(cell: str) -> bool:
     return _SPELLINGS.get(cell.strip()) in WORDS["summary"]
 
 
-def marks(row: int, cells: Sequence[str]) -> list[Marked]:
-    """Return the cells of a row that could name a summary."""
-    if _SPELLINGS.keys().isdisjoint(map(str.strip, cells)):
-        return []
-    return [Marked(row, column, cell.strip()) for column, cell in enumerate(cells) if is_word(cell)]
+def suspects(text: bytes, starts: NDArray[np.intp]) -> list[int]:
+    """Return the rows of a text whose first letters are those of such a word."""
+    letters = np.frombuffer(text, np.uint8)
+    first = letters[starts]
+    worded = np.flatnonzero((first >= ord("A")) | (first == ord('"')))
+    starts = starts[worded] + (first[worded] == ord('"'))
+    begins = np.column_stack([letters.take(starts + k, mode="clip") for k in range(4)])
+    known = np.frombuffer(b"".join(word[:4].encode() for word in filter(is_sure, _SPELLINGS)), "u4")
+    return worded[np.isin(begins.view("u4")[:, 0], known)].tolist()
 
 
-def _sums_up(table: Table, row: int) -> bool:
+def _sums_up(values: NDArray[np.float64], row: int) -> bool:
     """Tell whether a row holds the mean, or another summary, of the rest."""
-    rest = np.delete(table.values, row, axis=0)[:, :2]
+    rest = np.delete(values, row, axis=0)[:, :2]
     rest = rest[np.isfinite(rest).all(axis=1)]
     if len(rest) < 2:
         return False
     summaries = np.array([f(rest, axis=0) for f in (np.mean, np.median, np.sum, np.min, np.max)])
-    close = np.abs(summaries - table.values[row, :2]) <= 0.005 * np.ptp(rest, axis=0)
+    close = np.abs(summaries - values[row, :2]) <= 0.005 * np.ptp(rest, axis=0)
     return bool(close.all(axis=1).any())
 
 
-def remove(table: Table, marked: Sequence[Marked]) -> None:
-    """Drop a block of summaries at either end of a table, and warn of any among the points."""
-    count = len(table.values)
-    for column in sorted({mark.column for mark in marked}):
-        rows, _, texts = zip(*(mark for mark in marked if mark.column == column), strict=True)
-        sure = [row for row, text in zip(rows, texts, strict=True) if is_sure(text)]
-        block = len(set(texts)) == len(rows) == rows[-1] - rows[0] + 1 < count
-        at_an_end = block and (rows[0] == 0 or rows[-1] == count - 1)
-        if at_an_end and (sure or len(rows) > 2 or any(_sums_up(table, row) for row in rows)):
-            warn(
-                f"{table.places(rows)}: rows marked {listed(texts)} sum up the others, and are "
-                f"skipped",
-                DataWarning,
-            )
-            table.keep(~np.isin(np.arange(count), rows))
-            return
-        if sure and len(sure) < count / 2:
-            warn(
-                f"{table.places(sure)}: rows marked {listed(sorted(set(texts)))} may sum up "
-                f"others, but are read as points. If they do, remove them",
-                DataWarning,
-            )
-            return
+def _block(table: Table, rows: NDArray[np.intp], cells: Callable[[int], Sequence[str]]) -> Any:
+    """Return the summaries with which some rows begin: each has another such word in one column."""
+    first = [cells(row) for row in rows[: min(_LONGEST, len(rows) - 1)]]
+    for column in range(len(first[0]) if first else 0):
+        own = (row[column].strip() if column < len(row) else "" for row in first)
+        texts = list(itertools.takewhile(is_word, own))
+        if texts and len(set(texts)) == len(texts):
+            checked = (_sums_up(table.values[rows], k) for k in range(len(texts)))
+            if any(map(is_sure, texts)) or len(texts) > 2 or any(checked):
+                block = np.sort(rows[: len(texts)])
+                table.notes.append(f"{table.places(block)} sum up the others, and are skipped")
+                warn(table.notes[-1], DataWarning)
+                return block
+    return rows[:0]
+
+
+def found(
+    table: Table, keep: Any, suspected: Any, cells: Callable[[int], Sequence[str]], all_rows: bool
+) -> NDArray[np.bool_]:
+    """Tell which rows are summaries at either end of a table, and refuse any among the points.
+
+    `keep` tells which rows count, and those `suspected` may begin with such a word.
+    """
+    rows, summaries = np.flatnonzero(keep), np.zeros(len(keep), bool)
+    for ordered in (rows, rows[::-1]):
+        summaries[_block(table, ordered, cells)] = True
+    among = np.zeros(len(keep), bool)
+    among[[row for row in suspected if is_sure(cells(row)[0])]] = True
+    for codes, values in table.labels.values():
+        if any(sure := list(map(is_sure, values))):
+            among |= np.array(sure)[codes]
+    odd = np.flatnonzero(among & keep & ~summaries)
+    if 0 < len(odd) < len(rows) / 2 and not all_rows:
+        raise ValueError(
+            f"{table.places(odd)}: rows marked {listed(filter(is_sure, cells(odd[0])))} may "
+            f"sum up others. Remove them; or, if they are points, give all_rows=True (--all-rows)"
+        )
+    return summaries

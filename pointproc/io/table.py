@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.geometry.window import Floats, Window
-from pointproc.tables import cautions, columns, crs
+from pointproc.tables import columns, crs, several, status
 from pointproc.tables.columns import Choice, Columns
 from pointproc.tables.labels import Labels, text_array
 from pointproc.tables.names import position
+from pointproc.tables.types import could_be_types
 
 SAMPLE = 200  # rows from which columns are told to vary
+_MOST_WATCHED = 12  # columns of each kind that are loaded only to be checked
 
 
 class Options(NamedTuple):
@@ -33,11 +35,15 @@ class Options(NamedTuple):
     all_labels: bool = False  # read every other column as text
     by: tuple[Any, ...] | None = None  # the columns that name the patterns, if several are read
     spatial: str | None = None
+    all_rows: bool = False
+    exact_labels: bool = False
+    as_stored: bool = False  # one of our own files, whose rows and labels are beyond doubt
 
     def columns(self, names: Sequence[str], geometry: int | None = None) -> Columns:
         """Choose the columns of the position and the types."""
+        picking = (*(self.by or ()), *self.where)
         return columns.find_columns(
-            names, self.axes, self.types, self.dimension, self.project, geometry
+            names, self.axes, self.types, self.dimension, self.project, geometry, picking
         )
 
     def _steady(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[int]:
@@ -53,18 +59,26 @@ class Options(NamedTuple):
         return [
             index
             for index in range(len(names))
-            if index not in varying or cautions.is_of_design(names[index])
+            if index not in varying or several.is_of_design(names[index])
         ]
 
     def labels(
         self, names: Sequence[str], found: Columns, sample: Sequence[Sequence[str]] = ()
     ) -> list[int]:
         """Return the columns that are needed as text. `sample` holds the first rows."""
-        others = (
-            range(len(names)) if self.all_labels else cautions.columns_to_check(names, found.axes)
-        )
-        if self.by is not None:
-            others = [*others, *self._steady(names, sample)]
+        others = [
+            index
+            for index, name in enumerate(names)
+            if status.is_status(name) or several.may_hold_several(name, names, found.axes)
+        ][:_MOST_WATCHED]
+        if self.types is None:
+            cells = ({row[k].strip() for row in sample if k < len(row)} for k in range(len(names)))
+            worded = [k for k, own in enumerate(cells) if could_be_types(list(own), len(sample))]
+            others += [*columns.named_like_types(names), *worded[:_MOST_WATCHED]]
+        if self.all_labels:
+            others += range(len(names))
+        elif self.by is not None:
+            others += self._steady(names, sample)
         wanted = {
             found.types,
             replicate_column(names, found),
@@ -97,7 +111,7 @@ class Table:
     names: Sequence[str] = ()
     columns: Columns = field(default_factory=lambda: Columns((), None))
     labels: dict[int, Labels] = field(default_factory=dict)
-    lines: NDArray[np.int64] | range | None = None  # where each row is, if not at its number
+    lines: NDArray[np.int64] | None = None  # where each row is, if not at its number
     row_word: str = "line"
     faults: dict[int, str] = field(default_factory=dict)  # by line: errors, if that row is wanted
     crs: Any = None  # as the file names it
@@ -106,6 +120,7 @@ class Table:
     info: dict[str, Any] = field(default_factory=dict)
     members: Sequence[Member] = ()
     texts: Collection[int] = ()  # the columns whose labels stay text, even if they are digits
+    notes: list[str] = field(default_factory=list)  # what was decided in reading it
 
     def typed(self, index: int, labels: Labels) -> NDArray[Any]:
         """Return some labels of a column as an array."""
@@ -118,6 +133,14 @@ class Table:
         ):
             return crs.LONGITUDE_LATITUDE
         return self.crs if given is None else given
+
+    def key(self, by: Sequence[int]) -> NDArray[np.intp]:
+        """Number the different sets of values that the rows have in some columns."""
+        key = np.zeros(len(self.values), np.intp)
+        for index in by:
+            codes, values = self.labels[index]
+            key = np.unique(key * len(values) + codes, return_inverse=True)[1]
+        return key
 
     def line(self, row: Any) -> int:
         """Return the number by which the user can find a row."""
@@ -133,8 +156,6 @@ class Table:
         if wanted.all():
             return 0
         lines = np.arange(1, len(wanted) + 1) if self.lines is None else self.lines
-        if isinstance(lines, range):
-            lines = np.arange(lines.start, lines.stop)
         self.values, self.lines = self.values[wanted], lines[wanted]
         self.labels = {index: labels.take(wanted) for index, labels in self.labels.items()}
         return len(wanted) - len(self.values)

@@ -1,8 +1,10 @@
 """Windows in well-known text, alone or among other text such as a CSV export."""
 
+import csv
 import re
 
-from pointproc.geometry.polygon import Polygon, merged
+from pointproc.geometry.polygon import Polygon
+from pointproc.io.plots import Boundary
 
 _START = re.compile(
     r"(?i)(?:SRID=(\d+);\s*)?\b((?:MULTI)?POLYGON\s*(?:ZM|Z|M)?\s*)(?=\(\s*\(|EMPTY)"
@@ -23,17 +25,33 @@ def _rings(text: str, start: int) -> str:
     raise ValueError("a polygon in it is cut short: its brackets do not close")
 
 
-def read_polygon(data: bytes) -> tuple[Polygon, str | None] | None:
-    """Return the union of the polygons in a text and their system, or None if it is not WKT."""
+def _columns(rest: str, count: int) -> dict[str, list[str]]:
+    """Return the other columns of a table, from what is left without its polygons."""
+    lines = [line[:10_000] for line in rest.split("\n") if line.strip()][-count - 1 :]
+    rows = list(csv.reader(lines, delimiter=max(",;\t|", key="".join(lines).count)))
+    names = rows.pop(0) if len(rows) > count else [str(k) for k in range(100)]
+    return (
+        dict(zip(names, map(list, zip(*rows, strict=False)), strict=False))
+        if len(rows) == count
+        else {}
+    )
+
+
+def read_polygons(data: bytes) -> Boundary | None:
+    """Return the polygons in a text, or None if it is not WKT."""
     text = re.sub(r"(?m)^[ \t]*#.*$", "", data.decode())
-    shapes, systems = [], set()
+    shapes, systems, rest, end = [], set(), [], 0
     for found in _START.finditer(text):
         systems.add(found[1])
-        shapes.append(Polygon(" ".join((found[2] + _rings(text, found.end())).split())).geometry)
+        rings = _rings(text, found.end())
+        shapes.append(Polygon(" ".join((found[2] + rings).split())).geometry)
+        rest.append(text[end : found.start()])
+        end = found.end() + len(rings)
     if len(shapes) != len(re.findall(r"(?i)POLYGON\s*(?:ZM|Z|M)?\s*(?:\(\s*[-(\d]|EMPTY)", text)):
         raise ValueError("a polygon in it needs two brackets: POLYGON ((0 0, 4 0, 4 3, 0 0))")
     if not shapes and (other := _OTHER.match(text)):
         raise ValueError(f"a window must be a polygon, not a {other[1]}")
     if len(named := systems - {None, "0"}) > 1:
         raise ValueError(f"its polygons are in several coordinate systems: {sorted(named)[:5]}")
-    return (Polygon(merged(shapes)), next(iter(named), None)) if shapes else None
+    columns = _columns("".join([*rest, text[end:]]), len(shapes)) if shapes[1:] else {}
+    return Boundary.of(shapes, next(iter(named), None), columns) if shapes else None

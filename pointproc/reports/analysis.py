@@ -10,6 +10,7 @@ from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.trend import Trend
 from pointproc.reports import trials, types
+from pointproc.reports.either_way import EitherWay, examined_either_way
 from pointproc.reports.structure import Structure, examined, joined
 from pointproc.reports.trials import Trial
 from pointproc.reports.work import Work
@@ -30,6 +31,8 @@ class Analysis:
         To which the models are fitted: of a large pattern, the part in a box.
     trials : list
         Best first.
+    gap : EitherWay or None
+        If the window is in doubt. Then there are no trials.
     """
 
     data: Any
@@ -44,11 +47,12 @@ class Analysis:
     seed: int
     budget: float
     has_covariates: bool
+    gap: EitherWay | None
 
     @property
     def best(self) -> Trial | None:
         """The highest trial, if any came to an end."""
-        return None if self.trials[0].failure else self.trials[0]
+        return None if not self.trials or self.trials[0].failure else self.trials[0]
 
 
 def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: Any) -> Analysis:
@@ -61,17 +65,18 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
             f"a report needs at least {_LEAST_POINTS} points in a pattern, and there are "
             f"{len(pattern)}"
         )
-    untyped = Pattern._trusted(pattern.points, pattern.window, None, pattern.info)
+    untyped = Pattern._trusted(pattern.points, pattern.window, None, pattern.info)._accepted()
     trend = prepared(Poisson(trend=trend), untyped, searched=True).trend
     comparison = None if group is None else types.comparison(work, images, group, subject)
     structure = examined(work, untyped, trend, 1 + typed)
+    gap = examined_either_way(work, untyped, structure, 1 + typed) if pattern._has_gap else None
     mixing = types.mixing(work, data, subject) if typed else None
     found = structure.trend
-    box = trials.central_box(untyped) if structure.spacing.departures else None
+    box = trials.central_box(untyped) if structure.spacing.departures and not gap else None
     fitted = untyped if box is None else trials.part_in(untyped, box)
     own = trend._pinned(pattern.window) if trend and found and found.own else None
     polynomial = Trend.polynomial(fitted, found.degree) if found and found.degree else None
-    ranking = trials.ranked(work, fitted, joined(own, polynomial), structure.spacing)
+    ranking = [] if gap else trials.ranked(work, fitted, joined(own, polynomial), structure.spacing)
     name = image if isinstance(data, Patterns) else None
     return Analysis(
         data,
@@ -86,4 +91,5 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
         work.seed,
         work.budget,
         trend is not None,
+        gap,
     )

@@ -11,10 +11,10 @@ from mcmc.errors import ConvergenceWarning, PerformanceWarning, warn
 from mcmc.files import PathLike, check_writable
 from mcmc.rng import Seed, as_stream
 from mcmc.runner import RunOptions
-from pointproc.errors import DataWarning, ModelWarning
+from pointproc.errors import DataWarning, ModelWarning, recorded_warnings
 from pointproc.geometry.box import Box
+from pointproc.geometry.disc import Disc
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
-from pointproc.geometry.inputs.estimated import NO_WINDOW
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
 from pointproc.geometry.polygon import Polygon
@@ -36,6 +36,8 @@ def written(value: Any, name: str) -> str:
     if isinstance(value, Box):
         more = ", periodic=True" * value.periodic + f", unit={value.unit!r}" * bool(value.unit)
         return f"pp.Box({', '.join(map(repr, value.bounds))}{more})"
+    if isinstance(value, Disc):
+        return f"pp.Disc({value.centre}, {value.radius!r}{f', {value.unit!r}' * bool(value.unit)})"
     if type(value) is Polygon and len(text := value.geometry.wkt) < _LONGEST_TEXT:
         return f"pp.Polygon({text!r}{f', {value.unit!r}' * bool(value.unit)})"
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -52,18 +54,6 @@ def reading_line(path: Any, several: bool, options: Mapping[str, Any]) -> str:
     return f"{remarks}data = pp.{'read_all' if several else 'read'}({written(path, 'file')}{given})"
 
 
-def _read(path: Any, several: bool, options: dict[str, Any]) -> tuple[Any, list[str]]:
-    """Return the data in a file, and the warnings about them, which are also given as usual."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            data = (read_all if several else read)(path, **options)
-    finally:
-        for one in caught:
-            warnings.warn(one.message, stacklevel=3)
-    return data, [str(one.message) for one in caught if one.category is DataWarning]
-
-
 def _doubts(images: Patterns) -> list[str]:
     """Return what can still be told of the warnings about data that were read earlier."""
     found = []
@@ -71,14 +61,8 @@ def _doubts(images: Patterns) -> list[str]:
         where = f"in {name}, " * (len(images) > 1)
         if (repeated := repeats(pattern.points)).any():
             found.append(where + duplicates_message(repeated))
-        if dropped := pattern.info.get("dropped"):
-            found.append(f"{dropped:,} points were dropped in reading")
         if pattern.converged is False:
             found.append(f"{where}the simulation that made the points has not converged")
-        if pattern.info.get("window_estimated"):
-            found.append(
-                f"{NO_WINDOW}, so it is estimated from the points. The findings depend on it"
-            )
     return list(dict.fromkeys(found))
 
 
@@ -192,7 +176,9 @@ def report(
                 raise ValueError(f"the page would replace the input {name}: choose another name")
     if is_file:
         several = any(one is not None for one in (reading.get("by"), group, subject))
-        lines, (data, said) = [reading_line(data, several, reading)], _read(data, several, reading)
+        lines = [reading_line(data, several, reading)]
+        with recorded_warnings() as said:
+            data = (read_all if several else read)(data, **reading)
     elif reading:
         raise TypeError(
             f"{next(iter(reading))} is no option of report() for data that are already read"

@@ -20,6 +20,7 @@ from pointproc.geometry.patterns import Patterns
 from pointproc.plots.fits import draw_interaction
 from pointproc.plots.summaries import plot_departure
 from pointproc.reports.analysis import Analysis
+from pointproc.reports.either_way import EitherWay
 from pointproc.reports.spacing import SIZE, Spacing, sides
 from pointproc.summaries import ranks
 from pointproc.summaries.uneven.kernel import intensity
@@ -79,7 +80,9 @@ def data(analysis: Analysis) -> list[Picture]:
     if isinstance(analysis.data, Patterns):
         return [_whole(analysis.data.plot, "The patterns, each in its window.")]
     caption, pattern = (
-        "The points, in the window that is taken to have been searched.",
+        "The points."
+        if analysis.gap
+        else "The points, in the window that is taken to have been searched.",
         analysis.pattern,
     )
     if pattern.types is not None:
@@ -103,6 +106,18 @@ def structure(analysis: Analysis) -> list[Picture]:
             "the points are regular, and above it clustered.",
         ),
     ]
+
+
+def either_way(gap: EitherWay) -> list[Picture]:
+    """Draw the two windows in which the points were examined."""
+    found = []
+    for structure, words in ((gap.with_gap, "was searched"), (gap.without, "lies outside")):
+        if structure is not None:
+            pattern = structure.uniform.compared.statistics.pattern
+            found.append(
+                _drawn(pattern.plot, f"The window, if every gap {words}.", _height(pattern))
+            )
+    return found
 
 
 def _interaction(fit: Any) -> list[Picture]:

@@ -52,7 +52,9 @@ def paragraph(analysis: Analysis) -> str:
         f"score tests for a log-linear trend. The p-values were adjusted for each other (Westfall "
         f"and Young "
         f"1993){', and doubled to allow for the test of the types' * bool(analysis.mixing)}.",
-        "The map of the density is a kernel estimate (Cronie and van Lieshout 2018).",
+        "That was done in a convex window and in a tight outline, as the true window is not known."
+        if analysis.gap
+        else "The map of the density is a kernel estimate (Cronie and van Lieshout 2018).",
     ]
     if structure.trend:
         said.append("The spacing was then tested against independent points with the fitted trend.")

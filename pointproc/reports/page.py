@@ -107,18 +107,11 @@ def _groups(section: Section, unit: str | None) -> Part:
     return Part("groups", "Do the groups differ?", said, pictures, tables, _notes(result.notes))
 
 
-def _parts(analysis: Analysis, findings: dict[str, Any], source: str) -> list[Part]:
-    unit, best = analysis.pattern.window.unit, findings["best_fit"]
+def _locations(analysis: Analysis, best: dict[str, Any] | None) -> list[Part]:
     structure = [" ".join(sentences.density(analysis)), " ".join(sentences.spacing(analysis))]
     tables = [_ranking(analysis), *([_estimates(best["parameters"])] if best else [])]
     models = [" ".join(sentences.model(analysis)), *filter(None, [sentences.quick(analysis)])]
-    parts = [
-        Part(
-            "data",
-            "What was read",
-            [*filter(None, [source]), " ".join(sentences.data(analysis))],
-            figures.data(analysis),
-        ),
+    return [
         Part("structure", "Density and spacing", structure, figures.structure(analysis)),
         Part(
             "models",
@@ -129,6 +122,17 @@ def _parts(analysis: Analysis, findings: dict[str, Any], source: str) -> list[Pa
             _notes(best["notes"] if best else ()),
         ),
     ]
+
+
+def _parts(analysis: Analysis, findings: dict[str, Any], source: str) -> list[Part]:
+    read = [source, " ".join(sentences.data(analysis)), sentences.reading(analysis)]
+    parts = [Part("data", "What was read", list(filter(None, read)), figures.data(analysis))]
+    if analysis.gap:
+        pictures = figures.either_way(analysis.gap)
+        parts.append(Part("structure", "Density and spacing", analysis.gap.sentences(), pictures))
+    else:
+        parts += _locations(analysis, findings["best_fit"])
+    unit = analysis.pattern.window.unit
     parts += [_types(analysis.mixing, unit)] if analysis.mixing else []
     return parts + ([_groups(analysis.comparison, unit)] if analysis.comparison else [])
 

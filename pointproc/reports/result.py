@@ -17,7 +17,8 @@ from pointproc.io.provenance import source_line, source_of
 from pointproc.reports import methods, sentences, types
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.comparing import Test
-from pointproc.reports.spacing import SIZE, Spacing
+from pointproc.reports.spacing import Spacing
+from pointproc.reports.structure import Structure
 from pointproc.reports.trials import Trial
 
 _EDGES = (
@@ -38,6 +39,14 @@ def _spacing(spacing: Spacing | None) -> dict[str, Any] | None:
         return None
     departures = list(map(dataclasses.asdict, spacing.departures))
     return {**(_test(spacing.test) or {}), "departures": departures}
+
+
+def _density(structure: Structure) -> dict[str, Any]:
+    return {
+        **(_test(structure.density) or {}),
+        "degree": structure.trend and (structure.trend.degree or None),
+        "given_clusters": _test(structure.given_clusters),
+    }
 
 
 def _trial(trial: Trial) -> dict[str, Any]:
@@ -95,9 +104,11 @@ class Report:
 
     Attributes
     ----------
-    verdict : {"regular", "random", "clustered", "mixed"}
-        The spacing of the points, with any uneven density allowed for.
-    uneven : bool
+    verdict : {"regular", "random", "clustered", "mixed", "undecided"}
+        The spacing of the points, with any uneven density allowed for. It is undecided if it
+        depends on a window that was not given.
+    uneven : bool or None
+        None if it depends on such a window.
     confounded : bool
         Whether uneven density and clustering cannot be told apart.
     best_model : str or None
@@ -120,9 +131,9 @@ class Report:
     ) -> None:
         self._analysis, self._call = analysis, call
         structure, best = analysis.structure, analysis.best
-        self.verdict, self.confounded = structure.spacing.verdict, structure.confounded
-        explained = structure.trend is None and structure.given_clusters is not None
-        self.uneven = structure.density.p_value <= SIZE and not explained
+        gap = analysis.gap
+        self.verdict = gap.verdict if gap else structure.spacing.verdict
+        self.uneven, self.confounded = (gap or structure).uneven, structure.confounded and not gap
         self.best_model = best.candidate.name if best else None
         self.fit = best.fit if best else None
         self.adequate, self.warnings, self.seed = (
@@ -131,7 +142,7 @@ class Report:
             analysis.seed,
         )
         others = (section.result for section in (analysis.mixing, analysis.comparison) if section)
-        self.converged = best is not None and all(one.converged for one in others if one)
+        self.converged = bool(best or gap) and all(one.converged for one in others if one)
 
     def _findings(self) -> dict[str, Any]:
         analysis, structure = self._analysis, self._analysis.structure
@@ -156,12 +167,9 @@ class Report:
             **source_of(analysis.pattern),
             "warnings": self.warnings,
             "quick": bool(sentences.quick(analysis)),
-            "density": {
-                **(_test(structure.density) or {}),
-                "degree": structure.trend and (structure.trend.degree or None),
-                "given_clusters": _test(structure.given_clusters),
-            },
-            "spacing": _spacing(structure.spacing),
+            "needs_window": analysis.gap is not None,
+            "density": None if analysis.gap else _density(structure),
+            "spacing": None if analysis.gap else _spacing(structure.spacing),
             "models": list(map(_trial, analysis.trials)),
             "best_fit": analysis.best and _best_fit(analysis.best),
             "types": _types(analysis.mixing),
@@ -200,5 +208,7 @@ class Report:
         return f'<iframe srcdoc="{html.escape(self.html)}" width="100%" height="700"></iframe>'
 
     def __repr__(self) -> str:
-        said = [*sentences.summary(self._analysis), *(f"Warning: {one}." for one in self.warnings)]
+        analysis = self._analysis
+        said = [*sentences.summary(analysis), *filter(None, [sentences.reading(analysis)])]
+        said += [f"Warning: {one}." for one in self.warnings]
         return "\n\n".join(map(wording.paragraph, said))

@@ -7,6 +7,7 @@ import numpy as np
 from pointproc.fit.joint.pseudo import TOO_WIDE
 from pointproc.fit.results.report import describe_data
 from pointproc.geometry.patterns import Patterns, as_patterns
+from pointproc.io.provenance import window_words
 from pointproc.reports import types
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.candidates import MEANINGS
@@ -69,10 +70,17 @@ def data(analysis: Analysis) -> list[str]:
     return found
 
 
+def reading(analysis: Analysis) -> str:
+    """Say what was decided in reading the data."""
+    info = analysis.pattern.info
+    notes = [*info.get("notes", ()), "" if analysis.gap else window_words(info)]
+    return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes if note)
+
+
 def quick(analysis: Analysis) -> str:
     """Say if the size of the data called for the quick methods."""
     n, count = len(analysis.pattern), len(analysis.structure.density.shares) - 1
-    if n > MOST_FITTED:
+    if n > MOST_FITTED and not analysis.gap:
         part = (
             f", and the models are fitted, with no likelihood, to the {len(analysis.fitted):,} in "
         )
@@ -233,11 +241,12 @@ def summary(analysis: Analysis) -> list[str]:
         " ".join(density(analysis)[: 1 + analysis.structure.confounded]),
         " ".join(spacing(analysis)[:-1]),
     ]
+    structure = analysis.gap.sentences() if analysis.gap else structure
     if len(as_patterns(analysis.data)) > 1:
         structure[0] = (
             f"The locations are examined in the largest pattern, {analysis.image}. {structure[0]}"
         )
-    models = [" ".join(model(analysis))]
+    models = [] if analysis.gap else [" ".join(model(analysis))]
     found = [*structure, *models] if best and best.passes else [*models, *structure]
     found += mixing(analysis.mixing, unit) if analysis.mixing else []
     found += comparison(analysis.comparison, unit) if analysis.comparison else []

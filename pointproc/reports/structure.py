@@ -65,6 +65,12 @@ class Structure:
     given_clusters: Test | None = None
     confounded: bool = False
 
+    @property
+    def uneven(self) -> bool:
+        """Whether the density varies more than chance, and any clusters, explain."""
+        explained = self.trend is None and self.given_clusters is not None
+        return self.density.p_value <= SIZE and not explained
+
 
 def joined(own: Trend | None, polynomial: Trend | None) -> Trend | None:
     """Return the sum of two trends, either of which may be missing."""
@@ -72,7 +78,8 @@ def joined(own: Trend | None, polynomial: Trend | None) -> Trend | None:
 
 
 class _Examiner:
-    def __init__(self, work: Work, pattern: Pattern, trend: Trend | None) -> None:
+    def __init__(self, work: Work, pattern: Pattern, trend: Trend | None, prefix: str) -> None:
+        self._prefix = prefix
         self._work, self._pattern, self._effort = work, pattern, Effort.of(len(pattern))
         polynomials = {k: Trend.polynomial(pattern, k) for k in range(1, _MOST_DEGREE + 1)}
         most = max(len(pattern) / _POINTS_FOR_A_TERM, len(polynomials[2].covariates))
@@ -85,7 +92,9 @@ class _Examiner:
         self._statistics = Statistics(pattern, self._effort, [*own, self._scores])
 
     def _against(self, stage: str, process: Any, count: int) -> Compared:
-        return compared(self._work, stage, self._statistics, nulls.Null(process, stage), count)
+        return compared(
+            self._work, self._prefix + stage, self._statistics, nulls.Null(process, stage), count
+        )
 
     def _fitted_trends(self) -> list[FittedTrend]:
         window, found = self._pattern.window, []
@@ -158,6 +167,11 @@ class _Examiner:
         return Structure(density, uniform, spacing, trend, test)
 
 
-def examined(work: Work, pattern: Pattern, trend: Trend | None, factor: float) -> Structure:
-    """Examine a pattern. The first test's p-values are multiplied by a `factor` for other tests."""
-    return _Examiner(work, pattern, trend).structure(factor)
+def examined(
+    work: Work, pattern: Pattern, trend: Trend | None, factor: float, prefix: str = ""
+) -> Structure:
+    """Examine a pattern, in stages whose names begin with `prefix`.
+
+    The first test's p-values are multiplied by a `factor` for other tests.
+    """
+    return _Examiner(work, pattern, trend, prefix).structure(factor)

@@ -16,7 +16,7 @@ from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.geometry.identity import pattern_identity
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed, check_pattern
 from pointproc.geometry.window import Floats
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.envelope_result import Envelope
@@ -171,9 +171,11 @@ def envelope(
         raise ValueError(
             f"a test at level {level} needs at least {math.ceil(1 / size - 1 - 1e-9)} simulations"
         )
+    if isinstance(model, str):  # random labelling has its level in any window
+        pattern = check_pattern(pattern)._accepted()
     of_fit = intensity is not None and weights.resolved(intensity) is not intensity
     refitted = of_fit and intensity is model
-    intensity = weights.for_simulations(check_pattern(pattern), intensity)
+    intensity = weights.for_simulations(check_observed(pattern), intensity)
     if not (intensity is None or weights.is_map(intensity)):
         raise ValueError(
             "an envelope needs the intensity everywhere, and not only at the points: give a "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pointproc.geometry import ties
 from pointproc.geometry.inputs.subsets import wanted_types
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.summaries.by_pair import ByPair
 
@@ -105,7 +105,7 @@ def checked_radii(r: ArrayLike) -> Floats:
 
 def radii_for(pattern: Pattern, r: ArrayLike | None, neighbours: float) -> Floats:
     """Return `r`, or a grid to a quarter of the window or to so many neighbours if that is less."""
-    window = check_pattern(pattern).window
+    window = check_observed(pattern).window
     if r is not None:
         return checked_radii(r)
     d = window.dimension

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pointproc.tables import positions
 from pointproc.tables.crs import degrees_error
+from pointproc.tables.depth import unused_z
 from pointproc.tables.names import (
     axis_of,
     degrees_axis,
@@ -23,6 +24,10 @@ Choice = str | int | None
 CHOOSE = "with x= and y= (--x and --y on the command line)"
 
 
+class AmbiguousColumns(ValueError):
+    """A table holds points, but more than one set of columns could be meant."""
+
+
 class Columns(NamedTuple):
     """Which columns of a table are read, by their index."""
 
@@ -30,7 +35,7 @@ class Columns(NamedTuple):
     types: int | None
     unit: str | None = None
     form: Form = "axes"
-    doubts: tuple[str, ...] = ()  # guesses that the user is to be warned of
+    notes: tuple[str, ...] = ()
 
     def described(self, names: Sequence[str]) -> dict[str, str]:
         """Say what each coordinate is read from."""
@@ -43,30 +48,27 @@ class Columns(NamedTuple):
             used *= 3
         return dict(zip("xyz", used, strict=False))
 
+    def flat(self) -> "Columns":
+        """Return the same without z."""
+        return self._replace(axes=self.axes[: 4 if self.form in ("box", "corner and size") else 2])
 
-def ignored_z_message(name: str) -> str:
-    """Return the warning for a z column that is not used."""
-    return (
-        f"the window is 2-D, so the z coordinate ({name}) is not used. Give a box with three sides "
-        f"to use it, or z=False (--no-z) to confirm"
+
+def named_like_types(names: Sequence[str]) -> list[int]:
+    """Return the columns whose names speak of types, the likeliest first."""
+    order = (*WORDS["types"], *WORDS["other types"])
+    keys = ["".join(words(name)) for name in names]
+    return sorted(
+        (i for i, key in enumerate(keys) if key in order), key=lambda i: order.index(keys[i])
     )
 
 
 def type_column(
     names: Sequence[str], types: Choice | bool, taken: Sequence[int | None] = ()
-) -> tuple[int | None, tuple[str, ...]]:
-    """Return the column of types, chosen or found by its name, and any doubt about it."""
+) -> int | None:
+    """Return the column of types, chosen or found by its name."""
     if types is not None:
-        return None if types is False else position(names, types), ()
-    order = (*WORDS["types"], *WORDS["other types"])
-    keys = {index: "".join(words(name)) for index, name in enumerate(names) if index not in taken}
-    found = sorted((i for i in keys if keys[i] in order), key=lambda i: order.index(keys[i]))
-    if len(found) < 2:
-        return found[0] if found else None, ()
-    return found[0], (
-        f"the types are read from {told_apart(names, found[:1])}, but could be in "
-        f"{told_apart(names, found[1:])}. Choose with types= (--types)",
-    )
+        return None if types is False else position(names, types)
+    return next((index for index in named_like_types(names) if index not in taken), None)
 
 
 def _best(found: list[int], names: Sequence[str]) -> list[int]:
@@ -102,7 +104,7 @@ def _candidates(names: Sequence[str], axis: str, taken: set[int]) -> list[int]:
 
 def _ambiguity(axis: str, names: Sequence[str], found: Sequence[int]) -> ValueError:
     advice = "with z= (--z), or z=False (--no-z)" if axis == "z" else CHOOSE
-    return ValueError(
+    return AmbiguousColumns(
         f"{axis} could be any of the columns {told_apart(names, found)}: choose {advice}"
     )
 
@@ -120,7 +122,7 @@ def _only(found: list[Position], names: Sequence[str]) -> Position:
         differing = best if len(set(best)) > 1 else [one.columns[1] for one in found]
         if found[0].form in ("axes", "degrees"):
             raise _ambiguity("x", names, differing)
-        raise ValueError(
+        raise AmbiguousColumns(
             f"the positions could be worked out from any of {told_apart(names, differing)}: "
             f"remove the columns that are not meant"
         )
@@ -143,22 +145,23 @@ def _unnamed(names: Sequence[str], chosen: bool, geometry: int | None) -> Positi
     )
 
 
-def _rivals(names: Sequence[str], used: Position) -> tuple[str, ...]:
-    """Return a warning of other pairs of axes, unless their names show them to be worse."""
+def _check_rivals(names: Sequence[str], used: Position) -> None:
+    """Ask which pair of axes is meant, unless the names of the others show them to be worse."""
     others = [
-        index
+        other.columns[:2]
         for other in positions.pairs(names)
-        for index in other.columns[:2]
         if not {*other.columns[:2]} & {*used.columns}
         and not mentions("local", names[other.columns[0]])
     ]
-    if not others or used.form != "axes":
-        return ()
-    return (
-        f"the coordinates are read from {told_apart(names, used.columns[:2])}, but the table also "
-        f"has {told_apart(names, others)}. Coordinates within a quadrat or field of view, in "
-        f"degrees, or uncorrected give a wrong pattern: choose {CHOOSE}",
-    )
+    if others and used.form == "axes":
+        choices = (
+            f"x={names[x]!r}, y={names[y]!r} (--x {names[x]!r} --y {names[y]!r})"
+            for x, y in (used.columns[:2], *others[:4])
+        )
+        raise AmbiguousColumns(
+            f"it has more than one pair of coordinates, and those within a quadrat or field of "
+            f"view, in degrees, or uncorrected give a wrong pattern. Choose {' or '.join(choices)}"
+        )
 
 
 def _position(
@@ -197,16 +200,19 @@ def find_columns(
     dimension: int | None,
     project: bool = False,
     geometry: int | None = None,
+    not_z: Sequence[str | int] = (),
 ) -> Columns:
     """Decide which columns hold the position and the types. False for z or `types` means none.
 
     `geometry` is a column of shapes, for want of coordinates. With `project`, longitude and
-    latitude are wanted and not refused.
+    latitude are wanted and not refused. The columns `not_z` pick rows, as a plane's number does.
     """
     named = set() if types in (None, False) else {position(names, types or 0)}
     found = _position(names, chosen, named, dimension, project, geometry)
     form, used = found
-    type_index, doubts = type_column(names, types, used)
+    if chosen[2] is None and len(used) == 3 and used[2] in (position(names, k) for k in not_z):
+        used = used[:2] if dimension != 3 else used
+    type_index, notes = type_column(names, types, used), list[str]()
     if len(set(used)) < len(used):
         raise ValueError("two coordinates cannot come from the same column")
     if type_index in used:
@@ -219,7 +225,7 @@ def find_columns(
     if dimension == 2 and chosen[2] not in (None, False):
         raise ValueError("z was chosen, but the window is 2-D: give a box with three sides")
     if dimension == 2 and len(used) == 3 * each:
-        doubts += (ignored_z_message(repr(names[used[-1]])),)
+        notes.append(unused_z(repr(names[used[-1]])))
         used = used[: 2 * each]
     units = {unit_of(names[index]) for index in used if len(words(names[index])) > 1} - {None}
     if len(units) > 1:
@@ -227,5 +233,5 @@ def find_columns(
             f"the columns {listed(names[i] for i in used)} have different units: convert them"
         )
     if not any(chosen[:2]):
-        doubts += _rivals(names, found)
-    return Columns(used, type_index, units.pop() if units else None, form, doubts)
+        _check_rivals(names, found)
+    return Columns(used, type_index, units.pop() if units else None, form, tuple(notes))

@@ -1,4 +1,4 @@
-"""Coordinate systems, on pyproj: which give true lengths, and projecting those that do not."""
+"""Coordinate systems, on pyproj: which give true lengths, and moving points between them."""
 
 import functools
 from typing import Any
@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
+from pointproc.tables.vocabulary import UNITS
 
 Floats = NDArray[np.float64]
 
@@ -16,15 +15,19 @@ LONGITUDE_LATITUDE = "OGC:CRS84"
 SAY_LOCAL = 'If these are lengths, say so with crs="local" (--crs local)'
 IN_GEOPANDAS = "use GeoPandas: frame.to_crs(frame.estimate_utm_crs())"
 
-_MOST_DISTORTION = 0.01
+MOST_DISTORTION = 0.01
+
 _IN_READ = "read the file with project=True (--project)"
+
+
+class InDegrees(ValueError):
+    """Coordinates are longitude and latitude."""
 
 
 def degrees_error(evidence: str, how: str = _IN_READ) -> ValueError:
     """Return the refusal of longitude and latitude."""
-    return ValueError(
-        f"{evidence}: longitude and latitude are not distances. Project them to metres in their "
-        f"UTM zone: {how}"
+    return InDegrees(
+        f"{evidence}: longitude and latitude are not distances. Project them to metres: {how}"
     )
 
 
@@ -45,18 +48,35 @@ def parsed(crs: Any) -> Any:
         return None
     found = _parsed(f"EPSG:{text}" if text.isdecimal() else text)
     if found is None:
-        warn(
-            f"the coordinate system {text[:60]!r} is not known, so the coordinates are read as "
-            f"lengths. {SAY_LOCAL}",
-            DataWarning,
+        raise ValueError(
+            f"the coordinate system {text[:60]!r} is not known: name one with crs= (--crs), such "
+            f"as EPSG:32633. {SAY_LOCAL}"
         )
-    return found if found is not None and found.geodetic_crs is not None else None
+    return found if found.geodetic_crs is not None else None
+
+
+def differ(one: Any, other: Any) -> bool:
+    """Tell whether two systems are both known, and put the same place at different x and y."""
+    if one is None or other is None or str(one) == str(other):
+        return False
+    one, other = parsed(one), parsed(other)
+    return bool(one and other and not one.to_2d().equals(other.to_2d(), ignore_axis_order=True))
+
+
+def unit_of(system: Any) -> str | None:
+    """Return the unit of a projected system, as it is printed."""
+    name = system.axis_info[0].unit_name
+    return "ft" if "foot" in name else UNITS.get(name, name)
 
 
 def name_of(system: Any) -> str:
     """Return a short name for a coordinate system."""
     code = system.to_authority(min_confidence=90)
-    return f"{system.name} ({':'.join(code)})" if code else system.name
+    if code:
+        return f"{system.name} ({':'.join(code)})"
+    return (
+        system.name if system.name != "unknown" else system.to_string().removesuffix(" +type=crs")
+    )
 
 
 def _corners(points: Floats) -> Floats:
@@ -68,108 +88,94 @@ def could_be_degrees(points: Floats) -> bool:
     return bool(len(points)) and bool((np.abs(_corners(points)) <= (180, 90)).all())
 
 
-def seem_degrees(points: Floats, widest: float = 1) -> bool:
+def seem_degrees(points: Floats) -> bool:
     """Tell whether the points are a speck on the globe: far from 0, compared with their extent."""
     if not len(points):
         return False
     corners = _corners(points)
     extent, far = np.ptp(corners, axis=0).max(), np.sort(np.abs(corners).max(axis=0))
     ratio = 4 if extent < 1 else 8
-    return bool((far <= (90, 180)).all() and extent < widest and far[1] > ratio * max(extent, 0.25))
+    return bool((far <= (90, 180)).all() and 0 < extent < 5 and far[1] > ratio * max(extent, 0.25))
 
 
-def warn_of_degrees(points: Floats, advice: str | None = None) -> None:
-    """Warn if coordinates that name no system look like longitude and latitude."""
-    if len(points) > 1 and (points[0] != points[-1]).any() and seem_degrees(points, widest=5):
-        warn(
-            f"coordinates such as ({points[0, 0]:.9g}, {points[0, 1]:.9g}) look like longitude and "
-            f"latitude, which are not distances, but are read as lengths. "
-            + (advice or f"If they are degrees, {_IN_READ}. {SAY_LOCAL}"),
-            DataWarning,
-        )
+def check_not_degrees(points: Floats, how: str = _IN_READ, otherwise: str = SAY_LOCAL) -> None:
+    """Ask about coordinates that name no system, and look like longitude and latitude."""
+    if seem_degrees(points):
+        first = f"({points[0, 0]:.9g}, {points[0, 1]:.9g})"
+        error = degrees_error(f"coordinates such as {first} look like degrees", how)
+        raise ValueError(f"{error}. {otherwise}")
+
+
+@functools.lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Any:
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise ValueError(f"{name_of(parsed(source))} cannot be projected: {error}") from None
 
 
 def transformed(points: Floats, source: Any, target: Any) -> Floats:
     """Return the points in another system. A z stays as it is."""
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise ValueError(f"{name_of(source)} cannot be projected: {error}") from None
-    moved = points.copy()
-    moved[:, 0], moved[:, 1] = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
+    moved, transformer = np.array(points, float), _transformer(str(source), str(target))
+    x, y = moved[0, :2] if len(moved) == 1 else moved.T[:2]  # pyproj takes one point for a scalar
+    moved[:, 0], moved[:, 1] = transformer.transform(x, y)
     return moved
 
 
-def _scale(system: Any, points: Floats) -> float:
-    """Return the worst ratio of a length on the map to that on the ground, around the points."""
-    corners, step = _corners(points), 1 / system.axis_info[0].unit_conversion_factor
-    spots = np.concatenate([corners, corners + (step, 0), corners + (0, step)])  # noqa: RUF005
+def spread_over(points: Floats) -> Floats:
+    """Return a few of the points in the plane, with the outermost among them."""
+    ends = [end(axis) for axis in points.T[:2] for end in (np.argmin, np.argmax)]
+    return np.concatenate([points[ends, :2], points[:: len(points) // 500 + 1, :2]])
+
+
+def scales(system: Any, points: Floats) -> tuple[float, float]:
+    """Return the least and greatest ratio of a length on the map to that on the ground.
+
+    They are the axes of Tissot's ellipse, so that shear counts as well as scale.
+    """
+    spots, metre = spread_over(points), 1 / system.axis_info[0].unit_conversion_factor
     try:
-        lon, lat = transformed(spots, system, LONGITUDE_LATITUDE).T
+        here, *near = (
+            transformed(spots + step, system, LONGITUDE_LATITUDE)
+            for step in ((0, 0), (metre, 0), (0, metre))
+        )
     except ValueError:  # another planet
-        return 1.0
-    area = system.area_of_use
-    if area and area.west < area.east and not area.west - 10 <= lon[0] <= area.east + 10:
-        return 1.0  # so far from where the system is used that it says nothing of these points
-    if area and not area.south - 10 <= lat[0] <= area.north + 10:
-        return 1.0
-    ground = system.get_geod().inv(np.tile(lon[:2], 2), np.tile(lat[:2], 2), lon[2:], lat[2:])[2]
-    ratios = 1 / ground[np.isfinite(ground) & (ground > 0)]
-    return float(ratios[np.argmax(np.abs(np.log(ratios)))]) if len(ratios) else 1.0
+        return 1.0, 1.0
+    steps = [system.get_geod().inv(*here.T, *there.T) for there in near]
+    ground = np.array([length * np.exp(1j * np.radians(azimuth)) for azimuth, _, length in steps])
+    jacobians = np.stack([ground.real, ground.imag]).T
+    usable = np.isfinite(ground).all(axis=0) & ground.all(axis=0)
+    if not usable.any():
+        return 1.0, 1.0
+    axes = np.linalg.svd(jacobians[usable], compute_uv=False)
+    return float(1 / axes.max()), float(1 / max(axes.min(), 1e-9))
 
 
-def distortion(system: Any, points: Floats) -> float | None:
-    """Return the factor by which a projection stretches lengths here, if it is unfit for them."""
+def distortion(system: Any, points: Floats) -> str | None:
+    """Say how a projection stretches lengths here, if it is unfit for them."""
     if not system.is_projected or not len(points):
         return None
-    scale = _scale(system, points)
-    method = getattr(system.coordinate_operation, "method_name", "")
-    return scale if abs(scale - 1) > _MOST_DISTORTION or "Pseudo Mercator" in method else None
+    low, high = scales(system, points)
+    mercator = "Pseudo Mercator" in getattr(system.coordinate_operation, "method_name", "")
+    if max(1 - low, high - 1) <= MOST_DISTORTION and not mercator:
+        return None
+    return " to ".join(dict.fromkeys(f"{scale:.3g}" for scale in (low, high)))
 
 
 def check_lengths(system: Any, points: Floats, how: str = _IN_READ) -> None:
-    """Refuse degrees, and warn of a projection whose lengths are wrong."""
+    """Refuse degrees, and a projection whose lengths are wrong."""
     if system is None:
         return
     if system.is_geographic:
-        raise degrees_error(f"its coordinate system, {name_of(system)}, is geographic", how)
-    if scale := distortion(system, points):
-        warn(
-            f"{name_of(system)} does not keep lengths: here they are {scale:.3g} times those on "
-            f"the ground. Project the data to their UTM zone: {how}",
-            DataWarning,
-        )
-
-
-def local_zone(system: Any, points: Floats) -> Any:
-    """Return the UTM zone at the centre of the points, or near a pole the polar system."""
-    lon, lat = transformed(points[:: max(len(points) // 1000, 1)], system, LONGITUDE_LATITUDE).T[:2]
-    if not (np.abs(lat) <= 90).all() or not (np.abs(lon) <= 360).all():
+        error = degrees_error(f"its coordinate system, {name_of(system)}, is geographic", how)
+        assumed = how == _IN_READ and str(system) == LONGITUDE_LATITUDE
         raise ValueError(
-            f"({points[0, 0]:.9g}, {points[0, 1]:.9g}) and the rest are not all places in "
-            f"{name_of(system)}. Longitude must be x, and latitude y; give any other system with "
-            f"crs= (--crs)"
+            f"{error}{f'. GeoJSON that names no system is in this one. {SAY_LOCAL}' * assumed}"
         )
-    east, north = np.angle(np.exp(1j * np.radians(lon)).mean(), deg=True), lat.mean()
-    zone = int((east + 180) // 6) % 60 + 1 if -80 <= north <= 84 else 61
-    return _parsed(f"EPSG:{(32600 if north >= 0 else 32700) + zone}")
-
-
-def projected(points: Floats, system: Any) -> tuple[Floats, Any]:
-    """Move the points to their UTM zone and say so, unless their lengths are true already."""
-    if not len(points) or not (system.is_geographic or distortion(system, points)):
-        return points, system
-    zone = local_zone(system, points)
-    moved = transformed(points, system, zone)
-    if not np.isfinite(moved).all():
-        raise ValueError(f"some points are too far from the rest to lie in {name_of(zone)}")
-    scale = distortion(zone, moved)
-    warn(
-        f"the coordinates are projected from {name_of(system)} to {name_of(zone)}, so lengths are "
-        f"in metres"
-        + (f". They span more than a zone, and some are {scale:.3g} times true" if scale else ""),
-        DataWarning,
-    )
-    return moved, zone
+    if scale := distortion(system, points):
+        raise ValueError(
+            f"{name_of(system)} does not keep lengths: here they are {scale} times those on the "
+            f"ground. Project the data afresh: {how}"
+        )

@@ -1,6 +1,8 @@
 """Columns of labels, held as a number for each row so that a long label is stored once."""
 
 import re
+import shlex
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +20,18 @@ def text_of(value: Any) -> str:
     if value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT")):
         return ""
     return str(value)
+
+
+def likeness(label: str) -> str:
+    """Return what labels that differ by a slip of the hand have in common."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def where_option(name: str, values: Sequence[str]) -> str:
+    """Write the choice of some rows as Python, and as flags."""
+    values = [value[:200] for value in values[:12]]
+    flags = " ".join(f"--where {shlex.quote(f'{name}={value}')}" for value in values)
+    return f"where={{{name!r}: {values if values[1:] else values[0]!r}}} ({flags})"
 
 
 def text_array(values: Sequence[str], codes: NDArray[np.intp]) -> NDArray[Any]:
@@ -63,6 +77,34 @@ class Labels(NamedTuple):
         present = np.bincount(codes, minlength=len(self.values)) > 0
         values = [value for value, kept in zip(self.values, present, strict=True) if kept]
         return Labels((np.cumsum(present) - 1)[codes], values)
+
+    def with_one_spelling(self, name: str, remedy: str) -> tuple["Labels", list[str]]:
+        """Join labels such as Oak and oak under their commonest spelling, with a note.
+
+        In a label of one or two letters, the case may carry a meaning, as in the genotype Aa.
+        """
+        counts, spellings = self.counts(), dict[str, list[str]]()
+        for k in sorted(range(len(counts)), key=lambda k: (-counts[k], self.values[k])):
+            spellings.setdefault(likeness(self.values[k]) or self.values[k], []).append(
+                self.values[k]
+            )
+        joined = {key: same for key, same in spellings.items() if same[1:]}
+        for key, same in joined.items():
+            cases = {unicodedata.normalize("NFKC", one).rstrip(".") for one in same}
+            if len(key) < 3 and len(cases) > 1:
+                raise ValueError(
+                    f"{same[0]!r} and {same[1]!r} in the column {name!r} may be one label or two. "
+                    f"If they are one, spell them alike; if two, {remedy}"
+                )
+        usual = {one: same[0] for same in joined.values() for one in same}
+        notes = [
+            f"{' and '.join(repr(one[:60]) for one in same[1:4])} in the column {name!r} "
+            f"{'are' if same[2:] else 'is'} read as {same[0][:60]!r}"
+            for same in list(joined.values())[:5]
+        ]
+        notes += [f"{len(joined) - 5:,} more labels are mended alike"] * (len(joined) > 5)
+        codes, values = Labels.of((usual.get(value, value) for value in self.values), strip=False)
+        return Labels(codes[self.codes], values) if joined else self, notes
 
     def array(self) -> NDArray[Any]:
         """Return the label of each row, as whole numbers if that is what they all are."""

@@ -26,6 +26,7 @@ def _repaired(name: str) -> str:
 def words(name: str) -> tuple[str, ...]:
     """Split a name into words and numbers, in lower case."""
     name = unicodedata.normalize("NFKC", name if name.isascii() else _repaired(name))
+    name = re.sub(r"^\s*([^:]+):\1\s*$", r"\1", name)  # CODEX writes X:X
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return tuple(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
 

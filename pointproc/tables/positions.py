@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
 from pointproc.tables.names import degrees_axis, is_a, listed, mentions, without_units
 from pointproc.tables.vocabulary import WORDS
 
+Floats = NDArray[np.float64]
 Form = Literal["axes", "degrees", "box", "corner and size", "polar", "geometry"]
 
 
@@ -89,7 +88,7 @@ def candidates(names: Sequence[str]) -> list[Position]:
     )
 
 
-def _from_polar(values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
+def _from_polar(values: Floats, names: Sequence[str]) -> tuple[Floats, list[str]]:
     angle, length = values.T
     largest = np.abs(angle).max(initial=0)
     if mentions("radian", names[0]) or (len(angle) >= 10 and largest <= 2 * np.pi):
@@ -102,20 +101,18 @@ def _from_polar(values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np
         raise ValueError(f"the azimuth {names[0]!r} reaches {largest:g}, more than a circle")
     if (length < 0).any():
         raise ValueError(f"the distance {names[1]!r} is {length.min():g}, and cannot be negative")
-    warn(
+    note = (
         f"x and y are worked out from the azimuth and distance in {listed(names)}: in {unit} "
-        f"clockwise from north, and level, from one centre at (0, 0). If that is not how they "
-        f"were measured, convert them yourself",
-        DataWarning,
+        f"clockwise from north, and level, from one centre at (0, 0)"
     )
     turn = angle * (2 * np.pi / circle)
-    return np.column_stack([length * np.sin(turn), length * np.cos(turn)])
+    return np.column_stack([length * np.sin(turn), length * np.cos(turn)]), [note]
 
 
-def as_points(form: Form, values: NDArray[np.float64], names: Sequence[str]) -> NDArray[np.float64]:
-    """Return the points that the numbers in the columns of a position stand for."""
+def as_points(form: Form, values: Floats, names: Sequence[str]) -> tuple[Floats, list[str]]:
+    """Return the points that the numbers in the columns of a position stand for, and notes."""
     if form == "box":
-        return (values[:, ::2] + values[:, 1::2]) / 2
+        return (values[:, ::2] + values[:, 1::2]) / 2, []
     if form == "corner and size":
-        return values[:, ::2] + values[:, 1::2] / 2
-    return _from_polar(values, names) if form == "polar" else values
+        return values[:, ::2] + values[:, 1::2] / 2, []
+    return _from_polar(values, names) if form == "polar" else (values, [])

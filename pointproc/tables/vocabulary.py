@@ -31,7 +31,8 @@ _TABLE = {
     # Columns that give a position only together, in the order of the axes. The first set wins.
     "array axes": """centroid2/centroid1/centroid0 centroid1/centroid0 centroid1/centroid2/centroid3
         centroid1/centroid2 axis2/axis1/axis0 axis1/axis0 pxlcolinfullres/pxlrowinfullres
-        imagecol/imagerow centroidcol/centroidrow spatial0/spatial1 spatial1/spatial2""",
+        imagecol/imagerow centroidcol/centroidrow pxlcol/pxlrow
+        spatial0/spatial1 spatial1/spatial2""",
     "box": """xmin/xmax/ymin/ymax/zmin/zmax xmin/xmax/ymin/ymax minx/maxx/miny/maxy/minz/maxz
         minx/maxx/miny/maxy minimumx/maximumx/minimumy/maximumy left/right/top/bottom
         x1/x2/y1/y2 bbox2/bbox5/bbox1/bbox4/bbox0/bbox3 bbox1/bbox3/bbox0/bbox2""",
@@ -55,13 +56,15 @@ _TABLE = {
         clusterlabel leiden louvain featurename gene""",
     # Columns that tell patterns apart: one of these words, alone or with a `naming` word.
     "pattern": """image img imageid imagenumber imagenb file filename slide sample specimen section
-        core tmacore well patient subject donor scene series acquisition roi plot plotid site stand
-        transect parcelle parcela flache frame slice time timepoint t positiont census year
-        survey""",
+        core tmacore well patient subject donor scene series acquisition library batch roi plot
+        plotid transect parcelle parcela flache frame slice plane time timepoint t positiont census
+        year survey""",
     "subject": "patient subject donor participant individual animal mouse rat case",
     "group": "group treatment arm cohort genotype diagnosis",
-    # These tell patterns apart only if each has coordinates of its own, so that they overlap.
-    "tile": "fov field fieldofview tile quadrat subplot region analysisregion",
+    # So do these, but beside global coordinates they are parts of one pattern.
+    "tile": "fov field fieldofview tile quadrat subplot",
+    # So do these, but one may surround another.
+    "zone": "region analysisregion site stand",
     # The first of each set does not, beside the others: localisation microscopy builds one image
     # from many frames, and Vizgen and Xenium give positions on the whole slide.
     "one pattern": """frame/sigma frame/uncertainty frame/precision frame/photons frame/photon
@@ -71,13 +74,23 @@ _TABLE = {
     "outline": "polygon rectangle ellipse geometry points point line polyline area",
     "status": """status dfstatus statuscd statuscode treestatus stemstatus plantstatus livestatus
         vitalstatus alive isalive live living dead isdead livedead deadalive mortality survival
-        intissue iscell""",
+        iscell""",
+    "on tissue": "intissue",
     "condition": "condition treecondition state health vitality vigor vigour fate zustand etat",
     "dead": """dead d died snag stump gone missing prior fallen downed removed harvested cut lost
         tot mort morte muerto""",
     "alive": "alive live living a l",
     "object": "objecttype objectclass objectkind",
     "not a cell": "annotation tmacore tile root image region",
+    # Beside a column with one of these words, z is a height; with one of the next in its own
+    # name, it is a third coordinate.
+    "forest": "tree trees stem dbh crown bhd baum elevation altitude",
+    "microscope": "position location centroid center centre global axis bbox min obsm",
+    # Columns that hold a measurement, and no categories.
+    "size": "dbh bhd dap diameter diam height girth size area volume weight age radius",
+    "marks": "mark marks",
+    # What a second header row says of a column of numbers.
+    "kind": "numeric number float double real int integer dbl num continuous",
     # Rows that sum up others. Words of the second kind could be labels too.
     "summary": "mean total totals subtotal stdev stddev mittelwert summe moyenne",
     "short summary": "average avg median sd std se sem min max minimum maximum sum count",
@@ -98,10 +111,3 @@ _TABLE = {
 WORDS = {role: tuple(entries.split()) for role, entries in _TABLE.items()}
 UNITS = {word: entry.partition("/")[0] for entry in WORDS["unit"] for word in entry.split("/")}
 UNITS.update(inch="in", inches="in")  # "in" itself is a filler
-
-#: What stands for a coordinate that was not measured.
-PLACEHOLDERS = tuple(
-    sign * nines
-    for nines in (99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 32768)
-    for sign in (-1, 1)
-)

@@ -11,7 +11,7 @@ from pointproc.fit.contrast.two_step import TwoStep
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.trends.preparing import prepared
 from pointproc.geometry.identity import pattern_identity, window_identity
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.models.cox.model import CoxModel
 
 _LEAST_SIMULATIONS = 39
@@ -79,7 +79,7 @@ def minimum_contrast(
         )
     if 0 < (count := checks.whole("simulations", simulations)) < _LEAST_SIMULATIONS:
         raise ValueError(f"a 95% interval needs at least {_LEAST_SIMULATIONS} simulations")
-    model = prepared(model, check_pattern(pattern))
+    model = prepared(model, check_observed(pattern))
     estimator = TwoStep(pattern, model, r_min, r_max, power, correction)
     options = RunOptions(workers, progress, checkpoint, executor)
 

@@ -45,6 +45,7 @@ class Member(Observation):
     def __init__(self, study: "Study", pattern: Pattern, fixed_n: bool, correction: str) -> None:
         self._fixed_locations, self.centres = study.fixed_locations, np.zeros(0)
         self._centred = study.centred and correction != "expand"
+        pattern = pattern._accepted() if study.fixed_locations else pattern
         super().__init__(pattern, study.model, fixed_n, study.ties, correction)
 
     def _process_for(self, model: Model, counts: list[int]) -> Process:

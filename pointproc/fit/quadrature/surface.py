@@ -99,8 +99,7 @@ def on_torus(pattern: Pattern) -> Pattern:
     """Return a pattern with the sides of its box joined, as the periodic correction has it."""
     if not isinstance(window := pattern.window, Box):
         raise ValueError('the periodic correction needs a box: use correction="border"')
-    torus = Box(*window.bounds, periodic=True, unit=window.unit)
-    return Pattern._trusted(pattern.points, torus, pattern.types, pattern.info)
+    return Pattern._trusted(pattern.points, window._joined(), pattern.types, pattern.info)
 
 
 def inner_points(observation: Observation, border: float) -> tuple[float, NDArray[np.intp]]:

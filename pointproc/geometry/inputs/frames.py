@@ -1,17 +1,29 @@
 """Points from pandas and GeoPandas tables, without importing either."""
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmc.errors import warn
-from pointproc.errors import DataWarning
 from pointproc.geometry import ties
-from pointproc.geometry.inputs.estimated import without_doubtful_z
-from pointproc.geometry.window import Floats, Window
-from pointproc.tables import cautions, columns, crs, positions
+from pointproc.geometry.window import Floats
+from pointproc.tables import columns, crs, depth, positions, several, status
 from pointproc.tables.labels import Labels
 from pointproc.tables.names import position
+from pointproc.tables.placeholders import placeholder_message, placeholder_rows
+from pointproc.tables.types import is_measured, measured_error
+
+_SAY_LENGTHS = "If they are lengths, give a window with a unit, or pass them as an array"
+
+
+class Taken(NamedTuple):
+    """What a data frame says of its points."""
+
+    points: Floats
+    types: Any
+    system: Any
+    polar: bool
+    notes: list[str]
 
 
 def numbers_in(column: Any, name: str) -> Floats:
@@ -34,8 +46,8 @@ def numbers_in(column: Any, name: str) -> Floats:
     return numbers
 
 
-def _from_geometries(shapes: Any, dimension: int | None) -> Floats:
-    """Return the coordinates of shapely points."""
+def _from_geometries(shapes: Any, dimension: int | None) -> tuple[Floats, list[str]]:
+    """Return the coordinates of shapely points, and notes."""
     import shapely
 
     shapes = np.asarray(shapes)
@@ -44,58 +56,90 @@ def _from_geometries(shapes: Any, dimension: int | None) -> Floats:
         row = int(np.argmax(wrong))
         raise ValueError(f"the geometry in row {row} is not a point: {str(shapes[row])[:60]}")
     solid = bool(shapely.has_z(shapes).any())
-    if solid and dimension == 2:
-        warn(columns.ignored_z_message("of the geometry"), DataWarning)
     points = shapely.get_coordinates(shapes, include_z=solid and dimension != 2)
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise ValueError(f"the point in row {np.argmin(finite)} has a missing coordinate")
-    return points
+    return points, [depth.unused_z("of the geometry")] * (solid and dimension == 2)
 
 
-def _from_columns(frame: Any, names: list[str], found: columns.Columns) -> Floats:
-    for doubt in found.doubts:
-        warn(doubt.replace(columns.CHOOSE, "by selecting columns of the frame"), DataWarning)
-    values = np.column_stack([numbers_in(frame.iloc[:, i], names[i]) for i in found.axes])
-    return positions.as_points(found.form, values, [names[i] for i in found.axes])
+def _columns(labels: list[Any], chosen: Any, dimension: int | None) -> columns.Columns:
+    names = list(map(str, labels))
+    if labels in ([0, 1], [0, 1, 2]) and len(labels) == (dimension or 2):
+        return columns.Columns(tuple(labels), position(names, chosen) if chosen else None)
+    try:
+        return columns.find_columns(names, (None, None, None), chosen, dimension)
+    except columns.AmbiguousColumns as error:
+        message = re.sub(r" \(--[^)]*\)", "", str(error))
+        raise ValueError(f"{message}, by passing only those columns of the frame") from None
 
 
-def _warn_of_rows(frame: Any, names: list[str], found: columns.Columns, points: Floats) -> None:
-    checked = [
-        index for index in cautions.columns_to_check(names, found.axes) if index != found.types
-    ]
-    labels = {index: Labels.of_series(frame.iloc[:, index].astype(str)) for index in checked}
-    for message in cautions.about_rows(names, labels, points, None):
-        warn(message, DataWarning)
-    if len(rows := cautions.placeholders(points)):
-        warn(f"row {rows[0]}: {cautions.placeholder_message(points[rows[0]])}", DataWarning)
+def _on_tissue(frame: Any, names: list[str], found: columns.Columns, points: Floats) -> Any:
+    """Check that the rows are one pattern. Return which of them are kept, and notes."""
+    labels = {
+        name: Labels.of_series(frame.iloc[:, index])
+        for index, name in enumerate(names)
+        if index not in (found.types, *found.axes)
+        and (status.is_status(name) or several.may_hold_several(name, names, found.axes))
+    }
+    keep, notes = np.ones(len(points), bool), list[str]()
+    for name in filter(status.is_status, labels):
+        off, said = status.off_tissue(name, labels[name])
+        keep, notes = keep & ~off, notes + said
+        status.check_status(name, labels[name], in_file=False)
+    parts = {name: one for name, one in labels.items() if several.tells_patterns_apart(name)}
+    return keep, notes + several.check_one_pattern(parts, points, [keep], None)
 
 
-def from_frame(frame: Any, types: Any, window: Window | None) -> tuple[Floats, Any]:
+def _types(column: Any, name: str) -> tuple[Any, list[str]]:
+    labels = Labels.of_series(column)
+    if is_measured(name, labels, chosen=True):
+        raise measured_error(f"the column {name!r}", len(labels.values))
+    if "" in labels.values or not isinstance(next(iter(column), None), str):
+        return np.asarray(column), []
+    labels, notes = labels.with_one_spelling(name, "pass the column's values as the types")
+    return np.array(labels.values, object)[labels.codes], notes
+
+
+def from_frame(frame: Any, types: Any, dimension: int | None, has_unit: bool) -> Taken:
     """Return the coordinates and the types. `types` may be the name of a column."""
-    dimension = window.dimension if window else None
     labels = list(getattr(frame, "columns", []))
-    names = [str(label) for label in labels]
-    chosen = types if isinstance(types, str) else False
-    found = columns.Columns((), position(names, chosen) if chosen else None)
+    names, chosen = list(map(str, labels)), types if isinstance(types, str) else False
     if labels and not hasattr(frame, "iloc"):  # Polars, say
         import pandas as pd
 
         frame = pd.DataFrame({k: np.asarray(frame[label]) for k, label in enumerate(labels)})
+    system = None
     if hasattr(frame, "geom_type"):
-        points = _from_geometries(frame.geometry, dimension)
-    elif labels in ([0, 1], [0, 1, 2]) and len(labels) == (dimension or 2):
-        points = _from_columns(frame, names, found._replace(axes=tuple(labels)))
+        found = columns.Columns((), position(names, chosen) if chosen else None)
+        points, notes = _from_geometries(frame.geometry, dimension)
+        values, system = points, crs.parsed(frame.crs)
     else:
-        found = columns.find_columns(names, (None, None, None), chosen, dimension)
-        points = _from_columns(frame, names, found)
-    if len(points) and np.isfinite(points).all():
-        if hasattr(frame, "geom_type") and frame.crs is not None:
-            crs.check_lengths(frame.crs, points, crs.IN_GEOPANDAS)
-        elif not (found.unit or (window and window.unit)):
-            crs.warn_of_degrees(points, f"If they are degrees, {crs.IN_GEOPANDAS}")
-        _warn_of_rows(frame, names, found, points)
-        if window is None:
-            points = without_doubtful_z(points, found.described(names).get("z", "z"))
+        found = _columns(labels, chosen, dimension)
+        values = np.column_stack([numbers_in(frame.iloc[:, i], names[i]) for i in found.axes])
+        points, notes = positions.as_points(found.form, values, [names[i] for i in found.axes])
     if found.types is not None:
-        types = np.asarray(frame.iloc[:, found.types])
-    return points, types
+        types, said = _types(frame.iloc[:, found.types], names[found.types])
+        notes += said
+    if dimension is None and points.shape[1] == 3:
+        name = found.described(names).get("z", "z")
+        if flat := depth.why_flat(points, name, names, system is not None, depth.IN_FRAME):
+            points, values, notes = (
+                points[:, :2],
+                values[:, : len(found.flat().axes) or 2],
+                [*notes, flat],
+            )
+    polar = found.form == "polar"
+    if len(points) and np.isfinite(points).all():
+        if len(rows := placeholder_rows(values, zeros=not polar)):
+            raise ValueError(
+                f"row {rows[0]}: {placeholder_message(values[rows[0]])}. Remove such rows; if "
+                f"they are real, pass the coordinates as an array"
+            )
+        crs.check_lengths(system, points, crs.IN_GEOPANDAS)
+        if system is None and not (found.unit or has_unit or polar):
+            crs.check_not_degrees(points, crs.IN_GEOPANDAS, _SAY_LENGTHS)
+        keep, said = _on_tissue(frame, names, found, points)
+        if not keep.all() and np.shape(types) in ((), keep.shape):
+            points, types = points[keep], types if types is None else np.asarray(types)[keep]
+        notes += said
+    return Taken(points, types, system, polar, [*found.notes, *notes])

@@ -8,16 +8,9 @@ import numpy as np
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 
-OUTLINE = "outline"
-
 _RANK = 6  # the neighbour whose distance measures the spacing
 _GAP = 4.0  # spacings of the sparser parts; uniform points seldom leave a wider one
 _MOST_SQUARES = 60_000  # with more, the hull would take minutes
-
-
-def wants_outline(window: object) -> bool:
-    """Tell whether a `window` argument asks for an outline."""
-    return isinstance(window, str) and window == OUTLINE
 
 
 def _spacings(points: Floats) -> tuple[float, float]:
@@ -65,22 +58,21 @@ def _pieces(points: Floats, gap: float) -> list[Floats]:
     return np.split(points[np.argsort(piece)], np.cumsum(np.bincount(piece))[:-1])
 
 
-def outline(points: Floats) -> Polygon:
+def outline(points: Floats, span: float = _GAP) -> Polygon:
     """Return the concave hull of each piece of a pattern, with its holes.
 
-    It is widened by half a spacing, which is about how far the last points lie inside.
+    It spans gaps of up to so many spacings. It is widened by half a spacing, which is about how
+    far the last points lie inside.
     """
     import shapely
 
-    if points.shape[1] != 2:
-        raise ValueError('window="outline" is for the plane: give a box, or z=False (--no-z)')
     if len(distinct := np.unique(points[:, 0] + 1j * points[:, 1])) < 4:
         raise ValueError("an outline needs at least four different points: give the window")
     low = points.min(axis=0)
     local = np.column_stack([distinct.real, distinct.imag]) - low
     usual, sparse = _spacings(local)
-    side = max(_GAP * sparse / 2, usual * math.sqrt(len(local) / _MOST_SQUARES))
-    gap = max(_GAP * sparse, 2 * side) * 1.15
+    side = max(span * sparse / 2, usual * math.sqrt(len(local) / _MOST_SQUARES))
+    gap = max(span * sparse, 2 * side) * 1.15
     hulls = [_hull(piece, gap) for piece in _pieces(_thinned(local, side / 1.25), gap)]
     shape = shapely.union_all(shapely.buffer(hulls, usual / 2, quad_segs=2))
     shapely.prepare(shape)

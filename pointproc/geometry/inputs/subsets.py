@@ -20,7 +20,8 @@ def wanted_types(types: Any, present: Sequence[Any]) -> set[str]:
     return set(map(str, given))
 
 
-def _shape(window: Window) -> Any:
+def shape_of(window: Window) -> Any:
+    """Return a window in the plane as a shapely geometry."""
     import shapely
 
     return window.geometry if isinstance(window, Polygon) else shapely.Polygon(window._rings()[0])
@@ -37,22 +38,13 @@ def smaller_window(window: Window, whole: Window) -> Window:
         pairs = zip(window.bounds, whole.bounds, strict=True)
         sides = [(max(own[0], other[0]), min(own[1], other[1])) for own, other in pairs]
         if all(low < high for low, high in sides):
-            return Box(*sides, periodic=window.periodic, unit=unit)
-    elif _shape(whole).covers(_shape(window)):
-        return with_unit(window, unit)
+            return Box(*sides, periodic=window.periodic, unit=unit)._labelled(crs=whole.crs)
+    elif shape_of(whole).covers(shape_of(window)):
+        return window._labelled(unit=unit, crs=whole.crs)
     else:
         import shapely
 
-        parts = shapely.get_parts(_shape(window).intersection(_shape(whole)))
+        parts = shapely.get_parts(shape_of(window).intersection(shape_of(whole)))
         if (kept := parts[shapely.area(parts) > 0]).size:
-            return Polygon(shapely.union_all(kept), unit)
+            return Polygon(shapely.union_all(kept), unit)._labelled(crs=whole.crs)
     raise ValueError(f"the window {window} lies outside the pattern's, {whole}")
-
-
-def with_unit(window: Window, unit: str | None) -> Window:
-    """Return a window with a unit, unless it has one."""
-    if window.unit or not unit:
-        return window
-    if isinstance(window, Polygon):
-        return Polygon(window, unit)
-    return Box(*window.bounds, periodic=window.periodic, unit=unit)

@@ -1,14 +1,17 @@
 """`Raster`: a number or a category in each pixel of a grid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pointproc.geometry.box import Box
+from pointproc.geometry.rasters import warping
 from pointproc.geometry.window import Floats, Window
+from pointproc.tables import crs
+from pointproc.tables.placeholders import placeholder_pixels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +51,17 @@ def _coded(labels: Any, levels: Mapping[Any, Any] | bool) -> tuple[Floats, tuple
     return codes[where].reshape(labels.shape).astype(float), order
 
 
-def _pixels(values: ArrayLike, levels: Any) -> tuple[Floats, tuple[str, ...] | None]:
+def _without_placeholders(numbers: Floats, categories: bool) -> tuple[str, ...]:
+    """Turn numbers such as -9999 into NaN, in place, and return a note if there are any."""
+    if not numbers.size or not (found := placeholder_pixels(numbers, categories)).any():
+        return ()
+    count, value = int(found.sum()), numbers[found][0]
+    numbers[found] = np.nan
+    return (f"{value:g} is taken for no data, in {count:,} pixel{'s' * (count > 1)}",)
+
+
+def _pixels(values: ArrayLike, levels: Any) -> tuple[Floats, Any, tuple[str, ...]]:
+    """Return the numbers, the names of any levels, and notes."""
     if not isinstance(levels, Mapping | bool | None):
         raise TypeError(f"levels must be True, or map values to names, not {levels!r}")
     try:
@@ -59,8 +72,9 @@ def _pixels(values: ArrayLike, levels: Any) -> tuple[Floats, tuple[str, ...] | N
             raise TypeError(
                 "a covariate must be a function f(x, y), or an array of numbers or of labels"
             ) from None
-        return _coded(labels, levels or True)
-    return _coded(numbers, levels) if levels else (numbers, None)
+        return *_coded(labels, levels or True), ()
+    notes = () if isinstance(levels, Mapping) else _without_placeholders(numbers, bool(levels))
+    return (*_coded(numbers, levels), notes) if levels else (numbers, None, notes)
 
 
 def filled(values: Floats) -> Floats:
@@ -78,8 +92,9 @@ class Raster:
     ----------
     values : 2-D array
         ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
-        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN. Labels that
-        are not numbers make the raster categorical.
+        3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN; a number such
+        as -9999, far from the rest, counts as NaN. Labels that are not numbers make the raster
+        categorical.
     extent : Box or sequence of (low, high), optional
         The outer edges of the pixels. By default, the window's bounding box.
     origin : {"lower", "upper"}
@@ -94,6 +109,10 @@ class Raster:
         With row 0 at the lowest y. If there are levels, the position of each pixel's among them.
     extent : Box or None
     levels : tuple of str, or None
+    crs : str or None
+        The coordinate system that its file names. It is transformed for points in another.
+    notes : tuple of str
+        What was decided about its values.
 
     Examples
     --------
@@ -106,13 +125,17 @@ class Raster:
     values: Floats
     extent: Box | None
     levels: tuple[str, ...] | None = None
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+    _original: tuple[Floats, warping.Placing] | None = None  # if these pixels are resampled
+    _transformed: tuple[Any, "Raster"] | None = None  # the last window, and the raster for it
 
     def __init__(
         self, values: ArrayLike, extent: Any = None, origin: str = "lower", *, levels: Any = None
     ) -> None:
         if origin not in ("lower", "upper"):
             raise ValueError(f"origin must be 'lower' or 'upper', not {origin!r}")
-        pixels, self.levels = _pixels(values, levels)
+        pixels, self.levels, self.notes = _pixels(values, levels)
         if pixels.ndim not in (2, 3) or not pixels.size:
             raise ValueError(f"a raster must be a 2-D or 3-D array, not of shape {pixels.shape}")
         self.values = np.flip(pixels, -2) if origin == "upper" else pixels
@@ -123,6 +146,37 @@ class Raster:
         size = " × ".join(map(str, self.values.shape[::-1]))
         levels = f" of {len(self.levels)} levels" if self.levels else ""
         return f"Raster of {size} pixels{levels}{f' in {self.extent}' if self.extent else ''}"
+
+    def _mapped(self, function: Callable[[Floats], Floats]) -> "Raster":
+        """Return the raster of a function of each pixel, in the same place."""
+        found = Raster(function(self.values), self.extent)
+        found.crs, found.notes = self.crs, self.notes
+        found._original = self._original and (function(self._original[0]), self._original[1])
+        return found
+
+    def _warped(self, placing: warping.Placing, box: Box, points: Floats | None = None) -> "Raster":
+        """Return the pixels, which lie as `placing` says, resampled over a box."""
+        found = Raster(warping.warped(self.values, placing, box, points), box)
+        found.levels, found.notes, found.crs = self.levels, self.notes, placing.target
+        found._original = self.values, placing
+        return found
+
+    def _for(self, window: Window, points: Floats | None = None) -> "Raster":
+        """Return the raster in the coordinate system of a window, exact at any `points`."""
+        if self.extent is None or not crs.differ(self.crs, window.crs):
+            return self
+        key, known = (window.crs, window.bounds), self._transformed
+        if known is None or known[0] != key:
+            (x, y), (dx, dy) = (
+                self.extent.low,
+                np.divide(self.extent.lengths, self.values.shape[::-1]),
+            )
+            placing = warping.Placing((dx, 0, x, 0, dy, y), self.crs, window.crs)
+            self._transformed = known = (
+                key,
+                self._warped(placing, warping.around(window.bounds), points),
+            )
+        return known[1]
 
     def _placed(self, window: Window | None, name: str = "") -> Box:
         """Return the extent, which must cover any window."""
@@ -140,12 +194,16 @@ class Raster:
         return extent
 
     def _looked_up(self, points: Floats, extent: Box) -> Floats:
+        if self._original is not None:
+            return warping.picked(self._original[0], *self._original[1].indices(points).T)
         shape = np.array(self.values.shape[::-1])
         at = ((points - extent.low) * (shape / extent.lengths)).astype(np.intp)
         return self.values[tuple(np.clip(at, 0, shape - 1).T[::-1])]
 
     def _in_window(self, points: Floats, window: Window, name: str = "") -> Floats:
         """Return the values at points of a window. A gap at its edge takes the nearest value."""
+        if (moved := self._for(window)) is not self:
+            return moved._in_window(points, window, name)
         extent = self._placed(window, name)
         found = self._looked_up(points, extent)
         if (gaps := np.isnan(found)).any():
@@ -173,7 +231,7 @@ class Raster:
         """
         if self.levels:
             raise ValueError("a categorical raster has no logarithm")
-        return Raster(np.log(np.where(self.values > 0, self.values, np.nan)), self.extent)
+        return self._mapped(lambda values: np.log(np.where(values > 0, values, np.nan)))
 
     def plot(self, ax: "Axes | None" = None) -> Any:
         """Draw the raster with a key, and return the figure."""
@@ -188,6 +246,7 @@ class Level(Raster):
 
     def __init__(self, source: Raster, code: int) -> None:
         self.source, self.code, self.extent = source, code, source.extent
+        self.crs, self.notes = source.crs, source.notes
 
     @property
     def values(self) -> Floats:  # type: ignore[override]

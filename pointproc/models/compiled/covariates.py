@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +58,9 @@ def _value(lattices: Lattices, j: int, point: Point) -> float:
     return total
 
 
-def _completed(name: str, values: Floats, axes: list[Floats], window: Window) -> Floats:
+def _completed(
+    name: str, values: Floats, axes: list[Floats], window: Window, notes: Sequence[str] = ()
+) -> Floats:
     """Fill gaps outside the window from their nearest neighbours; refuse gaps inside."""
     missing = ~np.isfinite(values)
     if not missing.any():
@@ -66,10 +68,11 @@ def _completed(name: str, values: Floats, axes: list[Floats], window: Window) ->
     gaps = np.column_stack([axis[i] for axis, i in zip(axes, np.nonzero(missing), strict=True)])
     inside = window.contains(gaps)
     if inside.any() or missing.all():
+        causes = "".join(f" ({note})" for note in notes)
         where = ", ".join(f"{value:.8g}" for value in gaps[np.argmax(inside)])
         raise ValueError(
             f"the covariate {name!r} is NaN or infinite inside the window, at ({where}). Look "
-            f"there for missing data, a level with no name, or the logarithm of 0"
+            f"there for missing data{causes}, a level with no name, or the logarithm of 0"
         )
     return filled(values)
 
@@ -107,13 +110,14 @@ def _from_function(name: str, function: Callable[..., Any], window: Window, plot
 
 
 def _from_raster(name: str, raster: Raster, window: Window) -> tuple[Floats, Window]:
+    raster = raster._for(window)
     extent = raster._placed(window, name)
     values = raster.values.T
     centres = [
         low + (np.arange(m) + 0.5) * (high - low) / m
         for m, (low, high) in zip(values.shape, extent.bounds, strict=True)
     ]
-    return _completed(name, values, centres, window), extent
+    return _completed(name, values, centres, window, raster.notes), extent
 
 
 def lattices(covariates: Mapping[str, Any], window: Window, plot: Window) -> Lattices:

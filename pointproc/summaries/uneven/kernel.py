@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcmc import checks
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.rasters.raster import Raster
 from pointproc.geometry.rasters.smoothing import Smoother
 from pointproc.summaries.uneven.bandwidth import RULES
@@ -102,5 +102,5 @@ def intensity(
     array([0.8])
     """
     checks.one_of("correction", correction, CORRECTIONS)
-    width = checked_bandwidth(check_pattern(pattern), bandwidth)
+    width = checked_bandwidth(check_observed(pattern), bandwidth)
     return Intensity(pattern, Smoother(pattern.window, width), correction)

@@ -124,7 +124,7 @@ def as_log(window: Window, intensity: Any) -> LogIntensity:
         return intensity.parts[0]
     intensity = intensity.estimate if isinstance(intensity, Reestimated) else intensity
     log: Any = (
-        Raster(_floored_log(intensity.values), intensity.extent)
+        intensity._mapped(_floored_log)
         if isinstance(intensity, Raster)
         else lambda *axes: _floored_log(covariates.evaluated(_NAME, intensity, *axes))
     )

@@ -12,7 +12,7 @@ import shapely
 import pointproc as pp
 from pointproc.cli import main
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("each_reader")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 BOX = pp.Box((0, 100), (0, 100))
 POINTS = np.random.default_rng(1).uniform(5, 95, (12, 2)).round(1)

@@ -9,7 +9,7 @@ import pytest
 
 import pointproc as pp
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("each_reader")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 BOX = pp.Box((-10, 2000), (-10, 2000))
 POINTS = [[1.5, 2.25], [-3.0, 4.5], [1205.5, 6.0]]

@@ -1,0 +1,128 @@
+"""The polygons of a window file, and which of them belong to each pattern."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pointproc.geometry.polygon import Polygon, merged
+from pointproc.geometry.window import Floats, Window
+from pointproc.tables.labels import Labels, likeness
+from pointproc.tables.names import listed, words
+
+Groups = Mapping[Any, Any]  # the rows of each pattern
+Owned = dict[Any, list[int]]  # the polygons of each pattern
+
+
+class Boundary(NamedTuple):
+    """A window as it was given: the union of some polygons, each with its cells in some columns."""
+
+    window: Window
+    crs: Any = None  # as the file names it
+    shapes: Sequence[Any] = ()
+    columns: Mapping[str, Sequence[str]] = {}
+
+    @classmethod
+    def of(cls, shapes: Any, system: Any, columns: Any, unit: str | None = None) -> "Boundary":
+        """Merge some shapely polygons."""
+        return cls(Polygon(merged(shapes), unit), system, shapes, columns)
+
+
+def _key(label: str) -> str:
+    """Return what the ways to write one plot's name share, such as 7, 007 and 7.0."""
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"^(\d+)\.0+$", r"\1", likeness(label)))
+
+
+def _named(cells: Sequence[str], labels: Labels, groups: Groups) -> Owned:
+    """Return the polygons whose cell is among each pattern's values in a column of the table."""
+    places: dict[str, list[int]] = {}
+    for k, cell in enumerate(cells):
+        places.setdefault(_key(cell), []).append(k)
+    found = {}
+    for name, rows in groups.items():
+        keys = {_key(labels.values[code]) for code in np.unique(labels.codes[rows])}
+        found[name] = sorted(k for key in keys for k in places.get(key, ()))
+    return found
+
+
+def _by_name(
+    boundary: Boundary, points: Floats, groups: Groups, table: Mapping[str, Labels]
+) -> Any:
+    """Match by a column that both files have, or by another whose polygons then hold the points."""
+    import shapely
+
+    def hold(own: list[int], rows: Any) -> bool:
+        inside = [shapely.intersects_xy(boundary.shapes[k], points[rows][:200, :2]) for k in own]
+        return bool(own and np.mean(np.any(inside, axis=0)) > 0.5)
+
+    pairs = [(one, other) for one in boundary.columns for other in table]
+    for one, other in sorted(pairs, key=lambda pair: words(pair[0]) != words(pair[1])):
+        found = _named(boundary.columns[one], table[other], groups)
+        if words(one) == words(other) and all(found.values()):
+            return found
+        if all(hold(found[name], rows) for name, rows in groups.items()):
+            return found
+    return None
+
+
+def _counts(shapes: Any, points: Floats, groups: Groups) -> NDArray[np.intp]:
+    """Count each pattern's points in each polygon, apart from those that lie in several."""
+    import shapely
+
+    tree, counts = shapely.STRtree(shapes), np.zeros((len(groups), len(shapes)), np.intp)
+    for k, (name, rows) in enumerate(groups.items()):
+        own = shapely.points(points[rows][:, :2])
+        shape, point = shapely.STRtree(own).query(tree.geometries, "intersects")
+        counts[k] = np.bincount(shape[np.bincount(point)[point] == 1], minlength=len(shapes))
+        if len(shape) and not counts[k].any():
+            raise ValueError(
+                f"the points of {listed([str(name)])} lie in more than one of the window's "
+                f"polygons. Name the plots in that file as they are named here, or give a dict of "
+                f"windows by name"
+            )
+    return counts
+
+
+def _by_containment(shapes: Any, points: Floats, groups: Groups) -> Owned:
+    """Give patterns the polygons that hold their points. Those that share one share all."""
+    from scipy.sparse import csgraph, csr_array
+
+    counts = _counts(shapes, points, groups)
+    main = counts.argmax(axis=1)
+    # A few points in another plot's polygon are a fault, and no sign of a shared window.
+    stray = np.isin(np.arange(len(shapes)), main) & (counts < 0.1 * counts.sum(axis=1)[:, None])
+    stray[np.arange(len(main)), main] = False
+    links = csr_array(((counts > 0) & ~stray).astype(int))
+    piece = csgraph.connected_components(links @ links.T, directed=False)[1]
+    return {
+        name: np.flatnonzero(links[np.flatnonzero(piece == own)].sum(axis=0)).tolist()
+        for name, own in zip(groups, piece, strict=True)
+    }
+
+
+def shared_out(
+    boundary: Boundary, points: Floats, groups: Groups, table: Mapping[str, Labels], picked: bool
+) -> dict[Any, Window]:
+    """Return each pattern's part of a window of several polygons, or else the whole.
+
+    The points are in the window's system, and `table` holds the columns that name their plots.
+    `picked` says that other plots were left out.
+    """
+    import shapely
+
+    whole, shapes = boundary.window, list(boundary.shapes)
+    owned = _by_name(boundary, points, groups, table) if len(shapes) > 1 else None
+    if owned is None and table and isinstance(whole, Polygon) and (picked or len(groups) > 1):
+        distinct = {shapely.normalize(shape).wkb: shape for shape in shapes}
+        shapes = list(distinct.values()) if len(distinct) > 1 else shapely.get_parts(whole.geometry)
+        owned = _by_containment(shapes, points, groups) if len(shapes) > 1 else None
+        if owned and not picked and len(set(map(tuple, owned.values()))) == 1:
+            owned = None
+    return {
+        name: Polygon(merged([shapes[k] for k in owned[name]]), whole.unit)
+        if owned and 0 < len(owned[name]) < len(shapes)
+        else whole
+        for name in groups
+    }
