@@ -22,6 +22,7 @@ from benchmarks.calibration import (
     strauss,
     two_stage,
     uneven,
+    windows,
 )
 from mcmc import toolbox
 
@@ -35,6 +36,7 @@ SECTIONS = {
     "two-stage": (two_stage.tables, 3000),
     "clusters": (clusters.tables, 400),
     "uneven": (uneven.tables, 400),
+    "windows": (windows.tables, 400),
     "report": (report.tables, 400),
     "types": (mixing.tables, 400),
     "images": (images.tables, 400),
