@@ -48,7 +48,7 @@ class Disc(Polygon):
         radius, step = checks.positive("radius", radius), 2 * math.pi / _SIDES
         angles = (np.arange(_SIDES) + 0.5) * step
         corners = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(step / 2)
-        corners = corners.round(14)  # so that the bounds are those of the circle
+        corners = np.clip(corners * (1 + 1e-12), -1, 1)  # with the circle's rim, and its bounds
         super().__init__((x, y) + radius * corners, unit)
         self._freeze(centre=(x, y), radius=radius, volume=math.pi * radius**2, unit=unit)
 

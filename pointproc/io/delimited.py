@@ -21,7 +21,6 @@ _SPELLED = {"\\t": "\t", "tab": "\t", "space": " "}
 _SPACED_DECIMAL_COMMAS = re.compile(r"\d,\d+\s+[-+]?\d+,\d")
 _COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//).*")
 _QUOTED_WHOLE = re.compile(rb'(?m)^"((?:[^"\n]|"")*[,;\t](?:[^"\n]|"")*)"$')
-_WIDE_SPACE = re.compile(rb"\xc2\xa0|\xe2\x80[\x80-\x8a]|\xe3\x80\x80")
 
 
 def _lines(text: bytes) -> Iterator[str]:
@@ -205,6 +204,7 @@ def _marks(text: bytes, head: list[Row], layout: Layout, options: Options) -> tu
 
 def read_delimited(text: bytes, options: Options) -> Table:
     """Read a table from UTF-8 text."""
+    text = text if text.isascii() else text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     if any(_QUOTED_WHOLE.match(line.encode()) for line in itertools.islice(_lines(text), 20)):
         text = _QUOTED_WHOLE.sub(lambda line: line[1].replace(b'""', b'"'), text)
     delimiter = options.delimiter or _delimiter(text, options)
@@ -213,7 +213,6 @@ def read_delimited(text: bytes, options: Options) -> Table:
         raise ValueError(
             f"delimiter must be one character of ASCII, 'tab' or 'space', not {delimiter!r}"
         )
-    text = _WIDE_SPACE.sub(b" ", text) if delimiter == " " and not text.isascii() else text
     head, options = _head(text, delimiter), options._replace(delimiter=delimiter)
     layout = layout_of(head, options, spaced=delimiter == " ")
     mark, for_pandas = _marks(text, head, layout, options)

@@ -9,6 +9,7 @@ from pointproc.io.cells import is_content, is_data, is_geometry, is_missing, is_
 from pointproc.io.table import Options
 from pointproc.tables import positions
 from pointproc.tables.names import axis_of, degrees_axis, is_a, mentions, words
+from pointproc.tables.several import tells_patterns_apart
 
 Rows = Sequence[Sequence[str]]
 
@@ -100,14 +101,14 @@ def _is_title(cells: Sequence[str], point: Sequence[str]) -> bool:
     filled = trimmed(cells)
     if not filled[0][:1].isalpha() or is_missing(filled[0]):
         return False
-    begins = is_a("pattern", " ".join(words(filled[0])[:1]))
+    begins = tells_patterns_apart(" ".join(words(filled[0])[:1]))
     if len(trimmed(point)) > 3 or not is_number(point[0]):  # its first cell could be a label
         return begins and bool(re.search(r" \S*\d", filled[0]))
     if begins and re.search(r" \S*\d", " ".join(filled[:2])):
         return True
     if len(filled) == len(trimmed(point)) == 2 and filled[0].isalpha():
         numbered = filled[1].isdecimal() and not point[1].strip().isdecimal()
-        return numbered or mentions("title", filled[1]) or is_a("pattern", filled[1])
+        return numbered or mentions("title", filled[1]) or tells_patterns_apart(filled[1])
     return False
 
 

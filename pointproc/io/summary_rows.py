@@ -64,7 +64,9 @@ def _block(table: Table, rows: NDArray[np.intp], cells: Callable[[int], Sequence
             checked = (_sums_up(table.values[rows], k) for k in range(len(texts)))
             if any(map(is_sure, texts)) or len(texts) > 2 or any(checked):
                 block = np.sort(rows[: len(texts)])
-                table.notes.append(f"{table.places(block)} sum up the others, and are skipped")
+                table.notes.append(
+                    f"rows that sum up the others are skipped ({table.places(block)})"
+                )
                 warn(table.notes[-1], DataWarning)
                 return block
     return rows[:0]

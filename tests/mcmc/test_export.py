@@ -45,3 +45,9 @@ def test_a_version_one_trace_opens():
         (4, 10),
         71,
     )
+
+
+def test_a_name_with_a_slash(tmp_path):
+    run = mcmc.metropolis(mcmc.targets.cauchy, 0.0, names=["T/NK"], rng=1)
+    run.to_arviz().to_netcdf(str(tmp_path / "a.nc"))
+    assert list(run.summary().index) == ["T/NK"]

@@ -79,8 +79,8 @@ def _around_the_origin(points: Floats) -> Disc:
 def _likeliest(points: Floats, polar: bool) -> tuple[Window, str]:
     """Return the disc of a polar survey or the box if the points fill it, and else the hull.
 
-    The area outside the hull is counted in points. For uniform ones its mean and variance are
-    known (Rényi and Sulanke 1963; Groeneboom 2012).
+    The area outside the hull is counted in points. For uniform ones, its mean and variance
+    are those of large samples in a disc or a rectangle.
     """
     n = len(points)
     if points.shape[1] == 3:

@@ -48,15 +48,32 @@ def _is_rare(share: float, n: int, trials: float) -> bool:
     return bool(trials * (1 - share) ** n < (0.01 if n < 200 else 0.002))
 
 
+def _misses_corners(points: Floats) -> bool:
+    """Tell whether points in space fill less of their box than uniform ones do.
+
+    Those leave about as many points' worth outside their hull as it has vertices.
+    """
+    from scipy.spatial import ConvexHull
+
+    hull = ConvexHull(points, qhull_options="QJ")
+    outside, usual = (
+        len(points) * (1 - hull.volume / np.ptp(points, axis=0).prod()),
+        len(hull.vertices),
+    )
+    return bool(outside > usual + 4 * math.sqrt(usual))
+
+
 def has_gap(points: Floats, window: Window) -> bool:
     """Tell whether the points leave a ball or a strip empty that uniform points would not.
 
     The chance of an empty ball that would hold t of n points is about n t^(d-1) exp(-t) in d
-    dimensions (Janson 1987).
+    dimensions.
     """
     points = _sample(points, _MOST_POINTS) - window.low
     if (n := len(points)) < 10:
         return False
+    if window.dimension == 3 and _misses_corners(points):  # in the plane, the hull would serve
+        return True
     share = _emptiest_ball(points, window._lattice(max(_NODES_FOR_A_POINT * n, 8000)))
     if _is_rare(share, n, n * max(n * share, 1) ** (window.dimension - 1)):
         return True

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
+import tifffile
 from PIL import Image
 from reference import CLEARING, PLOT, clearing
 
 import pointproc as pp
+from pointproc.geometry import mask as masks
 
 PIXELS = np.random.default_rng(1).random((12, 17)) < 0.6
 
@@ -38,7 +41,55 @@ def test_a_mask_from_an_image(tmp_path, name, mode):
     assert pp.Mask(tmp_path / name, 0.5).area == PIXELS.sum() / 4
 
 
+INVERTING = np.tile(np.arange(255, -1, -1, dtype="u2") * 257, (3, 1))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "how"),
+    [
+        (bool, {}),
+        ("u1", {"photometric": "miniswhite"}),
+        ("u1", {"colormap": INVERTING}),
+        *((dtype, {}) for dtype in ("i8", "u8", "f8")),
+    ],
+)
+def test_a_mask_is_read_by_its_stored_values(tmp_path, monkeypatch, dtype, how):
+    monkeypatch.setattr(masks, "_BLOCK", 50)
+    tifffile.imwrite(tmp_path / "a.tif", PIXELS.astype(dtype), rowsperstrip=2, **how)
+    assert pp.read_window(tmp_path / "a.tif") == pp.Mask(PIXELS)
+
+
+def test_a_palette_whose_0_is_white_and_black_on_a_clear_ground(tmp_path):
+    image = Image.fromarray(PIXELS.astype(np.uint8))
+    image.putpalette([255, 255, 255, 255, 0, 0])
+    image.save(tmp_path / "a.png")
+    Image.fromarray((PIXELS[:, :, None] * [0, 0, 0, 255]).astype(np.uint8)).save(tmp_path / "b.png")
+    assert pp.Mask(tmp_path / "a.png") == pp.Mask(tmp_path / "b.png") == pp.Mask(PIXELS)
+
+
+@pytest.mark.parametrize(("dtype", "outside"), [("uint8", 255), ("float32", np.nan)])
+def test_a_geotiff_mask_keeps_its_place(tmp_path, dtype, outside):
+    placing, file = rasterio.Affine(2, 0, 500_000, 0, -2, 6_000_024), tmp_path / "a.tif"
+    with rasterio.open(file, "w", "GTiff", 17, 12, 1, "EPSG:32633", placing, dtype, outside) as out:
+        out.write(np.where(PIXELS, 1, outside).astype(dtype), 1)
+    true = pp.Mask(PIXELS, [(500_000, 500_034), (6_000_000, 6_000_024)], "upper")
+    for found in (pp.Mask(file), pp.read_window(file)):
+        assert found.geometry.equals(true.geometry)
+        assert (found.crs, found.unit) == ("EPSG:32633", "m")
+
+
+def test_a_mask_of_a_whole_slide(tmp_path, monkeypatch):
+    tiles = (np.full((2048, 2048), k == 8, np.uint8) for k in range(49))
+    how = {"shape": (14_336, 14_336), "dtype": "u1", "tile": (2048, 2048), "compression": "zlib"}
+    tifffile.imwrite(tmp_path / "a.tif", tiles, **how)
+    assert pp.Mask(tmp_path / "a.tif").geometry.equals(shapely.box(2048, 2048, 4096, 4096))
+    monkeypatch.setattr(masks, "MOST_PIXELS", 10**8)
+    with pytest.raises(ValueError, match="above the limit"):
+        pp.Mask(tmp_path / "a.tif")
+
+
 def test_bad_masks_are_refused(tmp_path):
+    Image.fromarray(PIXELS.astype(np.uint8) + 1).save(tmp_path / "full.png")
     page = Image.fromarray(PIXELS)
     page.save(tmp_path / "stack.tif", save_all=True, append_images=[page])
     (tmp_path / "cut.png").write_bytes(b"\x89PNG\r\n")
@@ -46,6 +97,7 @@ def test_bad_masks_are_refused(tmp_path):
         (PIXELS * 0, "empty"),
         (PIXELS * 0.5, "threshold"),
         (PIXELS[0], "2-D"),
+        (tmp_path / "full.png", "every pixel"),
         (tmp_path / "stack.tif", "stack"),
         (tmp_path / "cut.png", "cannot be read"),
     ]:
@@ -116,7 +168,9 @@ def test_numbers_are_not_taken_for_names_in_silence(pines):
     shuffled = pd.DataFrame({"dose": [0.0, 0.5]}, index=[1, 0])
     assert pp.Patterns([pines] * 2, shuffled).subset(where={"dose": 0}).names == [0]
     assert pp.Patterns({1: pines, 0: pines}, {"dose": [5, 6]}).design.dose[1] == 5
-    with pytest.warns(pp.DataWarning, match="'plot'"):
-        found = pp.Patterns({1: pines, 2: pines}, {"plot": [2, 1], "dose": [5, 6]})
-    assert found.design.dose[1] == 6
+    design = pd.DataFrame({"plot": [2, 1], "dose": [5, 6]})
+    with pytest.raises(ValueError, match=r"set_index\('plot'\)"):
+        pp.Patterns({1: pines, 2: pines}, design)
+    assert pp.Patterns({1: pines, 2: pines}, design.set_index("plot")).design.dose[1] == 6
+    assert pp.Patterns({1: pines, 2: pines}, design.set_axis([1, 2])).design.dose[1] == 5
     assert pp.Patterns({("a", 1): pines})["a", 1] is pines

@@ -7,6 +7,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from notes import noted
 from reference import DATA
 
 import pointproc as pp
@@ -76,7 +77,7 @@ def test_anndata(tmp_path):
     ):
         assert found.types.tolist() == ["1", "0"] * 15
         assert np.array_equal(found.points, adata.obsm["other"][1::3])
-    with pytest.warns(pp.DataWarning, match="several images.*read_all"):
+    with pytest.raises(ValueError, match=r"several images.*read_all"):
         pp.from_anndata(adata, window=BOX)
     for wrong, message in [
         ({"spatial": "X_spatial"}, "only 'spatial', 'other'"),
@@ -95,21 +96,16 @@ def test_windows_by_name_estimated_and_outlined():
     found = pp.read_all(table(frame), "Image", {"s1": large, "s2": BOX, "s3": "outline"})
     assert (found["s1"].window, found["s2"].window) == (large, BOX)
     assert isinstance(found["s3"].window, pp.Polygon)
-    with pytest.warns(pp.DataWarning, match="no window was given") as caught:
-        assert pp.read_all(table(frame), "Image")["s1"].info["window_estimated"]
-    assert len(caught) == 1
-    with pytest.warns(pp.DataWarning, match="'lone': too few"):
-        pp.read_all(
-            table(frame.assign(Patient=1, Image=["lone"] + ["rest"] * 599)), "Image", "outline"
-        )
+    assert pp.read_all(table(frame), "Image")["s1"].info["window_estimated"]
+    frame = frame.assign(Patient=1, Image=["lone"] + ["rest"] * 599)
+    noted(pp.read_all(table(frame), "Image", "outline")["lone"], "'lone': too few")
 
 
 def test_several_columns_name_a_pattern_and_points_repeat_only_within_one():
     frame = pd.DataFrame({"Slide": [1, 1, 2], "ROI": [1, 2, 1], "x": 400, "y": 300})
     assert pp.read_all(table(frame), ["Slide", "ROI"], BOX).names == ["1/1", "1/2", "2/1"]
-    with pytest.warns(pp.DataWarning) as caught:
-        assert len(pp.read_all(table(frame), "Slide", BOX, drop_duplicates=True)[1]) == 1
-    assert any("duplicate" in str(one.message) for one in caught)
+    found = pp.read_all(table(frame), "Slide", BOX, drop_duplicates=True)
+    assert len(noted(found[1], "duplicate")) == 1
 
 
 @pytest.mark.parametrize(
@@ -159,18 +155,34 @@ def test_images_numbered_out_of_order_keep_their_design(tmp_path):
 def test_a_slip_in_the_patient_is_pointed_out():
     frame = cells()
     frame.loc[0, "Patient"] = ""
-    with pytest.warns(pp.DataWarning, match=r"'Patient' is left out of the design.*\(line 2\)"):
+    with pytest.raises(ValueError, match=r"'Patient'.*\(line 2\).*all_rows"):
         pp.read_all(table(frame), "Image", BOX)
+    assert "Patient" not in pp.read_all(table(frame), "Image", BOX, all_rows=True).design
 
 
 def test_sections_and_named_axes():
-    with pytest.warns(pp.DataWarning) as caught:
-        found = pp.read_all(table(cells().assign(z=np.tile([0, 5, 10], 30))), "Image")
-    assert "constant within each pattern" in str(caught[0].message)
-    assert found["s1"].window.dimension == 2
+    found = pp.read_all(table(cells().assign(z=np.tile([0, 5, 10], 30))), "Image")
+    assert noted(found["s1"], "constant within each pattern").window.dimension == 2
     adata = annotated(cells())
-    adata.obsm["spatial"] = cells()[["y", "x"]].set_axis(adata.obs_names)
-    assert_read(pp.from_anndata(adata, by="Image", window=BOX), cells())
+    entry = cells()[["y", "x"]].set_axis(adata.obs_names)
+    for names in (
+        ["y", "x"],
+        ["imagerow", "imagecol"],
+        ["row", "col"],
+        ["centroid-0", "centroid-1"],
+    ):
+        adata.obsm["spatial"] = entry.set_axis(names, axis=1)
+        assert_read(pp.from_anndata(adata, by="Image", window=BOX), cells())
+    adata.obsm["spatial"] = entry.set_axis(["down", "across"], axis=1)
+    with pytest.raises(ValueError, match=r"obsm.*'down', 'across'.*x="):
+        pp.from_anndata(adata, by="Image", window=BOX)
+    assert_read(pp.from_anndata(adata, by="Image", window=BOX, x="across", y="down"), cells())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_zarr_folder(tmp_path):
+    annotated(cells()).write_zarr(tmp_path / "a.zarr")
+    assert_read(pp.read_all(tmp_path / "a.zarr", "Image", BOX), cells())
 
 
 def test_a_saved_list_is_a_collection():

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from notes import noted
 
 import pointproc as pp
 from pointproc.geometry import polygon
@@ -50,8 +51,9 @@ def test_ripley(text):
 
 @pytest.mark.parametrize("count", ["1", "80"])
 def test_ripley_with_a_wrong_count(count):
-    with pytest.warns(pp.DataWarning, match=f"announces {count} points but holds 2"):
-        assert pp.read(io.StringIO(count + RIPLEY[1:])).points.tolist() == POINTS
+    with pytest.raises(ValueError, match=f"announces {count} points but holds 2.*all_rows"):
+        pp.read(io.StringIO(count + RIPLEY[1:]))
+    assert pp.read(io.StringIO(count + RIPLEY[1:]), all_rows=True).points.tolist() == POINTS
 
 
 def test_geojson_points():
@@ -63,7 +65,7 @@ def test_geojson_points():
 
 def test_geojson_without_a_coordinate_system():
     text = geojson(*(point(*p) for p in POINTS), crs=None)
-    with pytest.warns(pp.DataWarning, match="names no coordinate system"):
+    with pytest.raises(ValueError, match=r"project=True.*names no system.*local"):
         pp.read(io.StringIO(text), BOX)
     assert pp.read(io.StringIO(text), BOX, crs="local").points.tolist() == POINTS
 
@@ -91,8 +93,10 @@ def test_refusals(text, message):
 def test_null_and_nested_geometries():
     inner = {"type": "GeometryCollection", "geometries": [point(3, 4.5)]}
     nested = {"type": "GeometryCollection", "geometries": [point(1.125, 2), inner]}
-    with pytest.warns(pp.DataWarning, match="features 1, 3: no geometry; 2 skipped"):
-        assert pp.read(io.StringIO(geojson(None, nested, None)), BOX).points.tolist() == POINTS
+    with pytest.raises(ValueError, match=r"feature 1.*2 rows lack.*drop_missing"):
+        pp.read(io.StringIO(geojson(None, nested, None)), BOX)
+    pattern = pp.read(io.StringIO(geojson(None, nested, None)), BOX, drop_missing=True)
+    assert noted(pattern, "features 1, 3").points.tolist() == POINTS
     around = {"type": "GeometryCollection", "geometries": [{**inner, "geometries": [RING]}]}
     assert pp.read_window(io.StringIO(geojson(None, around))).area == 6
 
@@ -106,9 +110,8 @@ def test_bare_list_of_features_with_derived_classes():
 def test_outlines_stand_for_their_centroids():
     document = json.loads(geojson(RING, RING, objectType="cell"))
     document["features"][0]["properties"] = {"objectType": "annotation"}
-    with pytest.warns(pp.DataWarning, match="centroid"):
-        pattern = pp.read(io.StringIO(json.dumps(document)), BOX, where={"objectType": "cell"})
-    np.testing.assert_allclose(pattern.points, [[8 / 3, 1]])
+    pattern = pp.read(io.StringIO(json.dumps(document)), BOX, where={"objectType": "cell"})
+    np.testing.assert_allclose(noted(pattern, "centroid").points, [[8 / 3, 1]])
 
 
 def workbook(merged=(), **sheets):
@@ -149,6 +152,21 @@ def test_formulas_without_a_value(at):
         pp.read(workbook(a=rows), BOX, drop_missing=True)
 
 
+@pytest.mark.parametrize("values", [None, [0, 4.5]])
+def test_formulas_as_xlsxwriter_saves_them(values):
+    with pytest.importorskip("xlsxwriter").Workbook(out := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["x", "y"])
+        for k in (1, 2):
+            sheet.write(k, 0, k)
+            sheet.write_formula(k, 1, f"=4.5*A{k + 1}-4.5", None, *(values or [])[k - 1 : k])
+    if values:
+        assert pp.read(io.BytesIO(out.getvalue()), BOX).points.tolist() == [[1, 0], [2, 4.5]]
+    else:
+        with pytest.raises(ValueError, match="line 2: 'y' is a formula"):
+            pp.read(io.BytesIO(out.getvalue()), BOX)
+
+
 def test_workbook():
     rows = [["Plot 7"], [], ["X", "Y", "type"], [1.125, 2, 0.5], ["3", "4,5", 1.5]]
     pattern = pp.read(workbook(notes=[["Surveyed in May"]], trees=rows), BOX)
@@ -160,6 +178,8 @@ def test_workbook():
 def test_workbook_with_two_tables():
     with pytest.raises(ValueError, match="sheet="):
         pp.read(workbook(a=POINTS, b=POINTS[:1]), BOX)
+    with pytest.raises(ValueError, match="sheet="):
+        pp.read(workbook(a=POINTS, b=[["x", "y", "gx", "gy"], [1, 2, 3, 4]]), BOX)
     assert len(pp.read(workbook(a=POINTS, b=POINTS[:1]), BOX, sheet="b")) == 1
 
 
@@ -186,8 +206,7 @@ def test_parquet_bytes_blanks_and_unused_columns(monkeypatch):
         "read",
         lambda self, names, **more: loaded.extend(names) or read(self, names, **more),
     )
-    with pytest.warns(pp.DataWarning, match="row 3.*dropped|no type"):
-        pattern = pp.read(parquet(frame), BOX, drop_missing=True)
+    pattern = noted(pp.read(parquet(frame), BOX, drop_missing=True), "row 3.*dropped.*no type")
     assert (pattern.types.tolist(), sorted(loaded)) == (["é", "(blank)"], ["type", "x", "y"])
 
 
@@ -259,6 +278,7 @@ def rings(header, *parts, between=""):
         (rings("x,y", (0, 2, "", 1), (5, 8, "", 1)), 13),
         (rings("x,y", (0, 2, "", 0), (5, 8, "", 0), between="NA,NA\n"), 13),
         (rings("x,y", (0, 2, "", 0), (5, 8, "", 0), between="\n"), 13),
+        (io.StringIO("plot,x,y\nA,0,2\nA,0,0\nA,2,0\nB,5,0\nB,7,0\nB,7,2\n"), 4),
         (io.StringIO("id,x,y\n1,0,0\n2,4,0\n3,4,3\n"), 6),
     ],
 )
@@ -267,8 +287,7 @@ def test_tables_of_several_rings(file, area):
 
 
 def test_unmarked_ring_within_another_is_a_hole():
-    with pytest.warns(pp.DataWarning, match="read as a hole"):
-        assert pp.read_window(rings("X,Y,L1", (0, 9, ",1", 1), (1, 2, ",2", 1))).area == 80
+    assert pp.read_window(rings("X,Y,L1", (0, 9, ",1", 1), (1, 2, ",2", 1))).area == 80
 
 
 @pytest.mark.parametrize(
@@ -276,6 +295,7 @@ def test_unmarked_ring_within_another_is_a_hole():
     [
         ("x,y\n0,0\n4,\n4,3\n0,3\n", "line 3"),
         ("POLYGON ((0 0, 1 1, 1 0, 0 1, 0 0))", "Self-intersection"),
+        ("who,x,y\nA,0,2\nA,0,0\nA,2,0\nB,5,0\nB,7,0\nB,7,2\n", "one ring, or several that 'who'"),
         (TRIANGLE[:-4], "cut short"),
         (TRIANGLE.replace("4 3", "4 a"), "cannot make a polygon"),
         ("POLYGON (0 0, 4 0, 4 3, 0 0)", "two brackets"),

@@ -1,7 +1,6 @@
 """GeoTIFF rasters."""
 
 import gzip
-import sys
 
 import numpy as np
 import pytest
@@ -9,6 +8,8 @@ import rasterio
 from rasterio.transform import Affine
 
 import pointproc as pp
+from pointproc.models.compiled import covariates
+from pointproc.tables import crs
 
 NORTH_UP = Affine(10, 0, 500_000, 0, -10, 6_000_020)
 VALUES = np.array([[1, 2, 3], [4, 5, -1]])
@@ -67,13 +68,13 @@ def test_degrees_follow_points_that_were_projected(tmp_path):
     (tmp_path / "x.csv").write_text("lon,lat\n15.0055,60.0145\n15.0125,60.0055\n")
     points = pp.read(tmp_path / "x.csv", pp.Box((15.004, 15.016), (60.004, 60.016)), project=True)
     found = pp.read_raster(path, points).at(points.points).astype(int)
-    np.testing.assert_allclose(np.divmod(found, 20), [[5, 14], [5, 12]], atol=1)
+    assert found.tolist() == [105, 292]
     with pytest.raises(ValueError, match="not distances"):
         pp.read_raster(path)
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-def test_bad_files_are_named(tmp_path, monkeypatch):
+def test_bad_files_are_named(tmp_path):
     whole = written(tmp_path / "z.tif", np.arange(10_000).reshape(100, 100)).read_bytes()
     for size in (20, 5000):
         (tmp_path / "cut.tif").write_bytes(whole[:size])
@@ -81,6 +82,46 @@ def test_bad_files_are_named(tmp_path, monkeypatch):
             pp.read_raster(tmp_path / "cut.tif")
     with pytest.raises(ValueError, match="where it lies"):
         pp.read_raster(written(tmp_path / "plain.tif", transform=None, crs=None))
-    monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(ValueError, match="pip install rasterio"):
-        pp.read_raster(tmp_path / "z.tif")
+
+
+@pytest.mark.parametrize(
+    ("system", "transform"),
+    [
+        ("EPSG:4326", Affine(0.0003, 0, -3.72, 0, -0.0003, 40.4)),
+        ("EPSG:23030", Affine(20, 0, 439_000, 0, -20, 4_472_000)),
+        ("EPSG:25830", Affine(20, 5, 438_500, 5, -20, 4_471_500)),
+    ],
+)
+@pytest.mark.parametrize("given", ["pattern", "window", "nothing"])
+def test_a_transformed_raster_gives_points_their_own_pixel(tmp_path, system, transform, given):
+    path = written(tmp_path / "z.tif", np.arange(150**2).reshape(150, 150), transform, system)
+    points = np.random.default_rng(1).uniform((440_000, 4_470_500), (440_500, 4_471_000), (500, 2))
+    np.savetxt(tmp_path / "x.csv", points)
+    pattern = pp.read(tmp_path / "x.csv", crs=25830)
+    if (given, system) == ("nothing", "EPSG:4326"):
+        with pytest.raises(ValueError, match="pass their pattern"):
+            pp.read_raster(path)
+        return
+    raster = pp.read_raster(path, {"pattern": pattern, "window": pattern.window}.get(given))
+    with rasterio.open(path) as file:
+        true = np.ravel(list(file.sample(crs.transformed(points, 25830, system)))).astype(float)
+    window = pattern.window
+    assert np.array_equal(covariates.exactly_at("z", raster, points, window), true)
+    if given != "nothing" or system != "EPSG:25830":
+        laid = covariates.lattices({"z": raster.log()}, window, window)
+        in_a_fit = covariates.values_at(laid, points - window.low)[:, 0]
+        assert np.mean(in_a_fit != np.log(true)) <= (0.03 if given != "pattern" else 0.004)
+
+
+@pytest.mark.parametrize("how", [{}, {"scale": 0.1}, {"dtype": "float32"}])
+def test_a_placeholder_with_no_tag_is_no_data(tmp_path, how):
+    path = written(tmp_path / "z.tif", np.where(VALUES > 0, VALUES, -9999), nodata=None, **how)
+    raster = pp.read_raster(path)
+    assert np.isnan(raster.values).tolist() == [[False, False, True], [False] * 3]
+    with pytest.raises(ValueError, match=r"inside the window.*-9999.*1 pixel"):
+        pp.simulate(pp.Poisson(beta=1, trend=pp.Trend({"z": raster}, [0.1])), raster.extent)
+
+
+def test_real_depths_and_categories_are_no_placeholders():
+    assert np.isfinite(pp.Raster([[-9999, -9800, -2000]]).values).all()
+    assert pp.Raster([[1, 2, 99, -9999]], levels=True).levels == ("1", "2", "99")

@@ -6,9 +6,11 @@ import shutil
 import sys
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 import shapely
+from notes import noted
 from scipy.spatial.distance import pdist
 
 import pointproc as pp
@@ -42,12 +44,12 @@ def test_projected_systems_are_read(system):
 
 
 def test_unknown_system():
-    with pytest.warns(pp.DataWarning, match="'plot grid' is not known"):
+    with pytest.raises(ValueError, match=r"'plot grid' is not known.*local"):
         pp.read(text("x,y", POINTS), PLOT, crs="plot grid")
 
 
 def test_web_mercator_doubles_lengths_at_sixty_degrees():
-    with pytest.warns(pp.DataWarning, match=r"they are (2|1\.99) times.*project=True"):
+    with pytest.raises(ValueError, match=r"they are (1\.99 to )?2 times.*project=True"):
         pp.read(text("x,y", moved(POINTS, 3857)), pp.Box((0, 1e7), (0, 1e7)), crs=3857)
 
 
@@ -59,8 +61,8 @@ def test_web_mercator_doubles_lengths_at_sixty_degrees():
 def test_projecting(header, system, named, window_too):
     outline = shapely.transform(PLOT, lambda points: moved(points, system))
     window = outline if window_too else PLOT.buffer(1e-3, join_style="mitre")
-    with pytest.warns(pp.DataWarning, match="projected from .* to WGS 84 / UTM zone 33N"):
-        pattern = pp.read(text(header, moved(POINTS, system)), window, crs=named, project=True)
+    pattern = pp.read(text(header, moved(POINTS, system)), window, crs=named, project=True)
+    noted(pattern, "projected from .* to WGS 84 / UTM zone 33N")
     np.testing.assert_allclose(pattern.points, POINTS, atol=1e-4, rtol=0)
     assert pattern.window.area == pytest.approx(10_000, rel=1e-4)
     assert (pattern.info["crs"], pattern.window.unit) == ("EPSG:32633", "m")
@@ -69,17 +71,58 @@ def test_projecting(header, system, named, window_too):
 @pytest.mark.parametrize(("lon", "lat"), [(179.9999, -17), (-70, -33), (20, 88)])
 def test_projected_distances_are_those_on_the_ground(lon, lat):
     points = np.array([[lon, lat], [(lon + 180.001) % 360 - 180, lat + 0.001]])
-    with pytest.warns(pp.DataWarning):
-        pattern = pp.read(text("lon,lat", points), project=True)
+    pattern = pp.read(text("lon,lat", points), project=True)
     true = pyproj.Geod(ellps="WGS84").inv(*points.flat)[2]
     assert pdist(pattern.points)[0] == pytest.approx(true, rel=0.007)
+
+
+def uniform_degrees(west, east, south, north):
+    return np.random.default_rng(1).uniform((west, south), (east, north), (60, 2))
+
+
+def worst_error(pattern, degrees):
+    first, second = np.triu_indices(len(degrees), 1)
+    true = pyproj.Geod(ellps="WGS84").inv(*degrees[first].T, *degrees[second].T)[2]
+    return np.abs(pdist(pattern.points) / true - 1).max()
+
+
+@pytest.mark.parametrize(
+    "region", [(-120, -75, 30, 46), (122, 146, 26, 44), (-76, -66, -55, -18), (95, 141, -10, 6)]
+)
+def test_a_wide_region_gets_a_projection_that_fits(region, tmp_path):
+    degrees = uniform_degrees(*region)
+    pattern = pp.read(text("lon,lat", degrees), project=True)
+    assert worst_error(pattern, degrees) < 0.01
+    pp.write(pattern, tmp_path / "a.csv")
+    assert pp.read(tmp_path / "a.csv").window.crs == pattern.window.crs
+
+
+def test_no_projection_fits_a_hemisphere():
+    with pytest.raises(ValueError, match="too widely"):
+        pp.read(text("lon,lat", uniform_degrees(-20, 140, -30, 70)), project=True)
+
+
+@pytest.mark.parametrize(
+    ("system", "region", "unit"),
+    [(3035, (-16.6, -16.5, 28.2, 28.3), None), (2263, (-74, -73.9, 40.7, 40.8), "ft")],
+)
+def test_shear_and_feet(system, region, unit):
+    degrees = uniform_degrees(*region)
+    points = crs.transformed(degrees, crs.LONGITUDE_LATITUDE, system)
+    if unit:
+        assert pp.read(text("x,y", points), crs=system).window.unit == unit
+    else:
+        with pytest.raises(ValueError, match=r"0\.96\d to 1\.04 times.*project=True"):
+            pp.read(text("x,y", points), crs=system)
+    pattern = pp.read(text("x,y", points), crs=system, project=True)
+    assert (pattern.window.unit, worst_error(pattern, degrees) < 0.001) == ("m", True)
 
 
 def test_projecting_what_needs_none():
     assert np.array_equal(
         pp.read(text("x,y", POINTS), PLOT, crs=32633, project=True).points, POINTS
     )
-    with pytest.warns(pp.DataWarning, match="nothing is projected"):
+    with pytest.raises(ValueError, match=r"cannot be projected.*crs="):
         pp.read(text("x,y", POINTS), PLOT, project=True)
     with pytest.raises(ValueError, match="Longitude must be x"):
         pp.read(text("x,y", np.array([[40, 120], [41, 121]])), project=True)
@@ -90,8 +133,7 @@ def test_window_in_degrees_beside_points_in_metres(tmp_path):
     (tmp_path / "plot.json").write_text(json.dumps(outline.__geo_interface__))
     pattern = pp.read(text("x,y", POINTS), tmp_path / "plot.json", crs=32633, project=True)
     assert pattern.window.area == pytest.approx(10_000, rel=1e-4)
-    with pytest.warns(pp.DataWarning, match="zone 33N"):
-        window = pp.read_window(tmp_path / "plot.json", project=True)
+    window = pp.read_window(tmp_path / "plot.json", project=True)
     assert window.area == pytest.approx(10_000, rel=1e-4)
 
 
@@ -115,8 +157,7 @@ def test_points_and_windows(tmp_path, layers, suffix):
     files = tmp_path / f"trees/a.{suffix}", tmp_path / f"plot/a.{suffix}"
     with pytest.raises(ValueError, match=r"geographic.*project=True"):
         pp.read(*files)
-    with pytest.warns(pp.DataWarning, match="zone 33N"):
-        pattern = pp.read(*files, project=True)
+    pattern = noted(pp.read(*files, project=True), "zone 33N")
     np.testing.assert_allclose(pattern.points, POINTS, atol=1e-4, rtol=0)
     assert pattern.types.tolist() == SPECIES
     assert pattern.window.area == pytest.approx(10_000, rel=1e-4)
@@ -137,9 +178,37 @@ def test_window_in_another_projection(tmp_path, layers):
     layers[0].to_file(tmp_path / "trees.shp")
     layers[1].to_crs(32632).to_file(tmp_path / "plot.shp")
     files = tmp_path / "trees.shp", tmp_path / "plot.shp"
-    with pytest.warns(pp.DataWarning, match="zone 32N"), pytest.raises(ValueError, match="outside"):
-        pp.read(*files)
-    assert len(pp.read(*files, project=True)) == 4
+    window, frame = pp.read_window(files[1]), layers[1].to_crs(32632)
+    assert window.crs == "EPSG:32632"
+    for pattern in (
+        noted(pp.read(*files), "window is transformed from .* zone 32N"),
+        pp.read(*files, project=True),
+        pp.read(files[0], window),
+        pp.read(files[0], frame),
+        pp.Pattern(layers[0], frame),
+        pp.read(files[0], PLOT.buffer(50)).subset(window=window),
+    ):
+        assert shapely.hausdorff_distance(pattern.window.geometry, PLOT) < 1e-3
+        assert pattern.info["crs"] == pattern.window.crs == "EPSG:32633"
+
+
+def test_points_take_the_system_of_their_window(tmp_path, layers):
+    layers[1].to_crs(3857).to_file(file := tmp_path / "plot.gpkg")
+    with pytest.raises(ValueError, match="does not keep lengths"):
+        pp.read(text("x,y", moved(POINTS, 3857)), file)
+    pattern = pp.read(text("x,y", moved(POINTS, 3857)), file, project=True)
+    np.testing.assert_allclose(pattern.points, POINTS, atol=1e-4, rtol=0)
+
+
+def test_layer_of_mixed_points_and_a_boolean_with_a_null(tmp_path, layers):
+    trees, file = layers[0][:3].copy(), tmp_path / "survey.gpkg"
+    trees.geometry = [shapely.multipoints(POINTS[:2]), *shapely.points(POINTS[2:])]
+    trees["sampled"] = pd.array([True, None, False], "boolean")
+    trees.to_file(file, layer="trees", promote_to_multi=False)
+    layers[1].to_file(file, layer="plot")
+    assert np.array_equal(pp.read(file, file).points, POINTS)
+    for value, rows in [(True, [0, 1]), ("true", [0, 1]), (False, [3])]:
+        assert np.array_equal(pp.read(file, file, where={"sampled": value}).points, POINTS[rows])
 
 
 def test_refusals(tmp_path, layers, monkeypatch):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from notes import noted
 
 import pointproc as pp
 from pointproc.cli import data
@@ -29,20 +30,20 @@ def test_plot_with_a_boundary_file():
 
 
 def test_outside_points_can_be_dropped():
-    with pytest.warns(pp.DataWarning, match="2 of the 3 points lie outside"):
-        pattern = read("x,y,type\n11,1,a\n10,10,b\n-1,1,c\n", drop_outside=True)
+    pattern = read("x,y,type\n11,1,a\n10,10,b\n-1,1,c\n", drop_outside=True)
+    noted(pattern, "2 of the 3 points lie outside")
     assert (pattern.types.tolist(), pattern.info["dropped"]) == (["b"], 2)
 
 
-@pytest.mark.parametrize(("drop", "count"), [(False, 4), (True, 2)])
-def test_duplicates(drop, count):
-    with pytest.warns(pp.DataWarning, match="2 of the points are duplicates"):
-        assert len(read("x,y\n1,2\n1,3\n1,2\n1,2\n", drop_duplicates=drop)) == count
+def test_duplicates():
+    text, message = "x,y\n1,2\n1,3\n1,2\n1,2\n", "2 of the points are duplicates"
+    with pytest.warns(pp.DataWarning, match=message):
+        assert len(read(text)) == 4
+    assert len(noted(read(text, drop_duplicates=True), message)) == 2
 
 
 def test_estimated_window():
-    with pytest.warns(pp.DataWarning, match="Results depend on the window"):
-        pattern = read("x,y\n0,0\n1,4\n2,1\n", None)
+    pattern = read("x,y\n0,0\n1,4\n2,1\n", None)
     assert pattern.window == pp.Box((-1, 3), (-2, 6))
     assert pattern.info["window_estimated"]
     with pytest.raises(ValueError, match="give the window"):
@@ -58,14 +59,12 @@ def test_z_is_used_or_declined():
 
 
 def test_constant_z_is_a_plane():
-    with pytest.warns(pp.DataWarning) as caught:
-        pattern = read("x,y,z\n1,2,0\n4,5,0\n", None)
-    assert "read as 2-D" in str(caught[0].message)
+    pattern = noted(read("x,y,z\n1,2,0\n4,5,0\n", None), "does not vary")
     assert pattern.info["columns"] == {"x": "x", "y": "y"}
 
 
 def test_units_that_disagree_with_the_window():
-    with pytest.warns(pp.DataWarning, match="neither is converted"):
+    with pytest.raises(ValueError, match="in cm and the window is in m"):
         read("x_cm,y_cm\n1,2\n", pp.Box((0, 5), (0, 5), unit="m"))
 
 
@@ -149,6 +148,8 @@ def test_geodataframe():
 def test_command_line_takes_the_file_after_the_window(window):
     parser = argparse.ArgumentParser()
     data.add_file(parser)
-    pattern = data.pattern_from(parser.parse_args(["--window", *window, f"{DATA}/clearing.csv"]))
+    pattern = data.read_data(
+        parser.parse_args(["--window", *window, f"{DATA}/clearing.csv"]), False
+    )[0]
     assert len(pattern) == 101
     assert "x from 'x', y from 'y', types from 'species'" in data.provenance(pattern)[0][1]

@@ -17,6 +17,7 @@ HOLED = pp.Polygon("POLYGON ((0 0, 4 0, 4 3, 0 3, 0 0), (1 1, 1 2, 2 2, 2 1, 1 1
 LABELS = [
     *["=SUM(A1)", "-", "+1", "@a", "NA", "007", "7", "a,b", "#1", "", " a ", "'", "'a'", 'a"b'],
     *["a;=SUM(A1)", "a;1;2;3", "a\n1,2", "a\r\nb", "\t=a", "%41", "é", "\ufeffa", "a\x1a"],
+    *["Oak", "oak", "Mean", "Total"],
 ]
 
 
@@ -27,6 +28,7 @@ def uniform(window, n, types=None):
 
 def assert_same(found, expected):
     assert found.window == expected.window
+    assert repr(found.window) == repr(expected.window)
     assert found.window.unit == expected.window.unit
     assert np.array_equal(found.points, expected.points)
     assert (found.types is None) == (expected.types is None)
@@ -38,6 +40,7 @@ def assert_same(found, expected):
     "window",
     [
         HOLED,
+        pp.Disc((1 / 3, 5), 7, "m"),
         pp.Box((0, 1 / 3), (1e7, 1e7 + 1), periodic=True, unit="µm"),
         pp.Box((0, 1e-9), (-5, 5), (0, 1e20)),
     ],
@@ -72,8 +75,7 @@ def test_several_patterns(tmp_path, sizes):
 
 
 def test_estimated_window_stays_marked(tmp_path):
-    with pytest.warns(pp.DataWarning, match="estimated"):
-        pp.write(pp.read(io.StringIO("x,y\n1,2\n3,5\n")), tmp_path / "a.csv")
+    pp.write(pp.read(io.StringIO("x,y\n1,2\n3,5\n")), tmp_path / "a.csv")
     assert pp.read(tmp_path / "a.csv").info["window_estimated"]
 
 

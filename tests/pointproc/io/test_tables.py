@@ -1,4 +1,4 @@
-"""Text tables as people save them. Each case runs through the careful and the quick reader."""
+"""Text tables as people save them."""
 
 import gzip
 import io
@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from notes import noted
 
 import pointproc as pp
 
@@ -65,12 +66,27 @@ SAME = {
     "write.table, shuffled subset": '"x" "y"\n' + labelled('"9"', '"2"', '"2.1"', sep=" "),
     "write.table, unquoted": "x\ty\n" + labelled(1, 2, 3, sep="\t"),
     "write.csv of a matrix": '"","V1","V2"\n' + labelled('"4"', '"2"', '"8"'),
+    "write.table, unquoted subset": "x y\n" + labelled(2, 5, 9, sep=" "),
     "pandas index": ",x,y\n" + labelled(0, 5, 2),
     "pandas without names": ",0,1\n" + labelled(0, 1, 2),
     "numbered tags": "#,x,y\n" + labelled("#1", "#7", "#9"),
     "quoted tags": "tag,x,y\n" + labelled('"#a"', '"%b"', "c"),
     "units between spaces": "x (m) y (m)\n" + SPACED,
     "row of units": "x,y\n(m),(m)\n" + ROWS,
+    "row of dashes": "x,y\n-,-\n" + ROWS,
+    "underlined": "x y\n(m) (m)\n--- ---\n" + SPACED,
+    "units among dashes": "id,x,y\n[-],m,m\n" + labelled(1, 2, 3),
+    "row of kinds": "NAME,x,y\nTYPE,numeric,numeric\n" + labelled("a", "b", "c"),
+    "doubled names": "id:id,X:X,Y:Y\n" + labelled(4, 9, 2),
+    "names after a label": "# Columns: dbh x y\n" + labelled(4, 9, 2, sep=" "),
+    "names with other separators": "# dbh, x, y\n# in metres\n" + labelled(4, 9, 2, sep=" "),
+    "names between spaces, above commas": "# dbh x y\n" + labelled(4, 9, 2),
+    "a name in each comment": "# 1 FLUX\n# 2 X_IMAGE along x\n# 3 Y_IMAGE along y\n"
+    + labelled(4, 9, 2, sep=" "),
+    "every row quoted whole": '"x,""y"""\n' + "".join(f'"{row}"\n' for row in ROWS.split()),
+    "footer after a NUL": CLEAN + "\0\nSize : 900\n",
+    "line ends in a note": "note,x,y\n" + labelled('"a\n\nb, c"', "d", '"e\nf"'),
+    "no-break spaces": "x\xa0y\n" + ROWS.replace(",", "\xa0"),
     "numbers in notes": "note,x,y\n" + labelled("a;1;2;3", "b;4;5;6", "c;7;8;9"),
 }
 
@@ -80,9 +96,7 @@ def test_same_as_a_clean_file(name):
     assert read(SAME[name]).points.tolist() == POINTS
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_encodings(encoding, pack):
     pattern = read(pack(TYPED.encode(encoding)))
@@ -91,10 +105,10 @@ def test_encodings(encoding, pack):
     assert pattern.window.unit == "µm"
 
 
-def test_code_page_is_named_only_where_it_could_matter():
-    assert read(TYPED.encode("cp1252"), types=False).window.unit == "µm"
-    with pytest.warns(pp.DataWarning, match="cp1252.*encoding="):
-        assert read(TYPED.encode("cp1252")).types[0] == "épicéa"
+def test_other_encodings_are_named_by_the_user():
+    with pytest.raises(ValueError, match='encoding="utf-16-le"'):
+        read(TYPED.encode("utf-16-le"))
+    assert read(TYPED.encode("utf-16-le"), encoding="utf-16-le").types[0] == "épicéa"
     assert read("x,y,type\n1,2,дуб\n".encode("cp1251"), encoding="cp1251").types[0] == "дуб"
 
 
@@ -181,6 +195,9 @@ def test_bad_coordinate_has_its_line(bad, header, row):
         ("Longitude,Latitude\n11.5,48.1\n", "Project"),
         ("decimalLongitude,decimalLatitude\n11.5,48.1\n", "Project"),
         ("x,y\n(deg),(deg)\n11.5,48.1\n", "Project"),
+        ("tag,x,y\n" + labelled("a", "b", "c") + "#d,7,8\n", "line 5 may be a comment"),
+        ("a,7,8\nb,5,6\ntag,x,y\n" + labelled("u", "v", "w"), "line 2 stands above the header"),
+        ("x y\n2 7 1\n5 3 8\n9 4 4\n", "one name short"),
         ("x (m),y (cm)\n1,2\n", "different units"),
         ("x,y\n1,2\0\n3,4\n", "not text"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
@@ -196,19 +213,16 @@ def test_refusals(text, message):
     ("text", "message"),
     [
         ("0,1\n" + ROWS.replace("-3", "-3.0").replace(",6", ",6.0"), "line 1.*pandas"),
-        ("x y\n" + labelled(2, 5, 9, sep=" "), "row names"),
-        ("x,y\n#7,8\n" + ROWS, "comment rows.*line 2"),
-        ("tag,x,y\n" + labelled("a", "b", "c") + "#d,7,8\n", "comment rows.*line 5"),
-        ("type,x,y\n" + labelled("oak", "Oak", "ash"), "look alike"),
-        ("type,x,y\n" + labelled("oak", "NA", "ash"), "'NA' is read as a type"),
+        ("x,y\n#7,8\n" + ROWS, "commented out.*line 2"),
+        ("tag,x,y\n" + labelled("a", "b", "c") + "# d,7,8\n", "commented out.*line 5"),
+        ("type,x,y\n" + labelled("oak", "Oak", "ash"), "'oak'.* is read as 'Oak'"),
+        ("type,x,y\n" + labelled("oak", "NA", "ash"), "kept as the type 'NA'"),
         ("type,x,y\n" + labelled("oak", "", "ash"), "kept as the type '.blank.'"),
-        ("a,7,8\nb,5,6\ntag,x,y\n" + labelled("u", "v", "w"), "2 of the rows above the header"),
-        ("z,x,y\n" + labelled(1, 5, 2), "z coordinate"),
+        ("z,x,y\n" + labelled(1, 5, 2), "is not used"),
     ],
 )
-def test_guesses_are_warned_of(text, message):
-    with pytest.warns(pp.DataWarning, match=message):
-        assert read(text).points.tolist() == POINTS
+def test_what_is_decided_is_noted(text, message):
+    assert noted(read(text), message).points.tolist() == POINTS
 
 
 def test_unnamed_last_column_is_not_row_names():
@@ -226,3 +240,10 @@ def test_file_over_a_mebibyte(sep, decimal):
     assert set(pattern.types) == {"007"}
     with pytest.raises(ValueError, match="line 9002"):
         read(text + "\n" + sep.join(["1", "NA", "a", "b"]))
+
+
+@pytest.mark.parametrize(("sep", "late", "value"), [(";", "7,5", 7.5), (",", '"1,207.5"', 1207.5)])
+def test_a_mark_that_first_shows_far_down(sep, late, value):
+    rows = [f"{k % 2000}{sep}{k // 2000}" for k in range(300_000)]
+    pattern = read("\n".join([f"x{sep}y", *rows, "", f"{late}{sep}3", "The end"]))
+    assert (len(pattern), pattern.points[-2:].tolist()) == (300_001, [[1999, 149], [value, 3]])
