@@ -80,8 +80,10 @@ def _check_image(dataset: Any) -> None:
                 raise ValueError("the image is a stack of several pages: save the mask as one")
 
 
-def from_image(file: Path | bytes, extent: Any = None, upper: bool = False) -> tuple[Any, Any]:
-    """Return the shape of a mask's file, and the coordinate system that it declares."""
+def from_image(
+    file: Path | bytes, extent: Any = None, upper: bool = False
+) -> tuple[Any, Any, bool]:
+    """Return the shape of a mask's file, the system that it declares, and if it is on a map."""
     from shapely import affinity
 
     with tiff.opened(file, "the mask cannot be read as a PNG or TIFF image") as dataset:
@@ -97,8 +99,8 @@ def from_image(file: Path | bytes, extent: Any = None, upper: bool = False) -> t
             "the outside to 0; or, for the whole image, give a box"
         )
     if placing.is_identity or extent is not None or shape.is_empty:
-        return _placed(shape, size, extent, upper), None
-    return affinity.affine_transform(shape, placing.to_shapely()), system and system.to_wkt()
+        return _placed(shape, size, extent, upper), None, False
+    return affinity.affine_transform(shape, placing.to_shapely()), system and system.to_wkt(), True
 
 
 def _extent(extent: Any, shape: tuple[int, ...]) -> Box:
@@ -151,15 +153,20 @@ class Mask(Polygon):
         self, array: Any, extent: Any = None, origin: str = "lower", unit: str | None = None
     ) -> None:
         upper, system = checks.one_of("origin", origin, ("lower", "upper")) == "upper", None
+        mapped = False
         if isinstance(array, str | os.PathLike) or hasattr(array, "read"):
             file = array.read() if hasattr(array, "read") else Path(array).resolve()
-            shape, named = from_image(file, extent, upper)
+            shape, named, mapped = from_image(file, extent, upper)
             system = crs.parsed(named)
             crs.check_lengths(system, np.reshape(shape.bounds, (2, 2)))
         else:
             inside = _binary(np.ma.filled(array, 0))
             shape = _placed(_shape([inside]), inside.shape, extent, upper)
         super().__init__(
-            shape, unit or getattr(extent, "unit", None) or (system and crs.unit_of(system))
+            shape,
+            unit
+            or getattr(extent, "unit", None)
+            or "px" * (extent is None and not mapped)
+            or (system and crs.unit_of(system)),
         )
         self.__dict__["crs"] = system and system.to_string()

@@ -104,6 +104,9 @@ class Window(abc.ABC):
     periodic: bool
     unit: str | None
     crs: str | None = None
+    _plots: tuple[
+        Any, ...
+    ] = ()  # the polygons that a file's window is the union of, and their names
 
     def _freeze(self, **attributes: object) -> None:
         if not isinstance(attributes["unit"], str | None):
@@ -114,7 +117,7 @@ class Window(abc.ABC):
                 f"the window's size, {self.volume:g}, is out of range: change the unit"
             )
 
-    def _labelled(self, **labels: str | None) -> Self:
+    def _labelled(self, **labels: Any) -> Self:
         """Return the same region with another `unit` or `crs`."""
         if all(getattr(self, name) == value for name, value in labels.items()):
             return self

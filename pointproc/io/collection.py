@@ -123,7 +123,11 @@ def _given(loaded: Loaded, groups: Mapping[Any, Rows], windows: Any) -> dict[Any
     by_text = {str(name): window for name, window in windows.items()}
     if lacking := [str(name) for name in groups if by_text.get(str(name)) is None]:
         raise ValueError(f"window has no entry for {listed(lacking)}, only {listed(by_text)}")
-    return {name: given_window(by_text[str(name)], loaded.options.crs) for name in groups}
+    found = {name: given_window(by_text[str(name)], loaded.options.crs) for name in groups}
+    return {
+        name: one._replace(shapes=()) if isinstance(one, Boundary) and one.window._plots else one
+        for name, one in found.items()
+    }
 
 
 def _windows(

@@ -116,8 +116,8 @@ def _delimiter(text: bytes, options: Options) -> str:
     return (preferred or fitting or [","])[0]
 
 
-def _without_comments(body: bytes, delimiter: str, layout: Layout) -> tuple[bytes, list[str]]:
-    """Return the lines with the comments blank, as their quotation marks need not match."""
+def _without_comments(body: bytes, delimiter: str, layout: Layout) -> tuple[bytes, list[Row]]:
+    """Blank the comments, as their quotes need not match. Return the rest, and them."""
     comments: list[Row] = []
     line, counted = layout.first_line - 1, 0
 
@@ -130,7 +130,7 @@ def _without_comments(body: bytes, delimiter: str, layout: Layout) -> tuple[byte
         return b"\n"
 
     body = _COMMENT.sub(blanked, body) if b"#" in body or b"%" in body or b"/" in body else body
-    return body, rows.about_comments(comments, layout)
+    return body, comments
 
 
 def _parsed(body: bytes, delimiter: str, decimal: str | None, layout: Layout) -> Any:
@@ -160,7 +160,9 @@ def _parsed(body: bytes, delimiter: str, decimal: str | None, layout: Layout) ->
     return frame.set_axis(layout.needed, axis=1)
 
 
-def _body(text: bytes, delimiter: str, decimal: str | None, layout: Layout) -> rows.Body:
+def _body(
+    text: bytes, delimiter: str, decimal: str | None, layout: Layout, all_rows: bool
+) -> rows.Body:
     first = layout.first_line
     start = sum(map(len, itertools.islice(io.BytesIO(text), first - 1)))
     # A header that is one name too long lets pandas take rows of any length.
@@ -168,7 +170,8 @@ def _body(text: bytes, delimiter: str, decimal: str | None, layout: Layout) -> r
     body = b"".join(
         [header, memoryview(text)[start:], b"\n" * (start < len(text) and text[-1:] != b"\n")]
     )
-    body, notes = _without_comments(body, delimiter, layout)
+    body, comments = _without_comments(body, delimiter, layout)
+    notes = rows.about_comments(comments, layout, all_rows)
     starts = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n")) + 1
     source.check_count(len(starts) - HEAD)  # leaving room for a footer
     frame, failure, lines = None, None, first + np.arange(len(starts) - 1)
@@ -216,4 +219,6 @@ def read_delimited(text: bytes, options: Options) -> Table:
     head, options = _head(text, delimiter), options._replace(delimiter=delimiter)
     layout = layout_of(head, options, spaced=delimiter == " ")
     mark, for_pandas = _marks(text, head, layout, options)
-    return rows.table_of(_body(text, delimiter, for_pandas, layout), layout, mark, options)
+    return rows.table_of(
+        _body(text, delimiter, for_pandas, layout, options.all_rows), layout, mark, options
+    )

@@ -70,8 +70,8 @@ def read_boundary(path: Any, layer: str | None = None) -> Boundary:
     """Read the window in a file of any format."""
     data = tiff.image_on_disk(path) or source.load(path, image=True).data
     if not isinstance(data, bytes) or data.startswith(tiff.IMAGE_SIGNATURES):
-        shape, system = mask.from_image(data)
-        return Boundary.of([shape], system or LOCAL, {})
+        shape, system, mapped = mask.from_image(data)
+        return Boundary.of([shape], system or LOCAL, {}, None if mapped else "px")
     if data.startswith(annotated.SIGNATURE):
         raise ValueError("it is an HDF5 or netCDF file, which holds no window")
     if gis.is_gis(data):
@@ -96,5 +96,7 @@ def read_boundary(path: Any, layer: str | None = None) -> Boundary:
     vertices = dataclasses.replace(table)
     vertices.keep(~np.isnan(table.values).all(axis=1))
     selection.check_complete(vertices, None)
+    if found := rings.one_in_each_row(table):
+        return found
     selection.as_points(table)
     return rings.boundary_of(table)

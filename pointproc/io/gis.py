@@ -87,7 +87,7 @@ def _layer(
         if len(fitting) > 1:
             raise ValueError(
                 f"the layers {listed(fitting)} could all be meant: choose one with "
-                + ("layer= (--layer)" if "Point" in shapes else "read_window(..., layer=)")
+                + ("layer= (--layer)" if "Point" in shapes else "a name such as FILE.gpkg:LAYER")
             )
         if fitting:
             return fitting[0]

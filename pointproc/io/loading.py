@@ -16,10 +16,12 @@ from pointproc.geometry.window import Window
 from pointproc.io import annotated, formats, placing, plots, selection, source, stored
 from pointproc.io.plots import Boundary
 from pointproc.io.request import Request
-from pointproc.tables import crs, several
+from pointproc.tables import crs, positions, several
 from pointproc.tables.columns import named_like_types
 from pointproc.tables.labels import Labels, text_of
 from pointproc.tables.names import is_a, position, unit_of
+from pointproc.tables.placeholders import stray_rows
+from pointproc.tables.status import is_status
 from pointproc.tables.types import as_types, unused_types
 
 Rows = NDArray[np.intp]
@@ -30,7 +32,7 @@ def _with_unit(window: Window, unit: str | None) -> Window:
     if unit and window.unit and (unit_of(window.unit) or unit) != unit:
         raise ValueError(
             f"its coordinates are in {unit} and the window is in {window.unit}: give the window in "
-            f"{unit}"
+            f"{unit}" + ", as Mask(file, size) (--pixel-size) does" * (window.unit == "px")
         )
     return window._labelled(unit=window.unit or unit)
 
@@ -58,6 +60,7 @@ class Loaded:
         """Keep the rows that are wanted and have a position. `by` is for several patterns."""
         table, options, request = self.table, self.options, self.request
         self._by = list(by or ())
+        selection.fill_down(table, self._by)
         self._left_out = selection.pick(table, options) if options.where else 0
         if by is None:
             selection.pick_replicate(table, replicate, bool(self._left_out))
@@ -111,10 +114,18 @@ class Loaded:
         """
         table, options = self.table, self.options
         selection.as_points(table)
+        if table.columns.form != "polar":
+            positions.check_not_centres(table.values, table.names)
         if not (options.all_rows or options.as_stored):
             names, axes = table.names, table.columns.axes
             parts = self._named(
-                lambda name, k: k not in constant and several.may_hold_several(name, names, axes)
+                lambda name, k: (
+                    k not in constant
+                    and (
+                        several.may_hold_several(name, names, axes)
+                        or several.names_image_files(table.labels[k])
+                    )
+                )
             )
             by = [names[index] for index in self._by]
             table.notes += several.check_one_pattern(parts, table.values, [*groups.values()], by)
@@ -128,8 +139,36 @@ class Loaded:
             self._placed = placing.Placed(table.values, *[crs.parsed(system)] * 2)
         else:
             self._placed = placing.in_lengths(table.values, system, options.project, bool(has_unit))
-        self.points = self._placed.points
+        self.points, unit = self._placed.points, table.columns.unit
+        declared = self._placed.source
+        if (
+            unit
+            and declared
+            and declared.is_projected
+            and unit != crs.unit_of(declared)
+            and not options.as_stored
+        ):
+            raise ValueError(
+                f"its coordinates are named as in {unit}, but {crs.name_of(declared)} is in "
+                f"{crs.unit_of(declared)}: name their system with crs= (--crs). {crs.SAY_LOCAL}"
+            )
+        if options.project and declared is None:
+            table.notes.append("nothing is projected, as the coordinates are plain lengths")
         table.notes += self._placed.notes
+
+    def _names_plots(self, name: str, index: int) -> bool:
+        """Tell whether a column says where a pattern's rows were searched for.
+
+        A species or a year does not: it may be absent from a plot that was searched.
+        """
+        of_places = several.tells_patterns_apart(name) and not is_a("time", name, "naming")
+        if index in self._by:
+            other = (
+                several.tells_patterns_apart(name) or named_like_types([name]) or is_status(name)
+            )
+            return of_places or not other
+        alone = not self._picked and len(self.table.labels[index].values) == 1
+        return of_places and (index in self._picked or alone)
 
     def windows(self, boundary: Boundary | None, groups: Mapping[Any, Any]) -> dict[Any, Framed]:
         """Return each pattern's part of a window, or else of the file's, in the points' system."""
@@ -139,16 +178,10 @@ class Loaded:
         system = placing.system_beside(boundary, table.values, self._placed)
         moved = crs.differ(target, system) and boundary.window.dimension == 2
         points = crs.transformed(self.points, target, system) if moved else self.points
-        naming = self._named(
-            lambda name, k: (
-                several.tells_patterns_apart(name)
-                or (k in self._by and not named_like_types([name]) and not is_a("status", name))
-            )
-        )
+        naming = self._named(self._names_plots)
         picked = any(table.names[index] in naming for index in self._picked)
-        own = plots.shared_out(boundary, points, groups, naming, picked)
-        if any(window is not boundary.window for window in own.values()):
-            table.notes.append("each plot has its own part of the window")
+        own, notes = plots.shared_out(boundary, points, groups, naming, picked)
+        table.notes += notes
         if moved and crs.differ(self._placed.source, system):
             table.notes.append(f"the window is transformed from {crs.name_of(crs.parsed(system))}")
         placed = {id(one): one for one in own.values()}
@@ -159,6 +192,12 @@ class Loaded:
 
     def estimate(self, rows: Any, shape: str | None) -> Framed:
         """Return a window that is estimated from some of the points."""
+        if shape != "outline" and len(stray := stray_rows(points := self.points[rows])):
+            lines = self.table.places(np.arange(len(self.points))[rows][stray])
+            raise ValueError(
+                f"{lines}: ({', '.join(f'{value:.9g}' for value in points[stray[0]])}) lies very "
+                f"far from the other points. Correct or remove it; if it is right, give the window"
+            )
         window, about = estimated(self.points[rows], shape, self.table.columns.form == "polar")
         return in_system(window, self._placed.target), about
 

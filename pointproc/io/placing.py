@@ -61,7 +61,10 @@ def alone(boundary: Boundary, project: bool) -> Window:
     window = boundary.window
     corners = np.transpose(window.bounds)[:, :2]
     placed = in_lengths(corners, boundary.crs, project, bool(window.unit))
-    return in_system(window._labelled(crs=placed.source and str(placed.source)), placed.target)
+    window = window._labelled(crs=placed.source and str(placed.source))
+    # `read_all` can still give each plot its own polygon, even where they touch.
+    plots = (boundary.shapes, boundary.columns) if boundary.shapes[1:] else ()
+    return in_system(window._labelled(_plots=plots), placed.target)
 
 
 def system_beside(boundary: Boundary, raw: Floats, placed: Placed) -> str | None:

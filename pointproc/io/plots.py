@@ -31,8 +31,8 @@ class Boundary(NamedTuple):
 
 
 def _key(label: str) -> str:
-    """Return what the ways to write one plot's name share, such as 7, 007 and 7.0."""
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"^(\d+)\.0+$", r"\1", likeness(label)))
+    """Return what the ways to write one plot's name share, such as 7, 007, 7.0 and Plot 7."""
+    return re.sub(r"^(?:plot[ _-]?)?0*(\d+)(?:\.0+)?$", r"\1", likeness(label))
 
 
 def _named(cells: Sequence[str], labels: Labels, groups: Groups) -> Owned:
@@ -49,7 +49,7 @@ def _named(cells: Sequence[str], labels: Labels, groups: Groups) -> Owned:
 
 def _by_name(
     boundary: Boundary, points: Floats, groups: Groups, table: Mapping[str, Labels]
-) -> Any:
+) -> tuple[Owned, str] | None:
     """Match by a column that both files have, or by another whose polygons then hold the points."""
     import shapely
 
@@ -59,29 +59,31 @@ def _by_name(
 
     pairs = [(one, other) for one in boundary.columns for other in table]
     for one, other in sorted(pairs, key=lambda pair: words(pair[0]) != words(pair[1])):
-        found = _named(boundary.columns[one], table[other], groups)
-        if words(one) == words(other) and all(found.values()):
-            return found
-        if all(hold(found[name], rows) for name, rows in groups.items()):
-            return found
+        found, same = (
+            _named(boundary.columns[one], table[other], groups),
+            words(one) == words(other),
+        )
+        if same and any(found.values()) and (lacking := [k for k in found if not found[k]]):
+            raise ValueError(
+                f"the window has no polygon whose {one!r} is {listed(map(str, lacking))}"
+            )
+        if same and all(found.values()):
+            return found, f"by the column {one!r}"
+        numbers_rows = "".join(words(one)) in ("id", "fid", "objectid", "index", "")
+        if not numbers_rows and all(hold(found[name], rows) for name, rows in groups.items()):
+            return found, f"by its column {one!r}"
     return None
 
 
 def _counts(shapes: Any, points: Floats, groups: Groups) -> NDArray[np.intp]:
-    """Count each pattern's points in each polygon, apart from those that lie in several."""
+    """Count each pattern's points in each polygon, apart from those on a side that two share."""
     import shapely
 
-    tree, counts = shapely.STRtree(shapes), np.zeros((len(groups), len(shapes)), np.intp)
-    for k, (name, rows) in enumerate(groups.items()):
-        own = shapely.points(points[rows][:, :2])
-        shape, point = shapely.STRtree(own).query(tree.geometries, "intersects")
+    counts = np.zeros((len(groups), len(shapes)), np.intp)
+    for k, rows in enumerate(groups.values()):
+        own = shapely.STRtree(shapely.points(points[rows][:, :2]))
+        shape, point = own.query(shapes, "intersects")
         counts[k] = np.bincount(shape[np.bincount(point)[point] == 1], minlength=len(shapes))
-        if len(shape) and not counts[k].any():
-            raise ValueError(
-                f"the points of {listed([str(name)])} lie in more than one of the window's "
-                f"polygons. Name the plots in that file as they are named here, or give a dict of "
-                f"windows by name"
-            )
     return counts
 
 
@@ -102,27 +104,42 @@ def _by_containment(shapes: Any, points: Floats, groups: Groups) -> Owned:
     }
 
 
+def _unnamed(boundary: Boundary) -> list[Any]:
+    """Return the different polygons, or the parts of a single one, if they do not overlap."""
+    import shapely
+
+    whole = boundary.window
+    shapes = list({shapely.normalize(shape).wkb: shape for shape in boundary.shapes}.values())
+    if shapes[1:] and shapely.area(shapes).sum() > 1.05 * whole.area:
+        raise ValueError(
+            "more than one of the window's polygons could be a plot's own, as they overlap. Name "
+            "every plot in that file as it is named here, or give a dict of windows by name"
+        )
+    return (
+        shapes
+        if shapes[1:] or not isinstance(whole, Polygon)
+        else [*shapely.get_parts(whole.geometry)]
+    )
+
+
 def shared_out(
     boundary: Boundary, points: Floats, groups: Groups, table: Mapping[str, Labels], picked: bool
-) -> dict[Any, Window]:
-    """Return each pattern's part of a window of several polygons, or else the whole.
+) -> tuple[dict[Any, Window], list[str]]:
+    """Return each pattern's part of a window of several polygons, or else the whole, and notes.
 
     The points are in the window's system, and `table` holds the columns that name their plots.
     `picked` says that other plots were left out.
     """
-    import shapely
-
     whole, shapes = boundary.window, list(boundary.shapes)
-    owned = _by_name(boundary, points, groups, table) if len(shapes) > 1 else None
-    if owned is None and table and isinstance(whole, Polygon) and (picked or len(groups) > 1):
-        distinct = {shapely.normalize(shape).wkb: shape for shape in shapes}
-        shapes = list(distinct.values()) if len(distinct) > 1 else shapely.get_parts(whole.geometry)
-        owned = _by_containment(shapes, points, groups) if len(shapes) > 1 else None
-        if owned and not picked and len(set(map(tuple, owned.values()))) == 1:
-            owned = None
-    return {
-        name: Polygon(merged([shapes[k] for k in owned[name]]), whole.unit)
-        if owned and 0 < len(owned[name]) < len(shapes)
-        else whole
-        for name in groups
+    owned, how = (_by_name(boundary, points, groups, table) if shapes[1:] else None) or ({}, "")
+    if not owned and table and (picked or len(groups) > 1) and (shapes := _unnamed(boundary))[1:]:
+        owned, how = _by_containment(shapes, points, groups), "by the points that lie in it"
+        owned = owned if picked or len(set(map(tuple, owned.values()))) > 1 else {}
+    parts = {name: own for name, own in owned.items() if 0 < len(own) < len(shapes)}
+    found = {
+        name: Polygon(merged([shapes[k] for k in own]), whole.unit) for name, own in parts.items()
     }
+    notes = [f"each plot is given its own part of the window, {how}"] * bool(found)
+    if not found and boundary.shapes[1:]:
+        notes.append(f"the window is all {len(boundary.shapes):,} of its polygons together")
+    return {name: found.get(name, whole) for name in groups}, notes

@@ -51,8 +51,10 @@ def given_window(window: Any, crs: Any) -> Boundary | str | None:
     if window is None or (is_shape(window) and not os.path.isfile(window)):
         return window
     if isinstance(window, str | os.PathLike):
-        with naming(window):
-            found = formats.read_boundary(window)
+        file, _, layer = str(window).rpartition(":")
+        layered = file.lower().endswith(".gpkg") and not os.path.exists(window)
+        with naming(file if layered else window):
+            found = formats.read_boundary(*((file, layer) if layered else (window,)))
     elif hasattr(window, "geom_type") and hasattr(window, "crs"):  # GeoPandas'
         names = getattr(window, "columns", ())
         columns = {
@@ -61,7 +63,7 @@ def given_window(window: Any, crs: Any) -> Boundary | str | None:
         found = features.boundary_of(window.geometry.to_numpy(), window.crs, columns)
     else:
         window = check_window(window)
-        found = Boundary(window, window.crs)
+        found = Boundary(window, window.crs, *window._plots)
     return found._replace(crs=LOCAL) if str(crs).lower() == LOCAL else found
 
 

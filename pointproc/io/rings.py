@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pointproc.geometry.disc import Disc
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Floats
 from pointproc.io.cells import is_number, number
@@ -97,6 +98,24 @@ def _shape(table: Table) -> Any:
             f"or remove it"
         )
     return Polygon(table.values).geometry if starts is None else _assembled(table, starts)
+
+
+def one_in_each_row(table: Table) -> Boundary | None:
+    """Return the plots of a table that gives each one's sides, or its centre and radius."""
+    import shapely
+
+    columns = {
+        table.names[k]: [values[c] for c in codes] for k, (codes, values) in table.labels.items()
+    }
+    radii = next((cells for name, cells in columns.items() if is_a("plot radius", name)), None)
+    if table.columns.form == "box":
+        shapes = list(shapely.box(*table.values[:, [0, 2, 1, 3]].T))
+    elif table.columns.form == "axes" and radii:
+        lengths = (number(cell.replace(",", "."), ".") for cell in radii)
+        shapes = [Disc(*both).geometry for both in zip(table.values, lengths, strict=True)]
+    else:
+        return None
+    return Boundary.of(shapes, table.system(), columns, table.columns.unit)
 
 
 def boundary_of(table: Table) -> Boundary:

@@ -14,6 +14,8 @@ from pointproc.io.cells import OTHER_MARK, Row, is_content, is_missing, is_numbe
 from pointproc.io.layout import Layout
 from pointproc.io.table import Options, Table
 from pointproc.tables.labels import Labels
+from pointproc.tables.names import words
+from pointproc.tables.several import tells_patterns_apart
 
 _LONGEST_FOOTER = 1000  # rows that could be points
 
@@ -44,8 +46,18 @@ def _is_point(cells: Sequence[str], layout: Layout) -> bool:
     return len(cells) >= len(layout.names) and all(_given(cells, layout))
 
 
-def about_comments(comments: Iterable[Row], layout: Layout) -> list[str]:
-    """Return a note on points that are commented out. Refuse a mark that may begin a label."""
+def about_comments(comments: Sequence[Row], layout: Layout, all_rows: bool) -> list[str]:
+    """Return a note on points that are commented out.
+
+    Refuse a mark that may begin a label, and a comment that heads the points of another plot.
+    """
+    for line, cells in () if all_rows else comments:
+        said = words(text := " ".join(cells).strip("#%/ "))
+        if 1 < len(said) < 4 and tells_patterns_apart(said[0]):
+            raise ValueError(
+                f"line {line}: the comment {text[:40]!r} seems to begin another image or plot. "
+                f"Name those in a column; or pool them with all_rows=True (--all-rows)"
+            )
     hidden = [row for row in comments if _is_point([row[1][0].lstrip("#%/ "), *row[1][1:]], layout)]
     for line, (first, *_) in hidden:
         if not layout.numbered and first.strip().lstrip("#%/")[:1].strip():

@@ -13,6 +13,7 @@ from pointproc.tables.crs import parsed
 from pointproc.tables.labels import likeness, text_of
 from pointproc.tables.names import listed, position
 from pointproc.tables.placeholders import placeholder_message, placeholder_rows
+from pointproc.tables.several import filled_down, tells_patterns_apart
 
 _DROP = "drop_missing=True (--drop-missing)"
 _FLAGS = {"true": ("true", "t", "1", "1.0"), "false": ("false", "f", "0", "0.0")}
@@ -31,6 +32,15 @@ def checked_where(where: Any) -> dict[str | int, list[Any]]:
         key: [value] if isinstance(value, str | bytes) or not np.iterable(value) else list(value)
         for key, value in where.items()
     }
+
+
+def fill_down(table: Table, by: Sequence[int]) -> None:
+    """Give the name of a plot, where it stands only in its first row, to the rows below."""
+    for index, labels in table.labels.items():
+        name = table.names[index]
+        if (index in by or tells_patterns_apart(name)) and (filled := filled_down(labels)):
+            table.labels[index] = filled
+            table.notes.append(f"each name in {name!r} is taken to hold for the rows below it")
 
 
 def spell_alike(table: Table, index: int, options: Options) -> None:

@@ -27,6 +27,7 @@ _FOREIGN = {
     b"BZh9": "compressed with bzip2: unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz: unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it, or use gzip",
+    b"\xff\xd8\xff": "a JPEG image, which blurs a mask: save it as PNG or TIFF",
     b"%PDF": "a PDF: export the table as CSV",
 }
 

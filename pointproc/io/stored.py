@@ -29,6 +29,9 @@ _MARK = "# pointproc {} "
 _RISKY = re.compile(r"""[=+\-@\s'"#]|$""")
 # A spreadsheet that splits at semicolons would begin a cell here, inside our quotation marks.
 _INNER_FORMULA = re.compile(r';[\s"]*[=+\-@]')
+_OTHER_FORMATS = (
+    "xlsx", "xls", "parquet", "geojson", "json", "dat", "tsv", "h5ad", "gpkg", "shp", "zarr",
+)  # fmt: skip
 _DTYPES: dict[str, Any] = {"i": np.int64, "u": np.uint64, "f": float}
 
 
@@ -154,16 +157,7 @@ def write(pattern: Pattern | Sequence[Pattern] | Patterns, path: PathLike) -> No
 def check_output(path: PathLike) -> Path:
     """Return the path if a pattern can be written there."""
     checked = check_writable(path)
-    if checked.suffix.lower() in (
-        ".xlsx",
-        ".xls",
-        ".parquet",
-        ".geojson",
-        ".json",
-        ".dat",
-        ".tsv",
-        ".h5ad",
-    ):
+    if checked.suffix.lower()[1:] in _OTHER_FORMATS:
         raise ValueError(
             f"patterns are written as CSV: end the name with .csv or .csv.gz, not {checked.suffix}"
         )

@@ -112,7 +112,9 @@ def _body(content: Sequence[Row], layout: Layout, options: Options) -> rows.Body
 
     found, width = layout.columns, len(layout.names)
     below = [row for row in content if row[0] >= layout.first_line]
-    notes = rows.about_comments((row for row in below if rows.is_comment(row[1], layout)), layout)
+    notes = rows.about_comments(
+        [row for row in below if rows.is_comment(row[1], layout)], layout, options.all_rows
+    )
     below = [row for row in below if not rows.is_comment(row[1], layout)]
     picking = (position(layout.names, one) for one in (*(options.by or ()), *options.where))
     used, columns = {*found.axes, found.types, *picking}, {}

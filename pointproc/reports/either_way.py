@@ -6,6 +6,8 @@ both ways, and only the findings that agree are reported.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pointproc.geometry.inputs.gaps import gap_message
 from pointproc.geometry.inputs.outline import outline
 from pointproc.geometry.pattern import Pattern
@@ -66,7 +68,7 @@ def examined_either_way(
 ) -> EitherWay:
     """Examine a pattern again, in a window that leaves out its gaps."""
     dimension, without = pattern.window.dimension, None
-    if dimension == 2:
+    if dimension == 2 and len(np.unique(pattern.points[:1000], axis=0)) > 3:
         tight = pattern._accepted(outline(pattern.points, _SPAN))
         without = examined(work, tight, None, factor, "outline-")
     return EitherWay(with_gap, without, dimension)

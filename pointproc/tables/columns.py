@@ -9,6 +9,7 @@ from pointproc.tables.depth import unused_z
 from pointproc.tables.names import (
     axis_of,
     degrees_axis,
+    is_a,
     listed,
     mentions,
     position,
@@ -187,6 +188,9 @@ def _position(
             columns = (*columns[:2], z)
         flat = 4 if form == "box" else 2 if form == "axes" else len(columns)
         return Position(form, columns[:flat] if chosen[2] is False else columns)
+    for angle, length in ((x, y), (y, x)):
+        if is_a("azimuth", names[angle], "polar filler"):
+            return Position("polar", (angle, length))
     angular = [names[index] for index in (x, y) if degrees_axis(names[index])]
     if angular and not project:
         raise degrees_error(f"the column {angular[0]!r} holds degrees")

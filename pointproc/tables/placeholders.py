@@ -1,5 +1,7 @@
 """Numbers such as -9999, which stand for a value that was not measured."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,6 +35,20 @@ def placeholder_rows(values: Floats, zeros: bool = True) -> NDArray[np.intp]:
     extent = (high - low).max() * (1 + 30 / len(rest))
     far_nines = (nines[rows] & (gap > 0.1 * extent)).any(axis=1)
     return rows[far_nines | (gap[:, :2].max(axis=1) > 0.5 * extent)]
+
+
+def stray_rows(points: Floats) -> NDArray[np.intp]:
+    """Return the few rows, if any, that lie ten times further out than the rest extend."""
+    some = np.sort(points[:: len(points) // 10**4 + 1], axis=0)
+    if len(some) < 20:
+        return np.empty(0, np.intp)
+    low, high = some[len(some) // 50 + 1], some[-(len(some) // 50) - 2]
+    reach = 10 * (high - low).max() or np.inf
+    far = (
+        np.abs(axis - middle) > reach
+        for axis, middle in zip(points.T, (low + high) / 2, strict=True)
+    )
+    return np.flatnonzero(functools.reduce(np.logical_or, far))
 
 
 def placeholder_message(point: Floats) -> str:

@@ -69,12 +69,24 @@ def degrees(names: Sequence[str]) -> list[Position]:
     return [Position("degrees", pair) for pair in zip(x, y, strict=False)]
 
 
-def _polar(names: Sequence[str]) -> list[Position]:
+def polar(names: Sequence[str]) -> list[Position]:
+    """Return the pairs of an azimuth and a distance."""
     angles, lengths = (
         [index for index, name in enumerate(names) if is_a(role, name, "polar filler")]
         for role in ("azimuth", "distance")
     )
     return [Position("polar", (angle, length)) for angle in angles for length in lengths]
+
+
+def check_not_centres(points: Floats, names: Sequence[str]) -> None:
+    """Refuse coordinates that are those of the stations from which the points were surveyed."""
+    some = points[:: len(points) // 10**4 + 1]
+    if (found := polar(names)) and len(np.unique(some, axis=0)) < len(some) / 2:
+        x, y = (names[index] for index in found[0].columns)
+        raise ValueError(
+            f"most of its points share their coordinates, which seem to be those of a plot's "
+            f"centre. To read the azimuth and distance, give x={x!r}, y={y!r} (--x {x!r} --y {y!r})"
+        )
 
 
 def candidates(names: Sequence[str]) -> list[Position]:
@@ -84,12 +96,16 @@ def candidates(names: Sequence[str]) -> list[Position]:
         or [Position("axes", columns) for columns in _sets(names, "array axes")]
         or [Position("box", columns) for columns in _sets(names, "box")]
         or [Position("corner and size", columns) for columns in _sets(names, "corner and size")]
-        or _polar(names)
+        or polar(names)
     )
 
 
 def _from_polar(values: Floats, names: Sequence[str]) -> tuple[Floats, list[str]]:
     angle, length = values.T
+    if "slope" in without_units(names[1]):
+        raise ValueError(
+            f"{names[1]!r} is measured along the slope: convert it to a level distance"
+        )
     largest = np.abs(angle).max(initial=0)
     if mentions("radian", names[0]) or (len(angle) >= 10 and largest <= 2 * np.pi):
         unit, circle = "radians", 2 * np.pi

@@ -1,5 +1,6 @@
 """Columns that show a table to hold several images, plots or times on top of each other."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ Floats = NDArray[np.float64]
 
 _MOST_VALUES = 6
 _MOST_POINTS = 10**5  # from which the overlap is judged
+_IMAGE_FILE = re.compile(r"(?i)\.(tiff?|qptiff|png|jpe?g|svs|ndpi|czi|nd2|lif|lsm|vsi|oib|mrxs)\b")
 _HULLS, _IN_A_HULL = 100, 100
 
 
@@ -33,7 +35,22 @@ class SeveralPatterns(ValueError):
 
 def tells_patterns_apart(name: str) -> bool:
     """Tell whether a column is named like one of images, plots or times."""
-    return any(is_a(role, name, "naming") for role in ("pattern", "tile", "zone"))
+    return any(is_a(role, name, "naming") for role in ("pattern", "time", "tile", "zone"))
+
+
+def names_image_files(labels: Labels) -> bool:
+    """Tell whether a column holds the names of images, whatever it is called itself."""
+    return all(_IMAGE_FILE.search(value) for value in labels.values[:20] if value)
+
+
+def filled_down(labels: Labels) -> Labels | None:
+    """Return a column with each name in the rows below it, if it stands only in the first."""
+    if "" not in labels.values or not len(labels.codes):
+        return None
+    named = labels.codes != labels.values.index("")
+    if not named[0] or named.sum() != len(labels.values) - 1 or named.mean() > 0.5:
+        return None
+    return labels.take(np.maximum.accumulate(np.arange(len(named)) * named))
 
 
 def is_of_design(name: str) -> bool:
@@ -162,6 +179,7 @@ def check_one_pattern(
         numbers_rows = len(points) >= 8 and len(values) > 0.75 * len(points)
         if len(values) < 2 or numbers_rows or all(is_a("outline", value) for value in values):
             continue
+        labels = filled_down(labels) or labels
         named, divides = np.array([bool(value) for value in labels.values]), False
         for rows in groups:
             codes, plane = labels.codes[rows], points[rows, :2]

@@ -4,15 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pointproc.tables.labels import Labels, where_option
-from pointproc.tables.names import is_a, listed, mentions
+from pointproc.tables.names import is_a, listed, mentions, words
 
 _MOST_VALUES = 6
 _NO, _YES = ("0", "0.0", "false", "f", "no", "n"), ("1", "1.0", "true", "t", "yes", "y")
 
 
+def _plain(name: str) -> str:
+    """Return a name without the year, number or suffix that tells censuses apart."""
+    return " ".join(word for word in words(name) if not word.isdecimal() and word not in ("x", "y"))
+
+
 def is_status(name: str) -> bool:
     """Tell whether a column is named like one that marks rows to leave out."""
-    return any(is_a(role, name) for role in ("status", "condition", "object", "on tissue"))
+    return any(is_a(role, _plain(name)) for role in ("status", "condition", "object", "on tissue"))
 
 
 def off_tissue(name: str, labels: Labels) -> tuple[NDArray[np.bool_], list[str]]:
@@ -38,8 +43,8 @@ def _unwanted(name: str, labels: Labels) -> tuple[str, list[str]] | None:
         which = listed((v for v, bad in zip(values, marked, strict=True) if bad), _MOST_VALUES)
         return f"says that {counts[marked].sum():,} of the rows {what} ({which})", alive or ranked
     coded = all(len(v) < 3 or v.lower() in _NO + _YES or not v.strip("0123456789.") for v in values)
-    if is_a("status", name) and (coded or alive):
-        flags = _NO if mentions("dead", name) else _YES
+    if is_a("status", _plain(name)) and (coded or alive):
+        flags = _NO if is_a("death", _plain(name)) else _YES
         wanted = alive or [value for value in ranked if value.lower() in flags] or ranked[:1]
         which = listed(values, _MOST_VALUES)
         return f"holds {which}, so some rows may be no part of the pattern", wanted

@@ -56,13 +56,13 @@ _TABLE = {
         clusterlabel leiden louvain featurename gene""",
     # Columns that tell patterns apart: one of these words, alone or with a `naming` word.
     "pattern": """image img imageid imagenumber imagenb file filename slide sample specimen section
-        core tmacore well patient subject donor scene series acquisition library batch roi plot
-        plotid transect parcelle parcela flache frame slice plane time timepoint t positiont census
-        year survey""",
+        core tmacore well patient subject donor scene series acquisition library batch roi plot plt
+        plotid transect station pointid parcelle parcela flache flaeche fläche slice plane""",
+    "time": "frame time timepoint t positiont census year survey",
     "subject": "patient subject donor participant individual animal mouse rat case",
     "group": "group treatment arm cohort genotype diagnosis",
     # So do these, but beside global coordinates they are parts of one pattern.
-    "tile": "fov field fieldofview tile quadrat subplot",
+    "tile": "fov field fieldofview tile quadrat subplot subp block",
     # So do these, but one may surround another.
     "zone": "region analysisregion site stand",
     # The first of each set does not, beside the others: localisation microscopy builds one image
@@ -79,6 +79,7 @@ _TABLE = {
     "condition": "condition treecondition state health vitality vigor vigour fate zustand etat",
     "dead": """dead d died snag stump gone missing prior fallen downed removed harvested cut lost
         tot mort morte muerto""",
+    "death": "dead isdead mortality",
     "alive": "alive live living a l",
     "object": "objecttype objectclass objectkind",
     "not a cell": "annotation tmacore tile root image region",
@@ -97,6 +98,7 @@ _TABLE = {
     "title": "data trees points cells locations positions coordinates pattern map",
     # Columns of a window's table that tell its rings apart, and that mark the holes.
     "ring": "id ring part piece group polygon poly selection l1 l2 l3 region roi shape path",
+    "plot radius": "radius plotradius",
     "sign": "sign",
     "hole": "hole ishole",
     # The first of each set is how the unit is printed.

@@ -135,6 +135,8 @@ def from_frame(frame: Any, types: Any, dimension: int | None, has_unit: bool) ->
                 f"row {rows[0]}: {placeholder_message(values[rows[0]])}. Remove such rows; if "
                 f"they are real, pass the coordinates as an array"
             )
+        if not polar:
+            positions.check_not_centres(points, names)
         crs.check_lengths(system, points, crs.IN_GEOPANDAS)
         if system is None and not (found.unit or has_unit or polar):
             crs.check_not_degrees(points, crs.IN_GEOPANDAS, _SAY_LENGTHS)

@@ -59,6 +59,13 @@ def test_a_mask_is_read_by_its_stored_values(tmp_path, monkeypatch, dtype, how):
     assert pp.read_window(tmp_path / "a.tif") == pp.Mask(PIXELS)
 
 
+def test_pixels_are_not_taken_for_microns(tmp_path):
+    Image.fromarray(PIXELS).save(tmp_path / "a.png")
+    (tmp_path / "a.csv").write_text("x (µm),y (µm)\n1,2\n", encoding="utf-8")
+    with pytest.raises(ValueError, match="--pixel-size"):
+        pp.read(tmp_path / "a.csv", tmp_path / "a.png")
+
+
 def test_a_palette_whose_0_is_white_and_black_on_a_clear_ground(tmp_path):
     image = Image.fromarray(PIXELS.astype(np.uint8))
     image.putpalette([255, 255, 255, 255, 0, 0])

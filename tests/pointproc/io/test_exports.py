@@ -78,6 +78,8 @@ def test_one_pattern_is_read_as_one(text):
         ("STATUSCD", 1, 2),
         ("Alive", True, False),
         ("dead", "no", "yes"),
+        ("Mortality", 0, 1),
+        ("Status_2019", "live", "dead"),
         ("Condition", "sound", "snag"),
         ("Object type", "Cell", "TMA core"),
     ],

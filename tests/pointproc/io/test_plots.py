@@ -36,6 +36,8 @@ def mistyped(labels):
         {"Plot": np.arange(1200) % 6, "x": X + 200 * (np.arange(1200) % 6 % 5), "y": Y},
         {"fov": np.arange(1200) % 300, "x": X, "y": Y},
         {"Region": HALF, "x": X, "y": Y},
+        {"Label": np.where(HALF, "a.tif", "b.tif"), "x": X, "y": Y},
+        {"PLT_CN": HALF, "x": X, "y": Y},
     ],
 )
 def test_patterns_that_overlap(columns):
@@ -143,3 +145,71 @@ def test_species_and_years_share_all_the_polygons(tmp_path):
         assert {one.window.area for one in found.values()} == {1200}
     union = dict.fromkeys("ABC", pp.read_window(window))
     assert pp.read_all(table(**trees()), "plot", union)["A"].window.area == 1200
+
+
+def test_a_species_keeps_the_plots_that_lack_it(tmp_path):
+    columns = {**trees(), "species": np.where(np.arange(1200) % 6, "ash", "yew")}
+    window = saved(tmp_path, "csv", plot=list("ABC"))
+    assert pp.read(table(**columns), window, where={"species": "yew"}).window.area == 1200
+    assert pp.read_all(table(**columns), "species", window)["yew"].window.area == 1200
+
+
+def test_a_plot_with_no_polygon_gets_no_other(tmp_path):
+    shapes, columns = [shapely.box(0, 0, side, side) for side in (40, 30)], trees(spread=0)
+    window = saved(tmp_path, "csv", shapes, plot=list("AB"))
+    with pytest.raises(ValueError, match="no polygon whose 'plot' is 'C'"):
+        pp.read_all(table(**columns), "plot", window)
+    with pytest.raises(ValueError, match="Name every plot"):
+        pp.read(table(**columns), window, where={"plot": "C"})
+    window = saved(tmp_path, "csv", shapes, id=[1, 2], name=["Plot 2", "Plot 1"])
+    found = pp.read_all(table(**{**columns, "plot": HALF + 1}), "plot", window)
+    assert noted(found[1], "column 'name'").window.area == 900
+
+
+def test_plots_that_touch_in_a_layer_of_several(tmp_path):
+    frame = saved(tmp_path, "frame", [shapely.box(k, 0, k + 20, 20) for k in (0, 20, 40)])
+    for layer in ("plots", "stands"):
+        frame.to_file(file := tmp_path / "a.gpkg", layer=layer)
+    for window in (f"{file}:plots", pp.read_window(file, layer="plots")):
+        assert pp.read_all(table(**trees(spread=20)), "plot", window)["B"].window.area == 400
+
+
+@pytest.mark.parametrize(
+    ("columns", "area"),
+    [
+        ({"xmin": [0, 100, 200], "xmax": [20, 120, 220], "ymin": 0, "ymax": 20}, 400),
+        ({"x": [10, 110, 210], "y": 10, "radius": 15}, 706.86),
+    ],
+)
+def test_a_row_for_each_plot(tmp_path, columns, area):
+    (tmp_path / "a.csv").write_text(table(plot=list("ABC"), **columns).read())
+    found = pp.read_all(table(**trees()), "plot", tmp_path / "a.csv")
+    assert found["C"].window.area == pytest.approx(area, rel=1e-4)
+
+
+def test_plots_named_above_their_rows():
+    names = np.where(np.arange(1200) % 400, "", np.repeat(list("ABC"), 400))
+    with pytest.raises(ValueError, match="'Plot' has 3 values"):
+        pp.read(table(Plot=names, x=X, y=Y))
+    assert len(noted(pp.read_all(table(Plot=names, x=X, y=Y), "Plot")["B"], "rows below")) == 400
+    with pytest.raises(ValueError, match=r"line 4.*'Plot B'"):
+        pp.read(io.StringIO("x,y\n# Plot A\n1,2\n# Plot B\n3,4\n"))
+
+
+def test_coordinates_of_the_centre_beside_azimuth_and_distance():
+    columns = {
+        "Plot": HALF,
+        "Easting": 500 * HALF,
+        "Northing": 7,
+        "Azimuth": 3.6 * X,
+        "Distance": Y,
+    }
+    with pytest.raises(ValueError, match=r"plot's centre.*x='Azimuth', y='Distance'"):
+        pp.read_all(table(**columns), "Plot")
+    found = pp.read_all(table(**columns), "Plot", x="Azimuth", y="Distance")
+    assert np.hypot(*found[0].points.T) == pytest.approx(Y[::2])
+
+
+def test_a_mistyped_coordinate_is_named():
+    with pytest.raises(ValueError, match=r"line 2: \(50000, .* very far"):
+        pp.read(table(x=[50_000, *(500_000 + X[1:])], y=Y))
