@@ -36,7 +36,7 @@ SECTIONS = {
     "two-stage": (two_stage.tables, 3000),
     "clusters": (clusters.tables, 400),
     "uneven": (uneven.tables, 400),
-    "windows": (windows.tables, 400),
+    "windows": (windows.tables, 300),
     "report": (report.tables, 400),
     "types": (mixing.tables, 400),
     "images": (images.tables, 400),

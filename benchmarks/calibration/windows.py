@@ -8,7 +8,7 @@ import pointproc as pp
 from benchmarks import pages
 from benchmarks.calibration.rows import Run, cells, recorded
 
-_FEWER = 100
+_FEWER = 40
 _SQUARE, _DISC = shapely.box(0, 0, 1, 1), pp.Disc((0, 0), 0.6).geometry
 _CONVEX = {
     "Square": _SQUARE,
@@ -54,12 +54,11 @@ def tables(run: Run) -> str:
     for n in (60, 250):
         tests = run(one_test, [{"plot": plot, "n": n} for plot in plots])
         columns += [cells(tests.mean(key), True) for key in ("stopped", "rejected")]
-    reports = run(one_report, [{"plot": plot, "n": 250} for plot in plots], replications=_FEWER)
+    reports = run(one_report, [{"plot": plot, "n": 250} for plot in _GAPPED], replications=_FEWER)
+    columns.append([""] * len(_CONVEX) + cells(reports.mean("false"), True))
     header = (
         "Plot",
         *(f"{what}, n = {n}" for n in (60, 250) for what in ("Stopped", "Rejected")),
         f"Report finds a departure, n = 250 ({_FEWER} patterns)",
     )
-    return pages.table(
-        header, zip(plots, *columns, cells(reports.mean("false"), True), strict=True)
-    )
+    return pages.table(header, zip(plots, *columns, strict=True))
