@@ -16,7 +16,7 @@ from mcmc.files import PathLike
 from mcmc.journal import Journal
 from mcmc.progress import Progress
 from mcmc.rng import Seed, as_stream
-from mcmc.workers import as_executor, check_stop, on_executor, on_threads, worker_count
+from mcmc.workers import as_executor, check_stop, on_executor, on_threads, spend, worker_count
 
 T = TypeVar("T")
 
@@ -105,6 +105,7 @@ class Runner:
         memory.require(8.0 * shape[0] * shape[1] * shape[2], "the draws", "keep fewer, and thin")
         if draws * thin >= 2**62:
             raise ValueError(f"{draws} draws, {thin} updates apart, would never finish")
+        spend(len(chains) * draws * thin, "updates")
         out = np.empty(shape)
         segments = [
             Segment(chain, rows, thin, draws * thin, [] if keep else None)
@@ -183,6 +184,7 @@ class Runner:
 
         `about` describes the tasks in a checkpoint, with any parameters that they depend on.
         """
+        spend(len(tasks), unit)
         results: list[Any] = [None] * len(tasks)
         if self._journal:
             self._begin({"label": label, "tasks": len(tasks), "about": dict(about or {})})

@@ -29,9 +29,28 @@ def check_stop() -> None:
         raise Stopped
 
 
+def _budgets() -> list[Any]:
+    return [signal for signal in getattr(_local, "stops", ()) if hasattr(signal, "spend")]
+
+
+def spend(count: int, unit: str) -> None:
+    """Charge work that is about to be done to any budget, and give up if that is overdrawn."""
+    for budget in _budgets():
+        budget.spend(count, unit)
+    check_stop()
+
+
+def can_afford(count: int, unit: str) -> bool:
+    """Tell whether any budget allows for some further work."""
+    return all(budget.allows(count, unit) for budget in _budgets())
+
+
 @contextlib.contextmanager
 def stopping_when(signal: Any) -> Iterator[None]:
-    """Make `check_stop` also heed an object with ``is_set()``, here and in threads started here."""
+    """Make `check_stop` also heed an object with ``is_set()``, here and in threads started here.
+
+    One that also has ``spend(count, unit)`` and ``allows(count, unit)`` is a budget.
+    """
     before = getattr(_local, "stops", ())
     _local.stops = (*before, signal)
     try:

@@ -15,7 +15,7 @@ from pointproc.geometry.pattern import Pattern
 from pointproc.io.cells import is_number
 from pointproc.io.provenance import source_of
 from pointproc.models.cox.model import CoxModel
-from pointproc.summaries.envelopes import ADJUSTMENTS, envelope
+from pointproc.summaries.envelopes import envelope
 from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
 from pointproc.summaries.pair_envelopes import Envelopes
 from pointproc.summaries.summary import ALL
@@ -38,10 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--adjusted",
         action="store_true",
-        help="use a two-stage test, which allows for the fitting",
-    )
-    group.add_argument(
-        "--adjustment", choices=ADJUSTMENTS, help="which such test (default: balanced)"
+        help="allow for the fitting by a two-stage test, in place of regression",
     )
     group.add_argument(
         "--random-labelling",
@@ -93,7 +90,6 @@ def _residuals(arguments: argparse.Namespace, pattern: Pattern, session: running
     """Test the residuals of a fit, by default that of uniform points, against a covariate."""
     for option in (
         "adjusted",
-        "adjustment",
         "random_labelling",
         "between",
         "all_pairs",
@@ -155,7 +151,7 @@ def run(arguments: argparse.Namespace) -> bool:
     running.check_outputs(arguments)
     read, warnings = data.read_data(arguments, several=False)
     pattern = data.for_printing(read, warnings, uses_window=not arguments.random_labelling)
-    adjusted, count = arguments.adjustment or arguments.adjusted, arguments.simulations
+    adjusted, count = arguments.adjusted or None, arguments.simulations
     count = count if count is not None else 99 if adjusted else 999
     with running.session(arguments) as session:
         if arguments.against:
@@ -214,8 +210,7 @@ def run(arguments: argparse.Namespace) -> bool:
             )
             lines.append(("Fit", f"{name} by {model.method}: {values}"))
         running.show("\n".join(wording.paragraph(words, label) for label, words in lines))
-        hint = " Ask for it with --adjusted." * (not several and test.conservative)
-        running.show(f"Seed         {session.seed}\n\n{wording.paragraph(f'{test}{hint}')}")
+        running.show(f"Seed         {session.seed}\n\n{wording.paragraph(str(test))}")
     if arguments.plot and several:
         running.pyplot()
         running.save_figure(test.plot(), arguments.plot)

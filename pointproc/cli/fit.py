@@ -52,8 +52,8 @@ def add_estimator(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--correction",
         choices=("none", "border", "expand", "periodic"),
-        help="for points outside the window: none (default), expand or border; with the "
-        "pseudolikelihood, border (default), none or periodic",
+        help="for points outside the window: none, expand (the default if beta is estimated) or "
+        "border; with the pseudolikelihood, border (default), none or periodic",
     )
     group.add_argument(
         "--search",
@@ -124,17 +124,19 @@ def fitted(
             "--r-min and --r-max belong to thomas, matern-cluster and log-gaussian-cox"
         )
     method, ties, precision = arguments.method or "mle", arguments.ties, arguments.precision
-    correction = arguments.correction or default_correction(method)
+    fixed_n, searched = not (arguments.random_n or arguments.beta), dict(arguments.search or ())
+    model = None if searched or models.needs_radius(family, keywords) else family(**keywords)
+    usual = default_correction(method, pattern, model, fixed_n, False, arguments.checkpoint)
+    correction = arguments.correction or usual
     if correction == ("periodic" if method == "mle" else "expand"):
         other = "pseudolikelihood; for a torus use --periodic" if method == "mle" else "mle"
         raise ValueError(f"--correction {correction} belongs to --method {other}")
-    fixed_n = not (arguments.random_n or arguments.beta or correction == "expand")
-    searched = dict(arguments.search or ())
-    if not (searched or models.needs_radius(family, keywords)):
+    fixed_n = fixed_n and correction != "expand"
+    if model is not None:
         if method != "mle":
-            return pseudolikelihood(pattern, family(**keywords), correction, ties), None
+            return pseudolikelihood(pattern, model, correction, ties), None
         how = {"correction": correction, **session.keywords()}
-        return mle(pattern, family(**keywords), fixed_n, ties, precision, session.seed, **how), None
+        return mle(pattern, model, fixed_n, ties, precision, session.seed, **how), None
     from pointproc.fit.profiling import Profiler, Refit
     from pointproc.fit.search.heights import Setting
 

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--budget",
         type=float,
         metavar="SECONDS",
-        help="for fitting and checking models (default: 60)",
+        help="of work, counted and not timed (default: 60)",
     )
     trends.add_arguments(parser.add_argument_group("covariates that may explain the density"))
     joint.add_design(parser.add_argument_group("many images"))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mcmc import checks
 from pointproc.fit.numerics.intervals import CoreInterval
 from pointproc.geometry.identity import pattern_identity
+from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.ties import RULES
@@ -33,6 +34,18 @@ def smallest_distance(nearest: Floats) -> float:
             f"allows: drop the duplicates, or choose a model without a core"
         )
     return float(nearest.min())
+
+
+def check_duplicates(pattern: Pattern) -> None:
+    """Refuse so many duplicates, beyond those of rounding, that they would pass for attraction."""
+    least = 0.1 * math.sqrt(len(pattern))  # a tenth of the noise in a count of pairs
+    if (repeated := repeats(pattern.points)).sum() > least and pattern._recording.excess(4) > least:
+        first = ", ".join(f"{value:.9g}" for value in pattern.points[np.argmax(repeated)])
+        raise ValueError(
+            f"{duplicates_message(repeated)}, the first at ({first}), and would be taken for "
+            f"attraction. Keep one point at each position, with drop_duplicates=True "
+            f"(--drop-duplicates) in reading; or fit Poisson, which counts them all"
+        )
 
 
 class Observation:
@@ -104,6 +117,8 @@ class Observation:
             self.t = round(float(series.close_pairs(self.process, self.observed)))
             self.tied_pairs = abs(round(float(series.close_pairs(self.process, other))) - self.t)
         self._check_possible()
+        if self.process.range and self.process.locations is None:
+            check_duplicates(pattern)
         self.simulated, self.start = self.process, (self.points, self.types)
         self.outside: Process | None = None
         self.correction, self.border = correction, 0.0

@@ -58,6 +58,7 @@ class Profiler:
         if n < 2:
             raise ValueError(f"a fit needs at least two points, and the pattern has {n}")
         likelihood.checked_precision(precision, n)
+        observation.check_duplicates(setting.pattern)
         self._given, self._precision, self._options = setting, precision, options
         self._setting = setting = self._checked(setting)
         grid = {k: candidates.checked_values(k, v) for k, v in searched.items() if v is not None}
@@ -129,9 +130,10 @@ class Profiler:
             observed = then.setting.observed(model, collapses)
             return likelihood.fitted(observed, self._precision, runner.stream, then.options())
         if not self._simulated:
-            return pseudo.solve(pattern, model, correction, ties)
+            return pseudo.solve(pattern, model, correction, ties, robust=True)
         observed = self._setting.observed(model, collapses)
-        return likelihood.solve(runner, observed, runner.stream.child(0), self._precision)
+        found = likelihood.solve(runner, observed, runner.stream.child(0), self._precision)
+        return found._allowing_for_clusters()
 
     def _ranked(self, runner: Runner, ratios: Floats) -> heights.Ranking:
         screening, setting, simulated = self._screening, self._setting, self._simulated
@@ -224,6 +226,7 @@ def profile(
     >>> found.best.model.R, found.p_value < 0.01
     (0.7, True)
     """
-    setting = Setting(pattern, fixed_n, ties, correction or default_correction(method))
+    correction = correction or default_correction(method, pattern, None, fixed_n, False, checkpoint)
+    setting = Setting(pattern, fixed_n, ties, correction)
     options = RunOptions(workers, progress, checkpoint, executor)
     return Profiler(setting, model, {"R": R, **searched}, method, precision, options).run(rng)

@@ -19,6 +19,7 @@ from pointproc.geometry.inputs.gaps import gap_message, has_gap
 from pointproc.geometry.inputs.subsets import smaller_window, wanted_types
 from pointproc.geometry.inputs.systems import in_system
 from pointproc.geometry.polygon import Polygon
+from pointproc.geometry.recording import Recording, recording_of
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables.labels import Labels, text_array, text_of
 from pointproc.tables.types import MOST_CLASSES, measured_error
@@ -181,7 +182,8 @@ class Pattern:
         return cls.__new__(cls)._set(points, window, types, info)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._trusted, (self.points, self.window, self.types, self._info)
+        known = {key: value for key, value in vars(self).items() if key == "_recording"}
+        return self._trusted, (self.points, self.window, self.types, self._info), known or None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a pattern cannot be changed; make a new one")
@@ -216,6 +218,28 @@ class Pattern:
         if "window_gap" in self._info or not self._info.get("window_estimated"):
             return bool(self._info.get("window_gap"))
         return has_gap(self.points, self.window)
+
+    @functools.cached_property
+    def _recording(self) -> Recording:
+        return recording_of(self.points, self.window)
+
+    @functools.cached_property
+    def _distinct(self) -> "Pattern":
+        """The pattern with each position once, if rounding does not explain its duplicates."""
+        if self._recording.excess(1) <= 0:
+            return self
+        found = self._part(~repeats(self.points), self.window)
+        found._info["merged"] = self._recording.duplicates
+        found.__dict__.update(_recording=self._recording, _distinct=found)
+        return found
+
+    def _recorded_like(self, data: "Pattern") -> "Pattern":
+        """Return a simulation as it would have been recorded with some data, in their window."""
+        if not data._recording.step:
+            return self
+        local = data._recording.rounded(self.window._to_local(self.points), self.window)
+        found = Pattern._trusted(self.window._from_local(local), self.window, self.types, {})
+        return found._part(~repeats(found.points), self.window) if "merged" in data._info else found
 
     def _accepted(self, window: Window | None = None) -> "Pattern":
         """Return the pattern with its window, or another, put beyond doubt."""

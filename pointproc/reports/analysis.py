@@ -46,8 +46,13 @@ class Analysis:
     comparison: types.Section | None
     seed: int
     budget: float
-    has_covariates: bool
+    covariates: list[str] | None  # the names of the user's coefficients, if there is a trend
     gap: EitherWay | None
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether the user gave a trend. It is in every model."""
+        return self.covariates is not None
 
     @property
     def best(self) -> Trial | None:
@@ -65,7 +70,9 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
             f"a report needs at least {_LEAST_POINTS} points in a pattern, and there are "
             f"{len(pattern)}"
         )
-    untyped = Pattern._trusted(pattern.points, pattern.window, None, pattern.info)._accepted()
+    untyped = (
+        Pattern._trusted(pattern.points, pattern.window, None, pattern.info)._accepted()._distinct
+    )
     trend = prepared(Poisson(trend=trend), untyped, searched=True).trend
     comparison = None if group is None else types.comparison(work, images, group, subject)
     structure = examined(work, untyped, trend, 1 + typed)
@@ -74,7 +81,7 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
     found = structure.trend
     box = trials.central_box(untyped) if structure.spacing.departures and not gap else None
     fitted = untyped if box is None else trials.part_in(untyped, box)
-    own = trend._pinned(pattern.window) if trend and found and found.own else None
+    own = trend._pinned(pattern.window) if trend else None
     polynomial = Trend.polynomial(fitted, found.degree) if found and found.degree else None
     ranking = [] if gap else trials.ranked(work, fitted, joined(own, polynomial), structure.spacing)
     name = image if isinstance(data, Patterns) else None
@@ -90,6 +97,6 @@ def analysed(work: Work, data: Any, trend: Trend | None, group: Any, subject: An
         comparison,
         work.seed,
         work.budget,
-        trend is not None,
+        None if trend is None else [k for k, value in trend._by_name().items() if value is None],
         gap,
     )

@@ -102,9 +102,10 @@ def made(
         work.close()
     given = {k: written(v, k) for k, v in asked.items() if v is not None and v is not BUDGET}
     found = Report(analysis, said, Call(lines, given))
-    if any("time budget" in trial.failure for trial in analysis.trials):
+    if any("share of the budget" in trial.failure for trial in analysis.trials):
         warn(
-            "some models ran out of time, and are left out: raise budget= (--budget)",
+            "some models took more than their share of the budget, and are left out: raise "
+            "budget= (--budget)",
             PerformanceWarning,
         )
     if not found.converged:
@@ -143,8 +144,8 @@ def report(
     group, subject : str, optional
         Columns of the design of several patterns, as in `fit.compare_groups`.
     budget : float
-        Seconds for fitting and checking models, apart from compiling. A model that takes over a
-        quarter of them is left out, and the page says so.
+        Seconds of work on one core. They are counted and not timed, so a busy machine gives the
+        same page. A model that would take over a quarter is left out, and the page says so.
     workers, progress, checkpoint, executor : optional
         As in `fit.mle`. Each later stage has a checkpoint of its own, named after the first.
     **reading

@@ -14,61 +14,32 @@ from mcmc.runner import Runner
 from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats, ball_volume, covered
+from pointproc.geometry.window import Floats, ball_volume
 from pointproc.models.process import Process
 from pointproc.reports.scores import Scores
 from pointproc.reports.work import Effort, Work
 from pointproc.samplers import methods
 from pointproc.samplers.replicates import Pilot
+from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.bins import Bins
+from pointproc.summaries.conditioning import Matched, conditioned, least_simulations
 from pointproc.summaries.summary import radii_for
 
 _PAIR_STEPS, _NEAREST_STEPS = 48, 32
 _HALVES = 8
 
 
-def rounding_of(pattern: Pattern) -> float:
-    """Return the step to which the coordinates were rounded, or 0 if it is too fine to matter."""
-    window = pattern.window
-    spacing = (window.volume / len(pattern)) ** (1 / window.dimension)
-    offsets = pattern.points[:: len(pattern) // 10**4 + 1] - pattern.points[0]
-    gaps = np.diff(np.sort(offsets, axis=0), axis=0)
-    least = gaps[gaps > 1e-5 * spacing].min(initial=math.inf)
-    for step in least / np.arange(1, 11):
-        if not 1e-4 * spacing < step < spacing / 2:  # any coarser, and it is a planted grid
-            continue
-        step = (
-            np.ptp(offsets[:, 0]) / round(np.ptp(offsets[:, 0]) / step)
-            if np.ptp(offsets[:, 0])
-            else step
-        )
-        if (np.abs(offsets / step - np.round(offsets / step)) < 0.01).all():
-            return float(f"{step:.12g}")
-    return 0.0
-
-
 class Statistics:
     """L, G and any scores of a pattern. To be compared with simulations they need no correction."""
 
     def __init__(self, pattern: Pattern, effort: Effort, scores: Sequence[Scores] = ()) -> None:
-        self.pattern, self.scores, self.rounding = pattern, scores, rounding_of(pattern)
+        self.pattern, self.scores = pattern, scores
         widest, near = (radii_for(pattern, None, k)[-1] for k in (effort.neighbours, 3))
         # An odd factor keeps the distances off those of rounded coordinates.
         self.r = 0.99991 * widest * (np.arange(1, _PAIR_STEPS + 1) / _PAIR_STEPS) ** 1.5
         self.near = 0.99991 * near * np.arange(1, _NEAREST_STEPS + 1) / _NEAREST_STEPS
         self._bins, self._near_bins = Bins(self.r), Bins(self.near)
-
-    def rounded(self, pattern: Pattern) -> Pattern:
-        """Record a simulation as the data were. A point that would leave the window stays."""
-        if not self.rounding:
-            return pattern
-        window, origin = pattern.window, self.pattern.points[0]
-        moved = origin + np.round((pattern.points - origin) / self.rounding) * self.rounding
-        inside = covered(
-            window._region(), (moved - window.low) * (1 - 1e-12) + 1e-13 * np.array(window.lengths)
-        )
-        return Pattern._trusted(np.where(inside[:, None], moved, pattern.points), window, None, {})
 
     def __call__(self, pattern: Pattern) -> Arrays:
         window, n = pattern.window, len(pattern)
@@ -82,6 +53,7 @@ class Statistics:
         return {
             "L": (k / ball_volume(1, window.dimension)) ** (1 / window.dimension),
             "G": np.cumsum(self._near_bins.histogram(nearest, np.ones(n))) / max(n, 1),
+            "n": np.array([n]),
             "scores": np.concatenate([[], *(scores(pattern) for scores in self.scores)]),
         }
 
@@ -107,8 +79,10 @@ class Compared:
     pairs: Floats
     nearest: Floats
     scores: Floats
+    counts: Floats
     problems: list[str]
     example: Pattern
+    fixed_n: bool
 
     def of_pairs(self, rows: Any) -> Floats:
         """Return p-values for some rows, by the extreme rank length of L and G together."""
@@ -139,6 +113,15 @@ class Compared:
         ]
 
     @property
+    def miscount(self) -> str:
+        """Say if the simulations do not reproduce the number of points."""
+        own, low, high = self.counts[0], self.counts[1:].min(), self.counts[1:].max()
+        wrong = not low <= own <= high and not self.fixed_n
+        return f"its simulations have {low:,} to {high:,} points, and the data have {own:,}" * bool(
+            wrong
+        )
+
+    @property
     def misfit(self) -> float:
         """The mean square of the data's departures from the simulations, in their spreads."""
         curves = np.hstack([self.pairs, self.nearest])
@@ -147,12 +130,19 @@ class Compared:
         return float(np.mean(misses**2)) if misses.size else 0.0
 
 
-def _measured(statistics: Statistics, make: Callable[[Any], Pattern], task: Any) -> Arrays:
-    return statistics(statistics.rounded(make(task)))
+def _measured(statistics: Statistics, matched: Matched | None, pattern: Pattern) -> Arrays:
+    return {**statistics(pattern), **({"matched": matched(pattern)} if matched else {})}
 
 
-def _wrapped(process: Process, found: tuple[Floats, Any]) -> Pattern:
-    return process.pattern(found[0].copy(), found[1], {})
+def _simulated(
+    measure: Callable[[Pattern], Arrays], make: Callable[[Any], Pattern], task: Any
+) -> Arrays:
+    return measure(make(task))
+
+
+def _wrapped(process: Process, data: Pattern, found: tuple[Floats, Any]) -> Pattern:
+    pattern = clipped(process.pattern(found[0].copy(), found[1], {}), data.window)
+    return pattern._recorded_like(data)
 
 
 def _simulations(
@@ -161,7 +151,7 @@ def _simulations(
     """Return what makes a pattern from each of some tasks, the tasks, and any problems."""
     if isinstance(process := null.process, Process) and process.interacts:
         pilot = Pilot(runner, process, methods.choose(process, "auto"), stream.child(0))
-        make = functools.partial(_wrapped, process.portable())
+        make = functools.partial(_wrapped, process.portable(), pattern)
         return make, pilot.several(runner, count), [pilot.problem] if pilot.problem else []
     replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
     return replica, [stream.child(1, k) for k in range(count)], problems
@@ -170,8 +160,16 @@ def _simulations(
 def compared(
     work: Work, stage: str, statistics: Statistics, null: nulls.Null, count: int
 ) -> Compared:
-    """Simulate a hypothesis. Each `stage` has random numbers of its own."""
+    """Simulate a hypothesis. Each `stage` has random numbers of its own.
+
+    If it is a fit, the curves are conditioned on the statistics that it matches.
+    """
     pattern, process = statistics.pattern, null.process
+    matched = nulls.matched_by(null.fit, pattern) if null.fit else None
+    measure = functools.partial(_measured, statistics, matched)
+    own = measure(pattern)
+    if matched and count < (least := least_simulations(len(own["matched"]))):
+        count = least
     assert process is not None
 
     def identity() -> dict[str, Any]:
@@ -181,10 +179,16 @@ def compared(
     with Runner(work.seed, work.options(stage), identity) as runner:
         stream = runner.stream.child(9, *stage.encode())
         make, tasks, problems = _simulations(runner, pattern, null, stream, count)
-        task = functools.partial(_measured, statistics, make)
+        task = functools.partial(_simulated, measure, make)
         found = [
-            statistics(pattern),
+            own,
             *runner.map(task, tasks, stage, "patterns", process.describe()),
         ]
     pairs, nearest, scores = (np.array([one[key] for one in found]) for key in ("L", "G", "scores"))
-    return Compared(statistics, pairs, nearest, scores, problems, make(tasks[-1]))
+    # A checkpoint of release 0.1 holds neither the counts nor those statistics.
+    counts = np.array([one.get("n", own["n"])[0] for one in found])
+    if all("matched" in one for one in found):
+        given = np.array([one["matched"] for one in found])
+        pairs, nearest = conditioned(pairs, given), conditioned(nearest, given)
+    fixed_n = getattr(process, "counts", None) is not None or null.fit is None
+    return Compared(statistics, pairs, nearest, scores, counts, problems, make(tasks[-1]), fixed_n)

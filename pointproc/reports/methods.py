@@ -68,10 +68,10 @@ def paragraph(analysis: Analysis) -> str:
         assert best.check is not None
         said.append(
             f"Each was checked by a global envelope test with {len(best.check.test.shares) - 1} "
-            f"simulations, which is conservative for a fitted model, and those that passed came "
-            f"first. A Gibbs model that failed was tried again, given the points within its range "
-            f"of the edge. Intervals allow for any search for a radius, but not for the choice of "
-            f"model."
+            f"simulations, conditioned by regression on the statistics that the fit matches. Those "
+            f"that passed, and reproduced the number of points, came first. A Gibbs model was "
+            f"tried with and without points outside the window. Intervals allow for any search "
+            f"for a radius, but not for the choice of model."
         )
     said += ["The residuals are those of Baddeley et al. 2005."] * bool(best)
     if analysis.mixing:
@@ -107,16 +107,21 @@ def _best_model(analysis: Analysis) -> list[str]:
         "# The best model by itself",
         f"pattern = data{'' if analysis.image is None else f'[{analysis.image!r}]'}",
     ]
+    if "merged" in analysis.fitted.info:
+        lines.append("first = numpy.unique(pattern.points, axis=0, return_index=True)[1]")
+        lines.append("pattern = pp.Pattern(pattern.points[numpy.sort(first)], pattern.window)")
     if box is not None and isinstance(analysis.pattern.window, Polygon):
         (x0, x1), (y0, y1) = box.bounds
         lines.append(f"part = pattern.window.geometry & shapely.box({x0}, {y0}, {x1}, {y1})")
         lines.append("pattern = pattern.subset(window=part)")
     elif box is not None:
         lines.append(f"pattern = pattern.subset(window=pp.Box{box.bounds})")
-    if trend and trend.own and box is not None:
+    if analysis.has_covariates and box is not None:
         lines.append("# Each Raster in trend needs its extent, as the window is now smaller")
     if trend and trend.degree:
-        lines.append(f"trend {'+' * trend.own}= pp.Trend.polynomial(pattern, {trend.degree})")
+        lines.append(
+            f"trend {'+' * analysis.has_covariates}= pp.Trend.polynomial(pattern, {trend.degree})"
+        )
     return [*lines, f"fit = {code}{'.best' * code.startswith('pp.fit.profile')}", "print(fit)"]
 
 
@@ -129,5 +134,5 @@ def script(analysis: Analysis, call: Call) -> str:
         if section and section.code:
             lines += ["", f"# {title}", f"print({section.code})"]
     body = "\n".join(lines)
-    imports = [f"import {name}" for name in ("functools", "shapely") if f"{name}." in body]
+    imports = [f"import {name}" for name in ("functools", "numpy", "shapely") if f"{name}." in body]
     return "\n".join([*imports, "import pointproc as pp", "", body])

@@ -62,7 +62,7 @@ def _estimates(estimates: dict[str, dict[str, Any]]) -> Table:
             (high - low) / 4 if high - low < 8 * abs(one["estimate"]) else abs(one["estimate"]) / 2
         )
         ends = "-" if math.isnan(low) else wording.span(low, high, scale)
-        own, below, above = ("-" if math.isnan(error) else f"{error:.1g}" for error in errors)
+        own, below, above = ("-" if math.isnan(e) else wording.error(e, scale) for e in errors)
         rows.append(
             [name, wording.digits(one["estimate"], scale), ends, f"{own} ({below}, {above})"]
         )
@@ -110,7 +110,12 @@ def _groups(section: Section, unit: str | None) -> Part:
 def _locations(analysis: Analysis, best: dict[str, Any] | None) -> list[Part]:
     structure = [" ".join(sentences.density(analysis)), " ".join(sentences.spacing(analysis))]
     tables = [_ranking(analysis), *([_estimates(best["parameters"])] if best else [])]
-    models = [" ".join(sentences.model(analysis)), *filter(None, [sentences.quick(analysis)])]
+    models = [
+        " ".join(sentences.model(analysis)),
+        " ".join(sentences.covariates(analysis)),
+        sentences.quick(analysis),
+    ]
+    models = list(filter(None, models))
     return [
         Part("structure", "Density and spacing", structure, figures.structure(analysis)),
         Part(

@@ -10,7 +10,7 @@ from typing import Any
 
 from mcmc.files import PathLike, check_writable, replacing
 from mcmc.version import versions
-from pointproc.fit.results import wording
+from pointproc.fit.results import report, wording
 from pointproc.fit.results.fit import FORMAT_VERSION
 from pointproc.fit.results.strict import records, strict
 from pointproc.io.provenance import source_line, source_of
@@ -25,7 +25,7 @@ _EDGES = (
     "these estimates assume that no points lie outside the window. For a plot in a larger stand, "
     'add correction="expand" to the fit in the Python below'
 )
-_NO_TIME = "there was no time for intervals: raise budget= (--budget)"
+_NO_TIME = "the budget left no room for intervals: raise budget= (--budget)"
 
 
 def _test(test: Test | None) -> dict[str, Any] | None:
@@ -78,6 +78,7 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
         if trial.intervals
         else [_NO_TIME]
     )
+    notes += report.open_ends(fit) if trial.intervals else []
     notes += [_EDGES] * (
         trial.criterion == "AIC"
         and not fit.pattern.window.periodic
@@ -93,10 +94,16 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
 
 
 def _types(section: types.Section | None) -> dict[str, Any] | None:
-    if section is None or section.result is None:
-        return section and {"R": section.radius, "failure": section.failure}  # type: ignore[return-value]
-    pairs = records(section.result._mixing.columns("mixing"))
-    return {"R": section.radius, "p_value": types.overall_p_value(section), "pairs": pairs}
+    if section is None:
+        return None
+    found = {
+        "R": section.radius,
+        "p_value": types.overall_p_value(section),
+        "separated": section.separated,
+    }
+    if section.result is None:
+        return {**found, "failure": section.failure}
+    return {**found, "pairs": records(section.result._mixing.columns("mixing"))}
 
 
 class Report:

@@ -1,11 +1,16 @@
 """The findings of a report in plain sentences."""
 
+import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from pointproc.fit.joint.pseudo import TOO_WIDE
+from pointproc.fit.numerics.intervals import Ends
+from pointproc.fit.results import wording
 from pointproc.fit.results.report import describe_data
+from pointproc.geometry.inputs.duplicates import merged_note
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.io.provenance import window_words
 from pointproc.reports import types
@@ -24,6 +29,7 @@ _VERDICTS = {
     "mixed": "The points keep their distance at short range, and cluster at longer range",
 }
 _MOST_DEPARTURES = 2
+_MOST_NAMED = 5
 
 
 def p_value(test: Test) -> str:
@@ -63,7 +69,7 @@ def data(analysis: Analysis) -> list[str]:
         )
     if analysis.mixing:
         found.append("Until the section on types, the points of all types are taken together.")
-    if step := analysis.structure.uniform.compared.statistics.rounding:
+    if step := analysis.structure.uniform.compared.statistics.pattern._recording.step:
         found.append(
             f"The coordinates are rounded to {step:.4g}, and so are those of all simulations."
         )
@@ -73,7 +79,11 @@ def data(analysis: Analysis) -> list[str]:
 def reading(analysis: Analysis) -> str:
     """Say what was decided in reading the data."""
     info = analysis.pattern.info
-    notes = [*info.get("notes", ()), "" if analysis.gap else window_words(info)]
+    notes = [
+        *info.get("notes", ()),
+        *merged_note(analysis.fitted.info),
+        "" if analysis.gap else window_words(info),
+    ]
     return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes if note)
 
 
@@ -115,7 +125,7 @@ def density(analysis: Analysis) -> list[str]:
             "Uneven density and clustering cannot be told apart in these data: a crowded area may "
             "be a favourable place, or just a large cluster. "
             + (
-                "Your covariates do not decide it, and are left out of the models."
+                "Your covariates do not decide it."
                 if analysis.has_covariates
                 else "Covariates, such as a map of the soil, could decide."
             ),
@@ -158,6 +168,8 @@ def outcome(trial: Trial) -> str:
     """Say in a few words how a model did in its check."""
     if trial.failure or trial.check is None:
         return f"Left out: {trial.failure.rstrip('.')}."
+    if miscount := trial.check.compared.miscount:
+        return f"Fails: {miscount}"
     return f"{'Passes' if trial.passes else 'Fails'} ({p_value(trial.check.test)})"
 
 
@@ -167,17 +179,44 @@ def model(analysis: Analysis) -> list[str]:
     if best is None or best.check is None:
         return ["None of the models could be fitted and checked. The table of models says why."]
     name, check = best.candidate.name, p_value(best.check.test)
-    trend = " with a trend" * (analysis.structure.trend is not None)
+    trend = " with a trend" * (best.fit.model.trend is not None)
     if best.passes:
         return [
             f"The best model is {name}{trend}, in which {MEANINGS[name]}.",
             f"It passes its check ({check}): patterns simulated from it look like the data.",
         ]
+    fault = best.check.compared.miscount or f"the data have {departures(best.check)} ({check})"
     return [
         "None of the models that were tried passes its check, so do not rely on their estimates.",
-        f"The nearest is {name}{trend}, in which {MEANINGS[name]}. Compared with it, the data have "
-        f"{departures(best.check)} ({check}).",
+        f"The nearest is {name}{trend}, in which {MEANINGS[name]}. Compared with it, {fault}."
+        if not best.check.compared.miscount
+        else f"The nearest is {name}{trend}, in which {MEANINGS[name]}; but {fault}.",
     ]
+
+
+def covariates(analysis: Analysis) -> list[str]:
+    """Say what the best model makes of each of the user's covariates."""
+    best, said = analysis.best, []
+    for name in (analysis.covariates or [])[:_MOST_NAMED] if best else ():
+        assert best is not None
+        if name not in best.fit.estimate:
+            continue
+        value, ends = best.fit.estimate[name], Ends(*best.intervals.get(name, (math.nan,) * 2))
+        scale = (ends.high - ends.low) / 4
+        if math.isnan(scale):
+            said.append(f"The coefficient of {name} is {value:.3g}, with no interval.")
+            continue
+        sense = "rises" if ends.low > 0 else "falls" if ends.high < 0 else "is not shown to change"
+        verdict = f"The density {sense} with {name}"
+        verdict = (
+            f"Whether the density changes with {name} is undecided"
+            if ends.is_undecided(0)
+            else verdict
+        )
+        interval = wording.span(ends.low, ends.high, scale)
+        written = wording.digits(value, scale)
+        said.append(f"{verdict}: its coefficient is {written} (95% interval {interval}).")
+    return said
 
 
 def _counted(columns: dict[str, Any], name: str) -> tuple[int, int, int]:
@@ -185,24 +224,49 @@ def _counted(columns: dict[str, Any], name: str) -> tuple[int, int, int]:
     return len(values), int((found & (values > 0)).sum()), int((found & (values < 0)).sum())
 
 
+def _named(pairs: list[tuple[Any, Any]]) -> str:
+    names = [f"{a!s:.30} and {b!s:.30}" for a, b in pairs[:_MOST_NAMED]]
+    return "; ".join(names) + f"; and {len(pairs) - len(names):,} more" * (len(names) < len(pairs))
+
+
+def _untested(columns: dict[str, Any], known: Collection[Any] = ()) -> list[str]:
+    """Count and name the pairs of types that have no test, and of which nothing else is known."""
+    pairs = zip(columns["a"], columns["b"], columns["p_value"], strict=True)
+    lacking = [(a, b) for a, b, p in pairs if math.isnan(p) and (a, b) not in known]
+    count = f"{len(lacking):,} of {len(columns['a']):,} pair{'s' * (len(columns['a']) > 1)}"
+    words = f"Too few points are close to test {count} of types, so nothing is known of"
+    return [f"{words}: {_named(lacking)}."] * bool(lacking)
+
+
 def mixing(section: types.Section, unit: str | None) -> list[str]:
     """Say whether some types sit together."""
+    within, apart = length(section.radius, unit), section.separated
+    said = [
+        f"Some types are completely separated, with no pair within {within} where chance would "
+        f"give many: {_named(apart)}."
+    ] * bool(apart)
     if section.result is None:
-        return [f"The types could not be fitted: {section.failure}."]
+        return said or [f"The types could not be fitted: {section.failure}."]
     if not section.result.converged:
-        return [f"The fit of the types has NOT CONVERGED: {'; '.join(section.result.problems)}."]
+        return said or [
+            f"The fit of the types has NOT CONVERGED: {'; '.join(section.result.problems)}."
+        ]
     if TOO_WIDE in section.result._cautions:
-        return ["There are too few points to tell whether the types sort themselves."]
-    p, within = types.overall_p_value(section), length(section.radius, unit)
-    written = "p < 1e-10" if p < 1e-10 else f"p = {p:.2g}"
-    if p > SIZE:
-        return [f"Within {within}, the types show no sign of sorting themselves ({written})."]
-    count, above, below = _counted(section.result._mixing.columns("mixing"), "mixing")
-    return [
-        f"Within {within}, the types are not mixed at random ({written}). Of {count:,} "
-        f"pair{'s' * (count > 1)} of types, {above or 'none'} sit together more than each does "
-        f"with itself, and {below or 'none'} less."
-    ]
+        return said or ["There are too few points to tell whether the types sort themselves."]
+    columns, p = section.result._mixing.columns("mixing"), types.overall_p_value(section)
+    written, tested = "p < 1e-10" if p < 1e-10 else f"p = {p:.2g}", np.isfinite(columns["p_value"])
+    count, above, below = _counted(columns, "mixing")
+    if tested.any() and (above or below) and p <= SIZE:
+        said.append(
+            f"Within {within}, the types are not mixed at random ({written}). Of {count:,} "
+            f"pair{'s' * (count > 1)} of types, {above or 'none'} sit together more than each does "
+            f"with itself, and {below or 'none'} less."
+        )
+    elif tested.any():
+        who = "the types" if tested.all() else "the pairs of types that could be tested"
+        p_value = f" ({written})" * (not apart)
+        said.append(f"Within {within}, {who} show no sign of sorting themselves{p_value}.")
+    return [" ".join(said + _untested(columns, apart))]
 
 
 def comparison(section: types.Section, unit: str | None) -> list[str]:
@@ -231,6 +295,11 @@ def comparison(section: types.Section, unit: str | None) -> list[str]:
         said = (
             f"Within {within}, the points in {second} are {sense} those in {first} (p = {p:.2g})."
         )
+    if result._mixing is not None:
+        said = " ".join(
+            [said] * bool(np.isfinite(result._columns["p_value"]).any())
+            + _untested(result._columns)
+        )
     return [said, *(f"NOT CONVERGED: {problem}." for problem in result.problems)]
 
 
@@ -248,6 +317,7 @@ def summary(analysis: Analysis) -> list[str]:
         )
     models = [] if analysis.gap else [" ".join(model(analysis))]
     found = [*structure, *models] if best and best.passes else [*models, *structure]
+    found += filter(None, [" ".join(covariates(analysis))])
     found += mixing(analysis.mixing, unit) if analysis.mixing else []
     found += comparison(analysis.comparison, unit) if analysis.comparison else []
     return found + [line for line in [quick(analysis)] if line]

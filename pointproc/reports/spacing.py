@@ -79,6 +79,11 @@ class Spacing:
         return "mixed" if gathers else "regular"
 
     @property
+    def passes(self) -> bool:
+        """Whether the simulations reproduce the data, their number included."""
+        return not (self.departures or self.compared.miscount)
+
+    @property
     def gathers(self) -> bool:
         """Whether there is clustering at some distance."""
         return self.verdict in ("clustered", "mixed")

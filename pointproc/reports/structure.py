@@ -92,9 +92,8 @@ class _Examiner:
         self._statistics = Statistics(pattern, self._effort, [*own, self._scores])
 
     def _against(self, stage: str, process: Any, count: int) -> Compared:
-        return compared(
-            self._work, self._prefix + stage, self._statistics, nulls.Null(process, stage), count
-        )
+        count, null = self._work.simulations(count, len(self._pattern)), nulls.Null(process, stage)
+        return compared(self._work, self._prefix + stage, self._statistics, null, count)
 
     def _fitted_trends(self) -> list[FittedTrend]:
         window, found = self._pattern.window, []
@@ -174,4 +173,5 @@ def examined(
 
     The first test's p-values are multiplied by a `factor` for other tests.
     """
-    return _Examiner(work, pattern, trend, prefix).structure(factor)
+    with work.limited(len(pattern), None):
+        return _Examiner(work, pattern, trend, prefix).structure(factor)

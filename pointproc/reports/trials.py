@@ -19,7 +19,7 @@ from pointproc.models.trend import Trend
 from pointproc.reports.candidates import Candidate, Candidates
 from pointproc.reports.comparing import Statistics, compared
 from pointproc.reports.spacing import Spacing
-from pointproc.reports.work import MOST_FITTED, Effort, OutOfTime, Work
+from pointproc.reports.work import MOST_FITTED, Effort, OverBudget, Work
 from pointproc.summaries import nulls
 
 #: The criteria that rank models of one kind, lowest first. The kinds come in this order.
@@ -70,7 +70,7 @@ class Trial:
     @property
     def passes(self) -> bool:
         """Whether simulations from the fit look like the data."""
-        return not self.failure and self.check is not None and not self.check.departures
+        return not self.failure and self.check is not None and self.check.passes
 
     def rank(self) -> tuple[bool, bool, int, float]:
         """Return the key by which trials are sorted."""
@@ -83,20 +83,24 @@ class Trial:
 
 
 def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
-    """Yield what a check may simulate, by name. A Gibbs model keeps the number of points.
+    """Yield what a check may simulate, by name: the model just as it is printed.
 
-    It is not known what lies outside the window: nothing, or more points like those inside. The
-    second is allowed for by keeping the points near the edge.
+    It is not known what lies outside the window: nothing, or more points like those inside. With a
+    fixed number of points, the second is allowed for by keeping those near the edge.
     """
+    points, window = fit.pattern.points, fit.pattern.window
     if isinstance(fit, ContrastFit):
         yield "check", nulls.null_for(fit.pattern, fit)
         return
-    null = nulls.null_for(fit.pattern, fit.model.replaced(beta=None))
-    yield "check", null
-    process, points, window = null.process, fit.pattern.points, fit.pattern.window
+    null = nulls.null_for(fit.pattern, fit.model)._replace(fit=fit)
+    process = null.process
     assert isinstance(process, Process)
+    if not (fit.fixed_n or window.periodic):  # its beta is that of a plot in a stand
+        yield "stand", null._replace(process=edges.expanded(process))
+    yield "check" if fit.fixed_n else "alone", null
     width, types = process.practical_range, np.zeros(len(points), np.uint8)
-    if not window.periodic and (window.boundary_distance(points) > width).mean() >= _LEAST_INNER:
+    inner = (window.boundary_distance(points) > width).mean()
+    if fit.fixed_n and not window.periodic and inner >= _LEAST_INNER:
         yield "border", null._replace(process=edges.given_border(process, points, types, width))
 
 
@@ -106,9 +110,9 @@ def _checked(work: Work, name: str, fit: Fit, statistics: Statistics) -> Spacing
     for stage, null in _hypotheses(fit):
         count = Effort.of(fit.n).checks
         found.append(Spacing.of(compared(work, f"{name}-{stage}", statistics, null, count)))
-        if not found[-1].departures or found[-1].compared.problems:
+        if found[-1].passes or found[-1].compared.problems:
             break
-    return max(found, key=lambda one: (not one.compared.problems, one.test.p_value))
+    return max(found, key=lambda one: (not one.compared.problems, one.passes, one.test.p_value))
 
 
 def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing | None) -> None:
@@ -132,14 +136,19 @@ def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing 
         trial.failure = "the simulations for its AIC have not converged" * (not aic.converged)
 
 
+def _share(candidate: Candidate) -> float | None:
+    """Independent points need no simulation, and are always fitted."""
+    return None if candidate.name == "Poisson" else _SHARE
+
+
 def _add_intervals(work: Work, trial: Trial) -> None:
     fit = trial.fit
     search = getattr(fit, "_search", None)
     try:
-        with work.limited(_SHARE, last=True):
+        with work.limited(fit.n, _share(trial.candidate), last=True):
             names = [*fit.estimate, *(search.chosen if search else ())]
             trial.intervals = {k: (*fit.interval(k), *fit.interval_mc_error(k)) for k in names}
-    except OutOfTime:
+    except OverBudget:
         return
 
 
@@ -154,10 +163,10 @@ def ranked(work: Work, pattern: Pattern, trend: Trend | None, spacing: Spacing) 
         # Independent points have been tested already. A second test would be a second false alarm.
         check = spacing if candidate.name == "Poisson" else None
         try:
-            with work.limited(_SHARE):
+            with work.limited(len(pattern), _share(candidate)):
                 _carry_out(work, trial, statistics, check)
-        except OutOfTime:
-            trial.failure = "it took more than its share of the time budget"
+        except OverBudget:
+            trial.failure = "it took more than its share of the budget"
         except (ValueError, SamplingError) as error:
             trial.failure = str(error)
 

@@ -1,19 +1,21 @@
 """How much a report does for its size, and how that work is run and cut short."""
 
 import contextlib
-import time
+import math
+import threading
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from numba.core import event
-
+from mcmc.errors import SamplingError
 from mcmc.progress import Progress
 from mcmc.runner import RunOptions
 from mcmc.workers import Stopped, stopping_when
 
 #: Above so many points, models are fitted to a central part that holds this many.
 MOST_FITTED = 10_000
+
+_FEWEST_SIMULATIONS = 199
 
 
 @dataclass(frozen=True)
@@ -35,39 +37,50 @@ class Effort:
         return cls(199, 99, 100, False) if n <= MOST_FITTED else cls(99, 99, 30, False)
 
 
-class OutOfTime(Exception):
-    """A step was stopped, as the budget is spent."""
+class OverBudget(Exception):
+    """A step was stopped, as its share of the budget is spent."""
 
 
-class _Compiling(event.Listener):
-    """Adds up the time in the compiler, which is spent only on first use."""
+def seconds_for(unit: str, n: int) -> float:
+    """Return about how long one core takes for a unit of work, on a pattern of n points.
 
-    def __init__(self) -> None:
-        self.seconds, self.depth, self._began = 0.0, 0, 0.0
+    Work is counted and not timed, so that a seed gives the same report on any machine.
+    """
+    costs = {
+        "updates": 1.5e-7,
+        "patterns": 3e-4 + 3e-6 * n,  # simulated and summarised
+        "fits": 2e-3 + 6e-6 * n,  # of a cluster process
+        "models": 1e-3 + 5e-5 * min(n, 4000),  # tried on many patterns, in a search
+    }
+    return costs.get(unit, 1e-3)
 
-    def on_start(self, _: Any) -> None:
-        self._began = self._began if self.depth else time.monotonic()
-        self.depth += 1
 
-    def on_end(self, _: Any) -> None:
-        self.depth -= 1
-        self.seconds += (time.monotonic() - self._began) * (not self.depth)
+class _Budget:
+    """The seconds of counted work that a step may take."""
 
-
-class _Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._end, self.compiling = time.monotonic() + seconds, _Compiling()
+    def __init__(self, seconds: float, n: int) -> None:
+        self._seconds, self._n = seconds, n
+        self._counts, self._lock = Counter[str](), threading.Lock()
 
     @property
-    def left(self) -> float:
-        return self._end + self.compiling.seconds - time.monotonic()
+    def spent(self) -> float:
+        with self._lock:  # whole numbers add up alike in any order of the threads
+            counts = sorted(self._counts.items())
+        return sum(count * seconds_for(unit, self._n) for unit, count in counts)
+
+    def spend(self, count: int, unit: str) -> None:
+        with self._lock:
+            self._counts[unit] += count
+
+    def allows(self, count: int, unit: str) -> bool:
+        return self.spent + count * seconds_for(unit, self._n) <= self._seconds
 
     def is_set(self) -> bool:
-        return not self.compiling.depth and self.left < 0
+        return self.spent > self._seconds
 
 
 class Work:
-    """The seed, the progress bar and the time that is left for models."""
+    """The seed, the progress bar and what is left of the budget."""
 
     def __init__(self, seed: int, options: RunOptions, budget: float) -> None:
         self.seed, self._options, self.budget = seed, options, budget
@@ -91,23 +104,30 @@ class Work:
         file = f"{file}.{stage}" if file is not None and self._stages > 1 else file
         return self._options._replace(progress=False, checkpoint=file)
 
+    def simulations(self, wanted: int, n: int) -> int:
+        """Return how many a test of n points can have: fewer, if they would take over a tenth."""
+        affordable = int(0.1 * self.budget / seconds_for("patterns", n))
+        return min(wanted, max(affordable // 100 * 100 - 1, _FEWEST_SIMULATIONS))
+
     @contextlib.contextmanager
-    def limited(self, share: float, last: bool = False) -> Iterator[None]:
-        """Allow a step a share of the budget, or raise `OutOfTime`. The last gets all the rest."""
-        allowed = share * self.budget
-        allowed = max(allowed, self._left) if last else min(allowed, self._left - allowed)
+    def limited(self, n: int, share: float | None, last: bool = False) -> Iterator[None]:
+        """Allow a step on n points a share of the budget, or raise `OverBudget`.
+
+        The last gets all the rest. With no share, the step is charged but never stopped.
+        """
+        allowed = math.inf if share is None else share * self.budget
+        if share is not None:
+            allowed = max(allowed, self._left) if last else min(allowed, self._left - allowed)
         if allowed <= 0:
-            raise OutOfTime
-        deadline = _Deadline(allowed)
+            raise OverBudget
+        budget = _Budget(allowed, n)
         try:
-            with (
-                event.install_listener("numba:compiler_lock", deadline.compiling),
-                stopping_when(deadline),
-            ):
+            with stopping_when(budget):
                 yield
-        except Stopped:
-            if deadline.left >= 0:
+        except (Stopped, ValueError, SamplingError):  # which came first may depend on the threads
+            if not budget.is_set():
                 raise
-            raise OutOfTime from None
         finally:
-            self._left -= min(allowed - deadline.left, allowed)
+            self._left -= min(budget.spent, allowed)
+        if budget.is_set():
+            raise OverBudget

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _PLUG_IN = (
     "The parameters were fitted to the same data, so this test is conservative: it rejects less "
-    "often than its level says. The adjusted two-stage test allows for that."
+    "often than its level says."
 )
 
 
@@ -91,13 +91,19 @@ class Envelope:
 
     def __repr__(self) -> str:
         verdict = "The pattern is not consistent" if self.rejected else "The pattern is consistent"
-        names = {"balanced": "balanced two-stage global", "dao-genton": "Dao-Genton global"}
-        kind = names.get(self.settings.get("adjustment", ""), "global")
+        kind = "balanced two-stage global" if self.settings["adjusted"] else "global"
         sentences = [
             f"{verdict} with {self.hypothesis} at the {100 * (1 - self.level):.3g}% level "
             f"(p = {self.p_value:.3g}, Monte Carlo error {self.mc_error:.1g}; {kind} envelope test "
             f"of {self.statistic}, {self.settings['simulations']} simulations){self._departures()}."
         ]
+        if abs(self.p_value - (1 - self.level)) < 2 * self.mc_error:
+            sentences.append(
+                "That is undecided: another seed could reverse it, so use more simulations."
+            )
+        if step := self.settings["rounding"]:
+            sentences.append(f"The simulations are rounded to {step:.4g}, as the data are.")
+        sentences += [f"{note.capitalize()}." for note in self.settings["notes"]]
         sentences += [_PLUG_IN] * self.conservative
         sentences += [f"NOT CONVERGED: {'; '.join(self.problems)}."] * bool(self.problems)
         return " ".join(sentences)

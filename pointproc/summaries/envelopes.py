@@ -16,17 +16,17 @@ from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.geometry.identity import pattern_identity
+from pointproc.geometry.inputs.duplicates import merged_note
 from pointproc.geometry.pattern import Pattern, check_observed, check_pattern
+from pointproc.geometry.patterns import as_patterns
 from pointproc.geometry.window import Floats
 from pointproc.summaries import nulls, ranks
+from pointproc.summaries.conditioning import Matched, conditioned, least_simulations
 from pointproc.summaries.envelope_result import Envelope
 from pointproc.summaries.nulls import Curve, Null, Replica
 from pointproc.summaries.pair_envelopes import Envelopes
-from pointproc.summaries.summary import Summaries
+from pointproc.summaries.summary import ALL, Summaries
 from pointproc.summaries.uneven import weights
-
-#: The two-stage tests of a fit, the default first.
-ADJUSTMENTS = ("balanced", "dao-genton")
 
 _FEW_HALVES = 6  # for the Monte Carlo error of each of many tests
 
@@ -39,16 +39,28 @@ def _test(
     first: Floats,
     count: int,
     stream: Stream,
+    matched: Matched | None = None,
 ) -> tuple[Floats, Floats, Replica, list[str]]:
-    """Return the curves with `first` on top, and the p-value that each would get."""
+    """Return the curves with `first` on top, and the p-value that each would get.
+
+    The simulations are conditioned on any `matched` statistics.
+    """
     replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
-    task = functools.partial(nulls.simulated_curve, replica, curve)
-    streams, about = (
-        [stream.child(1, i) for i in range(count)],
-        null.process.describe() if null.process else {},
-    )
+    task = functools.partial(nulls.simulated_curve, replica, curve, matched)
+    about = null.process.describe() if null.process else {}
+    streams = [stream.child(1, i) for i in range(count)]
     found = runner.map(task, streams, "envelope", "patterns", about)
     curves = np.array([first, *(result["curve"] for result in found)])
+    if matched is not None:
+        own = matched(pattern)
+        # A checkpoint of release 0.1 holds curves alone, so their patterns are drawn again.
+        found = found if all("matched" in one for one in found) else []
+        more = range(count * bool(found), max(least_simulations(len(own)), count))
+        if more:
+            found += runner.map(task, [stream.child(1, i) for i in more], "more", "patterns", about)
+        curves = np.array([first, *(result["curve"] for result in found)])
+        statistics = np.array([own, *(one["matched"] for one in found)])
+        curves = conditioned(curves, statistics)[: count + 1]
     if not np.isfinite(curves).all(axis=0).any():
         raise ValueError(
             "at none of these distances is the statistic always defined: use smaller r"
@@ -80,17 +92,14 @@ def _adjusted(
     curve: Curve,
     count: int,
     size: float,
-    balanced: bool,
 ) -> tuple[Callable[[Floats], Floats], list[str]]:
     """Return the map from plug-in p-values to adjusted ones, and any problems.
 
-    The balanced test draws new patterns for its second stage, and tests each just as it did the
-    data. Dao and Genton's takes those of the first stage, with one simulation fewer.
+    The balanced test draws new patterns for its second stage, and tests each as it did the data.
     """
-    task = functools.partial(_second_stage, replica, null.fit._refit, curve, count - (not balanced))
+    task = functools.partial(_second_stage, replica, null.fit._refit, curve, count)
     own = [runner.stream.child(1, i) for i in range(count)]
-    first = [runner.stream.child(0).child(1, i) for i in range(count)]
-    streams = list(zip([one.child(0) for one in own] if balanced else first, own, strict=True))
+    streams = [(one.child(0), one) for one in own]
     found = np.array([result["p"] for result in runner.map(task, streams, "second stage", "fits")])
     others = np.sort(found[~np.isnan(found[:, 0]), 0])
     failed = count - int(found[:, 1].sum())
@@ -107,6 +116,14 @@ def _adjusted(
     return adjust, problems
 
 
+def _is_fit_of(fit: Any, pattern: Pattern) -> bool:
+    """Tell whether a pattern had a say in a fit."""
+    if not hasattr(fit, "pattern"):
+        return False
+    own = (one._distinct.points for one in as_patterns(fit.pattern).values())
+    return any(np.array_equal(points, pattern._distinct.points) for points in own)
+
+
 def envelope(
     pattern: Pattern,
     model: Any = None,
@@ -119,7 +136,7 @@ def envelope(
     types: Any = None,
     intensity: Any = None,
     level: float = 0.95,
-    adjusted: bool | str = False,
+    adjusted: bool | str | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -135,21 +152,24 @@ def envelope(
     pattern : Pattern
     model : Model, Fit, "random-labelling" or None
         None is uniform, independent points. The number of points is fixed unless the model has
-        a beta. The test of a fit is conservative unless it is `adjusted`.
+        a beta. Simulations are rounded as the data are. Except in random labelling, duplicates
+        that rounding does not explain count once.
     statistic : {"L", "K", "g", "G", "F", "J"}
     simulations : int
     rng : int, SeedSequence or Generator, optional
     r, correction, types : optional
         Passed to the summary function. Distances at which some curve is undefined take no part.
-        With types="all", the same simulations test every pair of types.
+        With types="all", the same simulations test every pair of types, and each type with
+        itself. That is the default for random labelling.
     intensity : Raster, Fit or function, optional
         Use the inhomogeneous K, L or g. With no model, the hypothesis is then independent points of
         that intensity. If it is the data's own `intensity`, each simulation gets a new estimate.
     level : float
-    adjusted : bool, "balanced" or "dao-genton"
-        Calibrate the test of a fit by fitting and testing each of `simulations` further
-        patterns. That makes `simulations` squared patterns; 99 will do. True is the balanced
-        two-stage test (Baddeley et al. 2017); the other is Dao and Genton's (2014).
+    adjusted : bool or "balanced", optional
+        How the test of a fit allows for the fitting. By default, regression moves each simulated
+        curve to the data's value of the statistics that the fit matches. True is the balanced
+        two-stage test (Baddeley et al. 2017), which fits and tests each of `simulations` further
+        patterns; 99 will do. False takes the fit for the truth, and seldom rejects.
     workers, progress, checkpoint, executor : optional
         Threads, progress bar, a file to resume from, and a `concurrent.futures.Executor` or
         Dask client. None of them changes the result.
@@ -171,20 +191,31 @@ def envelope(
         raise ValueError(
             f"a test at level {level} needs at least {math.ceil(1 / size - 1 - 1e-9)} simulations"
         )
-    if isinstance(model, str):  # random labelling has its level in any window
+    fitted = getattr(getattr(model, "best", model), "settings", {})
+    if isinstance(model, str) or fitted.get("fixed_locations"):  # these hold in any window
         pattern = check_pattern(pattern)._accepted()
+    else:
+        pattern = check_observed(pattern)._distinct
+    trend_of = getattr(intensity, "best", intensity)
     of_fit = intensity is not None and weights.resolved(intensity) is not intensity
     refitted = of_fit and intensity is model
-    intensity = weights.for_simulations(check_observed(pattern), intensity)
+    intensity = weights.for_simulations(pattern, intensity)
     if not (intensity is None or weights.is_map(intensity)):
         raise ValueError(
             "an envelope needs the intensity everywhere, and not only at the points: give a "
             "Raster, a function or a fit"
         )
     null = nulls.null_for(pattern, model, intensity)
-    named = isinstance(adjusted, str)
-    stages = checks.one_of("adjusted", adjusted, ADJUSTMENTS) if named else ADJUSTMENTS[0]
-    adjusted, balanced = named or checks.flag("adjusted", adjusted), stages == ADJUSTMENTS[0]
+    used = null.fit or (trend_of if of_fit else None)
+    used = used if used is not None and _is_fit_of(used, pattern) else None
+    matched = (
+        nulls.matched_by(used, pattern, null.fit is None) if used and adjusted is None else None
+    )
+    if isinstance(adjusted, str):
+        checks.one_of("adjusted", adjusted, ["balanced"])
+    adjusted = isinstance(adjusted, str) or (
+        adjusted is not None and checks.flag("adjusted", adjusted)
+    )
     if adjusted and null.fit is None:
         raise ValueError(
             "only the test of a fit needs adjusting: pass the result of mle() as model"
@@ -194,13 +225,7 @@ def envelope(
             "a fit of several patterns, or with fixed locations, cannot be adjusted for"
         )
     if types is None and (null.process is None or null.process.locations is not None):
-        labels = pattern._coded_types[0]
-        if len(labels) != 2:
-            raise ValueError(
-                f"say which types to compare, as types=(from, to) among {labels[:20]}, or "
-                f'types="all" (--all-pairs)'
-            )
-        types = labels
+        types = ALL
     curve = Curve(pattern, statistic, r, correction, types, intensity)
     curve.follows_fit = refitted
     observed, values = curve.observed, curve.values(curve.observed)
@@ -219,16 +244,16 @@ def envelope(
         }
         where = null.process.identity() if null.process else {}
         data = pattern_identity(pattern)
-        return {**own, **where, "data": data, "adjusted": adjusted if balanced else stages}
+        return {**own, **where, "data": data, "adjusted": adjusted}
 
     with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
         stream = runner.stream
         curves, shares, replica, problems = _test(
-            runner, pattern, null, curve, values, count, stream.child(0)
+            runner, pattern, null, curve, values, count, stream.child(0), matched
         )
         others = shares[0] + ranks.likely_shifts(curves, stream.child(2).generator())
         if adjusted:
-            adjust, more = _adjusted(runner, null, replica, curve, count, size, balanced)
+            adjust, more = _adjusted(runner, null, replica, curve, count, size)
             shares, others, problems = adjust(shares), adjust(others), problems + more
     if null.fit is not None and not null.fit.converged:
         problems.append("the fit that is tested has not converged")
@@ -237,7 +262,9 @@ def envelope(
     settings = {
         "simulations": count,
         "adjusted": adjusted,
-        "adjustment": stages if adjusted else None,
+        "adjustment": "balanced" if adjusted else "regression" if matched else None,
+        "rounding": (null.process is not None and pattern._recording.step) or None,
+        "notes": merged_note(pattern.info),
         "correction": observed.correction,
         **provenance(stream),
     }
@@ -245,7 +272,7 @@ def envelope(
         Envelope,
         hypothesis=null.words,
         level=level,
-        conservative=(null.fit is not None or of_fit) and not adjusted,
+        conservative=used is not None and not (adjusted or matched),
         problems=tuple(problems),
         unit=observed.unit,
         settings=settings,

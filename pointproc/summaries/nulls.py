@@ -26,6 +26,7 @@ from pointproc.samplers.cox.process import CoxProcess
 from pointproc.samplers.sample import checked_process
 from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nearest, second_order
+from pointproc.summaries.conditioning import MOST_STATISTICS, Matched, Totals
 from pointproc.summaries.summary import Summaries
 from pointproc.summaries.uneven import weights
 
@@ -173,6 +174,8 @@ class Replica:
             found = self.sampler(stream)
             pattern = self.process.pattern(found["points"], found["types"], {})
             pattern = clipped(pattern, self.data.window)
+            if getattr(self.process, "locations", None) is None:
+                pattern = pattern._recorded_like(self.data)
         if pattern is not self.data and (self.data.types is None or pattern.types is not None):
             return pattern
         assert self.data.types is not None
@@ -198,6 +201,28 @@ def replica_for(
     ] if pilot.problem else []
 
 
-def simulated_curve(replica: Replica, curve: Curve, stream: Stream) -> Arrays:
-    """Return the curve of one simulated pattern."""
-    return {"curve": curve(replica(stream))}
+def matched_by(fit: Any, pattern: Pattern, trend_only: bool = False) -> Matched | None:
+    """Return the statistics by which a fit agrees with a pattern; None if they are too many.
+
+    With `trend_only`, nothing but the fit's trend is used in the test.
+    """
+    if not isinstance(fit.pattern, Pattern) or (trend_only and getattr(fit.model, "labels", None)):
+        return None
+    if trend_only:
+        process = independent(pattern, fit.model.trend)
+    elif isinstance(fit.model, CoxModel):
+        return fit._estimated
+    else:
+        process = (
+            fit._process_for(pattern) if hasattr(fit, "_process_for") else fit._observation.process
+        )
+    totals = Totals(process, fit.estimate)
+    return totals if len(totals.terms) <= MOST_STATISTICS else None
+
+
+def simulated_curve(
+    replica: Replica, curve: Curve, matched: Matched | None, stream: Stream
+) -> Arrays:
+    """Return the curve of one simulated pattern, and any statistics that a fit matches."""
+    pattern = replica(stream)
+    return {"curve": curve(pattern), **({"matched": matched(pattern)} if matched else {})}

@@ -10,7 +10,7 @@ _COLUMNS = 1024  # that are ranked at once
 _DEEPEST = 2048  # of a curve's extreme ranks; those decide the order
 
 
-def _midranks(curves: Floats) -> Floats:
+def midranks(curves: Floats) -> Floats:
     """Rank each column, giving values that agree to rounding error their mean rank."""
     count = len(curves)
     order = np.argsort(curves, axis=0)
@@ -35,7 +35,7 @@ def p_values(curves: Floats) -> Floats:
     extremes = np.empty((len(curves), 0))
     for start in range(0, curves.shape[1], _COLUMNS):
         part = curves[:, start : start + _COLUMNS]
-        ranks = _midranks(part[:, np.isfinite(part).all(axis=0)])
+        ranks = midranks(part[:, np.isfinite(part).all(axis=0)])
         both = np.hstack([extremes, np.minimum(ranks, len(curves) + 1 - ranks)])
         extremes = np.sort(both, axis=1)[:, :_DEEPEST]
     if not extremes.size:

@@ -10,12 +10,15 @@ from mcmc.checkpoint import Arrays
 from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from mcmc.workers import can_afford
 from pointproc.fit.contrast.two_step import Solution, TwoStep
 from pointproc.fit.contrast.variances import Variances
 from pointproc.fit.numerics.intervals import Ends
 from pointproc.geometry.window import Floats
 from pointproc.models.links import Linear, Link, Log
-from pointproc.samplers.cox.process import CoxProcess
+from pointproc.summaries.nulls import Replica
+
+_MOST_DOUBLINGS = 3
 
 
 def _quantile(ordered: Floats, share: float) -> tuple[float, float]:
@@ -45,20 +48,13 @@ class BootstrapInterval:
         return Ends(low, high, below, above).through(self.link)
 
 
-def _on_natural_scale(estimator: TwoStep, solution: Solution) -> Floats:
-    slopes = estimator.regression.names
-    return np.array(
-        [v if k in slopes else math.log(v) for k, v in estimator.values(solution).items()]
-    )
-
-
 def _replicate(
-    estimator: TwoStep, process: CoxProcess, variances: Variances, shift: Floats, stream: Stream
+    estimator: TwoStep, replica: Replica, variances: Variances, shift: Floats, stream: Stream
 ) -> Arrays:
     """Return a simulated pattern's estimates, its trend's variances, and whether it clusters."""
     try:
-        solution = estimator(process.pattern(process(stream)["points"], None, {}))
-        found = _on_natural_scale(estimator, solution) + shift
+        solution = estimator(replica(stream))
+        found = estimator.natural(solution) + shift
     except (ValueError, SamplingError):  # as could not have happened to the data
         return {"estimates": np.empty(0)}
     return {
@@ -81,8 +77,8 @@ class Bootstrap:
         By the delta method from the natural scale, where heavy tails do less harm.
     se_errors : array
         The Monte Carlo errors of the standard errors.
-    failed, improper : int
-        The simulations that could not be fitted, and those whose fit is on an edge.
+    count, failed, improper : int
+        The simulations, those that could not be fitted, and those whose fit is on an edge.
     """
 
     def __init__(
@@ -90,10 +86,10 @@ class Bootstrap:
         runner: Runner,
         estimator: TwoStep,
         solution: Solution,
-        process: CoxProcess,
+        replica: Replica,
         count: int,
     ) -> None:
-        light, centre = estimator.for_simulations(), _on_natural_scale(estimator, solution)
+        light, centre = estimator.for_simulations(), estimator.natural(solution)
         slopes, names = estimator.regression.names, estimator.names
         variances = Variances(light.model, estimator.regression, solution.theta, solution.n)
         # The coarser integral moves every estimate of the trend alike.
@@ -101,9 +97,24 @@ class Bootstrap:
         shift[len(names) - len(slopes) :] = light.regression.bias(
             estimator.regression, solution.theta
         )[1:]
-        task = functools.partial(_replicate, light, process, variances, -shift)
-        streams = [runner.stream.child(0, k) for k in range(count)]
-        found = runner.map(task, streams, "bootstrap", "fits", process.describe())
+        task = functools.partial(_replicate, light, replica, variances, -shift)
+        assert replica.process is not None
+        found: list[Arrays] = []
+        for doublings in range(_MOST_DOUBLINGS + 1):
+            self.count = ((count + 1) << doublings) - 1
+            streams = [runner.stream.child(0, k) for k in range(len(found), self.count)]
+            found += runner.map(task, streams, "bootstrap", "fits", replica.process.describe())
+            self._summarise(estimator, variances(solution.match, solution.n), centre, found)
+            ends = [self.intervals[k](0.95) for k in slopes if self.intervals]
+            if not (
+                any(one.is_undecided(0) for one in ends) and can_afford(self.count + 1, "fits")
+            ):
+                break
+
+    def _summarise(
+        self, estimator: TwoStep, variances: Floats, centre: Floats, found: list[Arrays]
+    ) -> None:
+        slopes, names, count = estimator.regression.names, estimator.names, self.count
         found = [one for one in found if one["estimates"].size]
         self.failed = count - len(found)
         self.improper = sum(not one["proper"][0] for one in found)
@@ -115,7 +126,7 @@ class Bootstrap:
         if self.failed > count / 4:
             return
         draws, own = (np.array([one[key] for one in found]) for key in ("estimates", "variances"))
-        ratios = np.sqrt(variances(solution.match, solution.n) / own)
+        ratios = np.sqrt(variances / own)
         trend = [estimator.model.level if estimator.level_is_intensity else "", *slopes]
         for j, name in enumerate(names):
             values = draws[:, j]

@@ -41,6 +41,7 @@ def minimum_contrast(
     Parameters
     ----------
     pattern : Pattern
+        Duplicates that rounding does not explain count once.
     model : Thomas, MaternCluster or LogGaussianCox
         The parameters that it leaves out are estimated.
     rng : int, SeedSequence or Generator, optional
@@ -53,7 +54,8 @@ def minimum_contrast(
         As in `k_function`.
     simulations : int
         Of the parametric bootstrap, which gives the standard errors and intervals when they are
-        first asked for. 0 leaves it out.
+        first asked for. 0 leaves it out. Up to eight times as many are drawn, while Monte Carlo
+        error leaves open whether a coefficient's 95% interval holds 0.
     workers, progress, checkpoint, executor : optional
         As in `mle`. With either of the last two, the bootstrap runs at once.
 
@@ -79,7 +81,8 @@ def minimum_contrast(
         )
     if 0 < (count := checks.whole("simulations", simulations)) < _LEAST_SIMULATIONS:
         raise ValueError(f"a 95% interval needs at least {_LEAST_SIMULATIONS} simulations")
-    model = prepared(model, check_observed(pattern))
+    pattern = check_observed(pattern)._distinct
+    model = prepared(model, pattern)
     estimator = TwoStep(pattern, model, r_min, r_max, power, correction)
     options = RunOptions(workers, progress, checkpoint, executor)
 

@@ -131,7 +131,7 @@ class Contrast:
     ) -> str:
         independent = self._powered(self._poisson) - target
         if free.any() and misses @ misses > 0.999 * (independent @ independent):
-            return "the points show no clustering, as independent ones match their K as well"
+            return "independent points match the data's K as well as any such clusters"
         if free[1] and scale <= 1.001 * self._least:
             return (
                 f"the scale is below {self._least:.3g}, the least that can be fitted: look for "

@@ -17,6 +17,7 @@ from pointproc.fit.numerics.intervals import Interval, NoInterval
 from pointproc.fit.observation import Observation
 from pointproc.fit.results import report, wording
 from pointproc.fit.results.fit import Fit, Labelled
+from pointproc.geometry.inputs.duplicates import merged_note
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.models.cox.model import CoxModel
@@ -39,6 +40,13 @@ def _again(estimator: TwoStep, runner: Runner, pattern: Pattern, stream: Stream)
     fit = ContrastFit(estimator, pattern, 0, stream, RunOptions())
     fit.converged = True  # an estimate on an edge can be tested like any other
     return fit
+
+
+def _estimates(estimator: TwoStep, pattern: Pattern) -> Floats:
+    try:
+        return estimator.natural(estimator(pattern))
+    except ValueError:  # too few points
+        return np.full(len(estimator.names), np.nan)
 
 
 class ContrastFit(Fit):
@@ -70,11 +78,16 @@ class ContrastFit(Fit):
         super().__init__(settings, [match.edge] if match.edge else [])
         self.estimate, self.contrast = estimator.values(self._solution), match.contrast
         self.mc_error = dict.fromkeys(self.estimate, 0.0)
-        self.model = estimator.model.with_parameters(self.estimate)
+        self.model = estimator.model.with_parameters(estimator.values(self._solution, False))
 
     @property
     def _refit(self) -> Callable[[Runner, Pattern, Stream], "ContrastFit"]:
         return functools.partial(_again, self._estimator.for_simulations())
+
+    @property
+    def _estimated(self) -> Callable[[Pattern], Floats]:
+        """The estimates as a function of a pattern."""
+        return functools.partial(_estimates, self._estimator.for_simulations())
 
     @functools.cached_property
     def _process(self) -> CoxProcess:
@@ -93,7 +106,9 @@ class ContrastFit(Fit):
         count = self.settings["simulations"]
         if self._solution.match.edge or not count:
             return None
-        found = Bootstrap(runner, self._estimator, self._solution, self._process, count)
+        replica = nulls.Replica(self.pattern, self._process, self._process)
+        found = Bootstrap(runner, self._estimator, self._solution, replica, count)
+        count = found.count
         if not found.intervals:
             self._fail(f"{found.failed} of {count} simulations from the fit could not be fitted")
             warn(f"the fit has no intervals, as {self.problems[-1]}", ConvergenceWarning)
@@ -130,8 +145,14 @@ class ContrastFit(Fit):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What else to know about the result."""
-        found, count = self._bootstrap, self.settings["simulations"]
-        notes = wording.centres(self.model.trend)
+        found, notes = (
+            self._bootstrap,
+            merged_note(self.pattern.info) + wording.centres(self.model.trend),
+        )
+        count = found.count if found else 0
+        notes += wording.undecided(self, dict.fromkeys(self._estimator.regression.names, 0.0))
+        if self.model.trend and "mean_size" in self.estimate:
+            notes.append("mean_size is its mean over the window, as it follows the trend")
         if found and found.improper > _DOUBTFUL * count:
             notes.append(
                 f"{found.improper} of {count} simulations from the fit give no proper estimate of "
@@ -191,7 +212,7 @@ class ContrastFit(Fit):
         lines = [wording.paragraph(words, label) for label, words in opening]
         lines += ["", *wording.findings(self, list(self.estimate), worded)]
         if self._bootstrap:
-            how = f"{settings['simulations']} simulations from the fit, seed {settings['seed']}"
+            how = f"{self._bootstrap.count} simulations from the fit, seed {settings['seed']}"
             lines, extra = (
                 [*lines, wording.paragraph(self.model.meaning), ""],
                 [("Errors", how), *extra],

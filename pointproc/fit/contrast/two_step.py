@@ -13,7 +13,7 @@ from pointproc.fit.quadrature.surface import HUGE_BETA, LARGEST_LOG_BETA
 from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
-from pointproc.models.cox.model import CoxModel
+from pointproc.models.cox.model import CoxModel, NeymanScott
 from pointproc.summaries.pair_sums import PairSums
 from pointproc.summaries.summary import radii_for
 
@@ -84,14 +84,28 @@ class TwoStep:
         """Whether the model's level follows from the intensity alone, and not from K."""
         return self.model.known_strength(1.0) is not None or self.model.intensity_factor(2.0) == 1
 
-    def values(self, solution: Solution) -> dict[str, float]:
-        """Return the estimates by name."""
+    def values(self, solution: Solution, reported: bool = True) -> dict[str, float]:
+        """Return the estimates by name. A cluster's size is `reported` as its mean in the window.
+
+        The model takes it where the trend is 0.
+        """
         model, (strength, scale) = self.model, (solution.match.strength, solution.match.scale)
-        level = math.exp(solution.theta[0]) / model.intensity_factor(strength)
+        mean = reported and model.trend and isinstance(model, NeymanScott)
+        density = (
+            solution.n / self.regression.window.volume if mean else math.exp(solution.theta[0])
+        )
+        level = density / model.intensity_factor(strength)
         found = {model.strength: strength, "scale": scale, model.level: level}
         slopes = solution.theta[self.regression.free][1:].tolist()
         found.update(zip(self.regression.names, slopes, strict=True))
         return {name: found[name] for name in self.names}
+
+    def natural(self, solution: Solution) -> Floats:
+        """Return the estimates on the scale where they are nearest to normal."""
+        slopes = self.regression.names
+        return np.array(
+            [v if k in slopes else math.log(v) for k, v in self.values(solution).items()]
+        )
 
     def for_simulations(self) -> "TwoStep":
         """Return a lighter copy, without the trend's functions, that can be sent to workers."""

@@ -13,6 +13,7 @@ from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.likelihood import interval_draws
 from pointproc.fit.likelihood.solver import Solver
+from pointproc.fit.methods import default_correction
 from pointproc.fit.monte_carlo.chains import LARGE, FitChains, chains_for
 from pointproc.fit.numerics.intervals import Interval, RatioInterval
 from pointproc.fit.numerics.newton import inverse
@@ -193,7 +194,7 @@ def fitted(
         return {"call": "mle", "precision": precision, **observation.identity()}
 
     with Runner(rng, options, identity) as runner:
-        return solve(runner, observation, runner.stream, precision)
+        return solve(runner, observation, runner.stream, precision)._allowing_for_clusters()
 
 
 def mle(
@@ -204,7 +205,7 @@ def mle(
     precision: float | None = None,
     rng: Seed = None,
     *,
-    correction: str = "none",
+    correction: str | None = None,
     fixed_locations: bool = False,
     subject: Any = None,
     workers: int | None = None,
@@ -235,11 +236,13 @@ def mle(
         up to 10,000 points and 1/10 above, and better where that costs next to nothing. For
         several patterns or fixed locations, 1/20 and 1/10.
     rng : int, SeedSequence or Generator, optional
-    correction : {"none", "border", "expand"}
+    correction : {"none", "border", "expand"}, optional
         What lies outside the window. "none" assumes that nothing does. For a plot cut from a
         larger stand, "expand" treats the points outside as missing data (Geyer 1999), and
         makes the number of points random. "border" holds fixed the points within one range
-        of the edge, and fits the rest: it assumes less, and is less precise.
+        of the edge, and fits the rest: it assumes less, and is less precise. The default is
+        "none" if the number of points is fixed. If it is random, the default is "expand", or
+        "border" for several patterns or over 2,000 points.
     fixed_locations, subject : optional
         As in `pseudolikelihood`.
     workers, progress, checkpoint, executor : optional
@@ -250,7 +253,8 @@ def mle(
     -------
     Fit
         If a check fails, ``fit.converged`` is False and there is a `ConvergenceWarning`.
-        If the chains have not mixed, standard errors and intervals are NaN.
+        If the chains have not mixed, standard errors and intervals are NaN. Those of a trend
+        allow for any clustering that the model leaves over.
 
     Examples
     --------
@@ -259,9 +263,10 @@ def mle(
     >>> round(fit.estimate["c"], 1), round(fit.se["c"], 2)
     (0.2, 0.08)
     """
-    checks.one_of("correction", correction, CORRECTIONS)
     options = RunOptions(workers, progress, checkpoint, executor)
     fixed, model = checks.flag("fixed_locations", fixed_locations), prepared(model, pattern)
+    correction = correction or default_correction("mle", pattern, model, fixed_n, fixed, checkpoint)
+    checks.one_of("correction", correction, CORRECTIONS)
     if fixed or is_collection(pattern) or subject is not None:
         from pointproc.fit.joint.likelihood import fitted_jointly
         from pointproc.fit.joint.study import Study

@@ -28,6 +28,13 @@ class Ends(NamedTuple):
     low_error: float = 0.0
     high_error: float = 0.0
 
+    def is_undecided(self, value: float) -> bool:
+        """Tell whether another seed could well move an end across a value."""
+        return any(
+            0 < abs(end - value) < 2.5 * error < math.inf
+            for end, error in zip(self[:2], self[2:], strict=True)
+        )
+
     def through(self, link: Link) -> "Ends":
         """Carry the interval of a natural parameter over to the parameter."""
         theta = np.array(self[:2])

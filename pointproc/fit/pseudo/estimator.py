@@ -111,16 +111,22 @@ def _of_many_types(observation: Observation, correction: str, shrinkage: Any) ->
 
 
 def solve(
-    pattern: Pattern, model: Model, correction: str, ties: str, shrinkage: Any = False
+    pattern: Pattern,
+    model: Model,
+    correction: str,
+    ties: str,
+    shrinkage: Any = False,
+    robust: bool = False,
 ) -> GibbsFit:
-    """Fit without warning of anything."""
+    """Fit without warning of anything. A `robust` trend's errors allow for clustering."""
     observation = Observation(corrected(pattern, correction), model, False, ties)
     if observation.process.type_count > 2 or shrinkage not in (False, None):
         return _of_many_types(observation, correction, shrinkage)
     quadrature = Quadrature(
         observation, observation.process.practical_range * (correction == "border")
     )
-    return _with_errors(quadrature, quadrature.solve(), correction)
+    fit = _with_errors(quadrature, quadrature.solve(), correction)
+    return fit._allowing_for_clusters() if robust else fit
 
 
 def pseudolikelihood(
@@ -173,7 +179,9 @@ def pseudolikelihood(
     """
     fixed, model = checks.flag("fixed_locations", fixed_locations), prepared(model, pattern)
     if not (fixed or is_collection(pattern) or subject is not None):
-        return solve(check_pattern(pattern), model, correction, ties, shrinkage)._announced()
+        return solve(
+            check_pattern(pattern), model, correction, ties, shrinkage, robust=True
+        )._announced()
     from pointproc.fit.joint import pseudo as joint
     from pointproc.fit.joint.result import JointFit
     from pointproc.fit.joint.study import Study

@@ -54,21 +54,20 @@ def _caution(fit: Estimate, names: Sequence[str]) -> str:
     )
 
 
-def _remark(fit: Estimate, names: Sequence[str], tested: int) -> str:
-    chance = "chance explains" + (f" among {tested} factors" if tested > 1 else "")
+def _remark(fit: Estimate, names: Sequence[str]) -> str:
     if fit.estimate[names[0]] == 1:
         return (
             f"{subject(names)} 1, the edge of the valid range, where there is no standard error; "
-            f"the excess of close pairs is no more than {chance}"
+            f"the excess of close pairs is no more than chance explains"
         )
     return (
-        f"{subject(names)} above 1, but by no more than {chance}. A factor above 1 is valid only "
-        f"for a fixed number of points"
+        f"{subject(names)} above 1, but by no more than chance explains. A factor above 1 is valid "
+        f"only for a fixed number of points"
     )
 
 
 def findings(fit: Estimate) -> tuple[list[str], list[str]]:
-    """Return at most one caution about factors beyond the noise, and one remark on the others."""
+    """Return at most one caution about factors beyond the noise, and remarks on the others."""
     observation = fit._observation
     process = observation.process
     if np.diag(process.at(fit._theta).cores).all():  # an estimated factor of 0 is a hard core
@@ -82,9 +81,30 @@ def findings(fit: Estimate) -> tuple[list[str], list[str]]:
     if not high:
         return [], []
     bar = -NormalDist().inv_cdf(_FALSE_ALARMS / len(tested))
-    clear = [name for name, excess in _excesses(fit, high).items() if excess > bar]
+    # Where an interval is printed, the words follow it.
+    shown = [name for name in high if fit.converged and fit.se[name] > 0]
+    above = [name for name in shown if fit.interval(name)[0] > 1]
+    level = 1 - 2 * _FALSE_ALARMS / len(tested)
+    excesses = _excesses(fit, high)
+    clear = [
+        name
+        for name in high
+        if (
+            name in above
+            and fit.interval(name, level)[0] > 1
+            and (len(tested) == 1 or excesses[name] > bar)
+        )
+        or (name not in shown and excesses[name] > bar)
+    ]
     unclear = [name for name in high if name not in clear and fit.converged]
-    return (
-        [_caution(fit, clear)] if clear else [],
-        [_remark(fit, unclear, len(tested))] if unclear else [],
+    lucky, rest = (
+        [name for name in unclear if name in above],
+        [name for name in unclear if name not in above],
     )
+    remarks = [_remark(fit, rest)] if rest else []
+    if lucky:
+        remarks.append(
+            f"{subject(lucky)} above 1, with the whole 95% interval. Among {len(tested)} factors, "
+            f"some interval often misses its true value, so that alone does not show attraction"
+        )
+    return [_caution(fit, clear)] if clear else [], remarks

@@ -1,7 +1,8 @@
 """The fit of a Gibbs model to one pattern."""
 
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from mcmc.files import PathLike
 from mcmc.rng import Seed
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.monte_carlo import path_sampling
+from pointproc.fit.numerics.intervals import NormalInterval
+from pointproc.fit.numerics.student import Spread, StudentInterval
 from pointproc.fit.observation import Observation
 from pointproc.fit.results import attraction, report, wording
 from pointproc.fit.results.estimate import Estimate
 from pointproc.fit.results.fit import Labelled
+from pointproc.fit.trends.errors import inflation
 from pointproc.fit.trends.regression import Regression
 from pointproc.geometry.window import Floats
 from pointproc.models import series
@@ -32,6 +36,36 @@ class GibbsFit(Estimate):
         super().__init__(*arguments)
         self._cautions, by_chance = attraction.findings(self)
         self.notes = (*self._cautions, *by_chance, *report.remarks(self))
+
+    def _allowing_for_clusters(self) -> Self:
+        """Widen the errors of the trend, if the residuals cluster more than the model says."""
+        observation, terms = self._observation, self._observation.process.terms
+        if not (self._estimates.mixed and self.converged and observation.given.trend):
+            return self
+        if not np.isfinite(self._theta).all() or not (found := inflation(*self._conditional())):
+            return self
+        widening = dict.fromkeys(self.estimate, 1.0)
+        for j, factor, freedom in zip(*found[:3], strict=True):
+            name, link = str(terms[j].parameter), terms[j].link
+            if not self.se.get(name, 0) > 0:
+                continue
+            widening[name], slope = math.sqrt(factor), float(link.slope(self._theta[j]))
+            self.se[name] *= widening[name]
+            self.se_mc_error[name] *= widening[name]
+            se, error, se_error = (
+                one[name] / slope for one in (self.se, self.mc_error, self.se_mc_error)
+            )
+            normal = NormalInterval(self._theta[j], se, link, error, se_error)
+            spread = Spread.single(np.array(se), freedom)
+            self._intervals[name] = StudentInterval(normal, spread, "Student's t, from blocks")
+        ratios = np.array(list(widening.values()))
+        self.covariance = self.covariance * np.outer(ratios, ratios)
+        self.notes += (
+            f"the points cluster more than this model says, so the errors of the trend come from "
+            f"how {found.blocks} blocks of the window differ. They are up to "
+            f"{max(widening.values()):.2g} times the model's own",
+        )
+        return self
 
     def log_likelihood_ratio(
         self,

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 from pointproc.fit.monte_carlo.path_sampling import Simulated
 from pointproc.fit.results import radii, wording
@@ -55,7 +56,11 @@ def radius(fit: Estimate, value: float) -> str:
 
 def searched_value(fit: Estimate, name: str, value: float) -> str:
     """Write a value of a searched parameter."""
-    return radius(fit, value) if name == "R" and math.isfinite(value) else f"{value:g}"
+    return (
+        radius(fit, value)
+        if name == "R" and 0 < value < math.inf
+        else f"{value:g}".replace("inf", "infinity")
+    )
 
 
 def _p_value(test: Simulated) -> str:
@@ -84,7 +89,7 @@ def describe_data(pattern: Pattern) -> str:
     """Say in a line what a pattern is."""
     window = pattern.window
     shape = repr(window)
-    if not shape.startswith("Polygon"):
+    if shape.startswith("Box"):
         sides = " × ".join(f"[{low:.10g}, {high:.10g}]" for low, high in window.bounds)
         shape = (
             sides + (f" {window.unit}" if window.unit else "") + (", periodic" * window.periodic)
@@ -97,10 +102,24 @@ def _searched_rows(fit: Estimate) -> list[list[str]]:
     for name, value in fit._search.chosen.items() if fit._search else ():
         low, high = fit.interval(name)
         ends = " to ".join(searched_value(fit, name, end) for end in (low, high))
-        errors = "- ({:.1g}, {:.1g})".format(*fit.interval_mc_error(name)) * simulated
+        errors = (
+            "- ({}, {})".format(*(wording.error(e, value) for e in fit.interval_mc_error(name)))
+            * simulated
+        )
         known = [ends, errors] if math.isfinite(low) else ["-", ""]
         rows.append([name, searched_value(fit, name, value), "-", *known])
     return rows
+
+
+def open_ends(fit: Any) -> list[str]:
+    """Return a note for each searched parameter whose interval reaches the largest value tried."""
+    search = getattr(fit, "_search", None)
+    return [
+        f"{name} has no upper end: the largest value that was tried fits about as well as any, and "
+        f"a larger one may fit better"
+        for name in (search.chosen if search else ())
+        if fit.interval(name)[1] == math.inf
+    ]
 
 
 def _verdict(fit: Estimate) -> str:
@@ -123,7 +142,12 @@ def _meaning(fit: Estimate) -> str:
     term, neutral = own[0], float(own[0].link.value(0.0))
     low, high = fit.interval(str(term.parameter))
     within = length(process.search_radius, fit.pattern, fit.settings["ties"])
-    if not (high < neutral or low > neutral) and fit._search:
+    if fit._ends(str(term.parameter), 0.95).is_undecided(neutral):
+        verdict = (
+            f"An end of the interval lies within Monte Carlo error of {neutral:g}, so an "
+            f"interaction within {within} is undecided."
+        )
+    elif not (high < neutral or low > neutral) and fit._search:
         verdict = f"The interval includes {neutral:g}, so its range and its sign are uncertain."
     elif not (high < neutral or low > neutral):
         verdict = (
@@ -175,4 +199,8 @@ def text(fit: Estimate, source: Labelled, extra: Labelled, worded: Callable[[str
     lines += ["", *wording.findings(fit, list(fit.estimate), worded, _searched_rows(fit))]
     if verdict := _verdict(fit):
         lines += [paragraph(verdict), ""]
+    trend = fit._observation.given.trend
+    slopes = [name for name in (trend._by_name() if trend else ()) if name in fit.estimate]
+    more = open_ends(fit) + wording.undecided(fit, dict.fromkeys(slopes, 0.0))
+    extra = [*extra, *(("Note", f"{note}.") for note in more)]
     return "\n".join([*lines, *wording.closing(fit, extra, worded)]).rstrip()

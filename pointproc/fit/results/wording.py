@@ -53,6 +53,15 @@ def digits(value: float, scale: float, more: int = 0) -> str:
     return f"{value:.{min(max(places + math.floor(math.log10(abs(value) or scale)), 1), 10)}e}"
 
 
+def error(value: float, scale: float) -> str:
+    """Write a Monte Carlo error to one digit, in the notation of figures of some scale."""
+    if not 0 < value < math.inf:
+        return "unknown" if math.isnan(value) else digits(value, math.nan)
+    if 1e-6 <= value < 1e7 or (value < 1e-6 <= scale / 100):
+        return np.format_float_positional(value, 1, False, False, "-") if value >= 1e-6 else "0"
+    return f"{value:.0e}"
+
+
 def span(low: float, high: float, scale: float) -> str:
     """Write an interval likewise, but never a positive end as 0."""
     start = f"{low:.2g}" if 0 < low < scale / 20 else digits(low, scale)
@@ -72,8 +81,7 @@ def _estimate_row(fit: Fit, name: str) -> list[str]:
     (low, high), se = fit.interval(name), fit.se[name]
     scale = se if se > 0 else (high - low) / 4
     own, below, above = (
-        "unknown" if math.isnan(e) else f"{e:.1g}"
-        for e in (fit.mc_error[name], *fit.interval_mc_error(name))
+        error(value, scale) for value in (fit.mc_error[name], *fit.interval_mc_error(name))
     )
     ends = span(low, high, scale)
     errors = f"{own} ({below}, {above})" * (fit.method != "pseudolikelihood")
@@ -100,8 +108,8 @@ def rows_of_tests(
             digits(columns[key][k], columns["se"][k]) for key in (name, "se", "low", "high")
         )
         ends, p = "-" if low == "-" else f"{low} to {high}", _p_value(columns["p_adjusted"][k])
-        error = f"{columns['mc_error'][k]:.1g}" if simulated and low != "-" else ""
-        rows.append([titles[k], value, se, ends, p, error])
+        noise = error(columns["mc_error"][k], columns["se"][k]) if simulated and low != "-" else ""
+        rows.append([titles[k], value, se, ends, p, noise])
     return rows
 
 
@@ -128,7 +136,8 @@ def pair_findings(mixing: Mixing, name: str, senses: tuple[str, str], rest_in: s
     lines += [paragraph(words.strip()), ""] if words else []
     if gaps := [k for k, reason in enumerate(mixing.reasons) if reason and np.isnan(values[k])]:
         reasons = list(dict.fromkeys(mixing.reasons[k] for k in gaps))
-        words = f"{len(gaps):,} cannot be estimated: {'; '.join(reasons[:3])}"
+        pairs = f"{len(gaps):,} pair{'s' * (len(gaps) > 1)}"
+        words = f"The {name} of {pairs} cannot be estimated: {'; '.join(reasons[:3])}"
         lines.append(paragraph(words + ("; and so on." if reasons[3:] else "."), "Missing"))
     return lines
 
@@ -164,6 +173,16 @@ def centres(trend: Any) -> list[str]:
     return [f"covariates far from 0 are centred: the trend's factor is 1 where {where}"] * bool(
         found
     )
+
+
+def undecided(fit: Fit, neutral: Mapping[str, float]) -> list[str]:
+    """Return a note on the intervals that Monte Carlo error could move across no effect."""
+    return [
+        f"whether {name} differs from {value:g} is undecided, as an end of its interval lies "
+        f"within Monte Carlo error of that"
+        for name, value in neutral.items()
+        if fit._ends(name, 0.95).is_undecided(value)
+    ]
 
 
 def gaps(fit: Fit, held: Sequence[str] = ()) -> list[str]:

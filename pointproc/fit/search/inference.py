@@ -150,7 +150,9 @@ class Search:
         process, theta = replicas.fitted_process(self._fit, self._sample), self._fit._theta
         with Runner(self._stream, self._options) as runner:
             count, stream = _RESAMPLES >> self._fewer, self._stream.child(1)
-            patterns = replicas.fitted(runner, process, self._sample.window, count, stream)
+            patterns = replicas.fitted(
+                runner, self._screening.pattern, process, self._sample.window, count, stream
+            )
             if not patterns:
                 self._give_up()
                 return None
@@ -186,15 +188,19 @@ class Search:
         return _quantiles(searched if term is None else terms[:, term], level)
 
     def grid_ends(self, name: str, level: float) -> Ends:
-        """Return the hull of the candidates that the data admit, out to the next ones tried."""
+        """Return the hull of the candidates that the data admit, out to the next ones tried.
+
+        Where there is no next one, the data have not been shown to set a limit.
+        """
         if (drops := self._drops(level, None)) is None:
             return NoInterval()(level)
         values, ratios = self._screening.columns[name], self._screening.heights.ratio
         tried, ends = np.unique(values), []
+        beyond = np.concatenate([[0.0 if tried[0] >= 0 else -math.inf], tried, [math.inf]])
         for drop in drops:
             admitted = np.append(values[ratios >= ratios.max() - drop], self.chosen[name])
             low, high = np.searchsorted(tried, [admitted.min(), admitted.max()])
-            ends.append((tried[max(low - 1, 0)], tried[min(high + 1, len(tried) - 1)]))
+            ends.append((beyond[low], beyond[high + 2]))
         return _with_errors(ends)
 
     def term_ends(self, j: int, level: float, known: Ends) -> Ends:

@@ -59,13 +59,15 @@ def independent(
     types = stream.child(0).generator().permutation(sample.types)
     if model.trend is None:
         points = sample.window._uniform(count * len(types), stream.state())
+        points = pattern._recording.rounded(points, sample.window)
         return [(part, types) for part in np.split(points, count)]
     unfitted = nulls.independent(pattern, model.trend).given
     process = nulls.independent(
         pattern, pseudo.solve(pattern, unfitted, "none", "exclude").model.trend
     )
     pilot = _pilot(runner, process, stream.child(1))
-    return [(pilot.one(runner)["points"], types) for _ in range(count)]
+    drawn = (pilot.one(runner)["points"] for _ in range(count))
+    return [(pattern._recording.rounded(points, sample.window), types) for points in drawn]
 
 
 def fitted_process(fit: Estimate, sample: Sample) -> Process:
@@ -80,7 +82,7 @@ def fitted_process(fit: Estimate, sample: Sample) -> Process:
 
 
 def fitted(
-    runner: Runner, process: Process, window: Window, count: int, stream: Stream
+    runner: Runner, data: Pattern, process: Process, window: Window, count: int, stream: Stream
 ) -> list[Start]:
     """Return nearly independent patterns from one chain, or none if the chains do not mix."""
     if collapse.would_collapse(process):
@@ -89,5 +91,6 @@ def fitted(
     for _ in range(0 if pilot.problem else count):
         found = pilot.one(runner)
         pattern = clipped(process.pattern(found["points"], found["types"], {}), window)
-        patterns.append((window._to_local(pattern.points), types_of(pattern, process.labels)))
+        points = data._recording.rounded(window._to_local(pattern.points), window)
+        patterns.append((points, types_of(pattern, process.labels)))
     return patterns

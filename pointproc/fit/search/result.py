@@ -69,7 +69,8 @@ class Profile:
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """Return a confidence interval that allows for the search, for any parameter.
 
-        That of a searched parameter ends at values that were tried.
+        That of a searched parameter ends at values that were tried. If it holds the largest, it has
+        no upper end; if it holds the least, it begins at 0.
         """
         return self.best.interval(name, level)
 

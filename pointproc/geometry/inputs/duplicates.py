@@ -1,5 +1,8 @@
 """Points that are recorded twice."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +21,14 @@ def repeats(points: Floats) -> NDArray[np.bool_]:
         order = suspects[np.lexsort(points[suspects].T)]
         repeated[order[1:]] = (points[order[1:]] == points[order[:-1]]).all(axis=1)
     return repeated
+
+
+def merged_note(info: Mapping[str, Any]) -> list[str]:
+    """Return a note, if an analysis took each position of a pattern once."""
+    count = info.get("merged", 0)
+    return [
+        f"each position counts once, which leaves out {count:,} repeated point{'s' * (count > 1)}"
+    ] * bool(count)
 
 
 def duplicates_message(repeated: NDArray[np.bool_]) -> str:

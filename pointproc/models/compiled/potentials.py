@@ -70,9 +70,11 @@ def _prepared(dispatcher: Any, defaults: tuple[Any, ...], radius: float) -> Pote
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if not values.any():
         raise ValueError("the potential is 0 at every distance below R")
-    # The size over most of the disc, unless that is negligible beside the size further in.
-    typical = np.quantile(sizes, 0.7) if len(sizes) else 1.0
-    scale = 2.0 ** math.floor(math.log2(max(typical, min(sizes.max(initial=0.0), 1.0))))
+    # The largest size; or, if there is none as it grows without bound, that over most of the disc.
+    # Either changes with the unit of length just as the function does.
+    unbounded = abs(values[0]) > 3 * abs(values[_PROBES // 256]) > 0
+    typical = np.quantile(sizes, 0.7 if unbounded else 1.0) if len(sizes) else 1.0
+    scale = 2.0 ** math.floor(math.log2(typical))
     compiled = np.array(list(map(function.ctypes, distances.tolist())))
     if not (same := np.isclose(compiled, values, rtol=1e-5, atol=1e-7 * scale)).all():
         k = int(np.argmin(same))

@@ -87,6 +87,7 @@ class Pairwise(Model):
                 self.theta,
                 link=Linear(found.scale),
                 change=found.signs,
+                bounds=found.stable if self.theta is None else None,  # else a pair could merge
                 normalisable=found.stable,
             )
         ]

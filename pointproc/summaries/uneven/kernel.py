@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcmc import checks
+from pointproc.geometry.inputs.duplicates import repeats
 from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.rasters.raster import Raster
 from pointproc.geometry.rasters.smoothing import Smoother
@@ -66,9 +67,10 @@ def checked_bandwidth(pattern: Pattern, bandwidth: float | str | None) -> float:
     if bandwidth is not None and not isinstance(bandwidth, str):
         return checks.positive("bandwidth", bandwidth)
     rule = RULES[checks.one_of("bandwidth", bandwidth or next(iter(RULES)), RULES)]
-    if len(pattern) < 2:
+    points = pattern.points[~repeats(pattern.points)]  # a copy would predict its point perfectly
+    if len(points) < 2:
         raise ValueError("choosing a bandwidth needs at least two points: give one")
-    return rule(pattern.window, pattern.window._to_local(pattern.points))
+    return rule(pattern.window, pattern.window._to_local(points))
 
 
 def intensity(

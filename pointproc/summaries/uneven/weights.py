@@ -135,7 +135,7 @@ def for_simulations(pattern: Pattern, intensity: Any) -> Any:
     """Return the argument in the form that treats simulated patterns as it does the data."""
     intensity = resolved(intensity)
     if isinstance(intensity, Intensity) and intensity._pattern.window == pattern.window:
-        own = intensity._pattern.points
+        own = intensity._pattern._distinct.points
         if (
             own.shape == pattern.points.shape
             and (np.sort(own, 0) == np.sort(pattern.points, 0)).all()
