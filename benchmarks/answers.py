@@ -38,8 +38,8 @@ def _huang_ogata(pattern: pp.Pattern, model: str) -> float:
 def _likelihood(
     work: str, pattern: pp.Pattern, model: Any, theirs: float, goal: str = "", **how: float
 ) -> Row:
-    """Time a fit with a random number of points."""
-    fit = functools.partial(pp.fit.mle, pattern, model, False, **how)
+    """Time a fit with a random number of points, and none outside the window."""
+    fit = functools.partial(pp.fit.mle, pattern, model, False, correction="none", **how)
     ours, fits = _over_seeds(fit, 10 if len(pattern) < 100 else 3)
     name = list(fits[0].estimate)[-1]
     error = np.sqrt(np.mean([one.mc_error[name] ** 2 for one in fits]))

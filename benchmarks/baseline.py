@@ -58,7 +58,7 @@ def _reading(folder: str, kind: str) -> Callable[[], object]:
 
 def _envelope() -> Callable[[], object]:
     pines = pp.datasets.swedish_pines()
-    fit = pp.fit.mle(pines, pp.Strauss(R=0.7), False, rng=1)
+    fit = pp.fit.mle(pines, pp.Strauss(R=0.7), False, correction="none", rng=1)
     return functools.partial(pp.envelope, pines, fit, simulations=99, rng=1, workers=1)
 
 
@@ -98,13 +98,14 @@ def _work(folder: str) -> dict[str, Callable[[], Callable[[], object]]]:
             pp.simulate, _MILD, pp.Box((0, 10), (0, 10)), method="exact", rng=1
         ),
         "beta and c for the pines": lambda: call(
-            pp.fit.mle, pines, pp.Strauss(R=0.7), False, rng=1, workers=1
+            pp.fit.mle, pines, pp.Strauss(R=0.7), False, correction="none", rng=1, workers=1
         ),
         "`mle` of the pines as two types": lambda: call(
             pp.fit.mle,
             pp.Pattern(pines.points, plot, np.arange(71) % 2),
             pp.MultiStrauss(types=[0, 1], R=0.9),
             False,
+            correction="none",
             rng=1,
             workers=1,
         ),

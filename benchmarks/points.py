@@ -152,7 +152,9 @@ def exact() -> Iterator[Row]:
 def analysis() -> Iterator[Row]:
     """Compare fitting and checking."""
     pines = pp.datasets.swedish_pines()
-    fit = functools.partial(pp.fit.mle, pines, pp.Strauss(R=0.7), False, rng=1, workers=1)
+    fit = functools.partial(
+        pp.fit.mle, pines, pp.Strauss(R=0.7), False, correction="none", rng=1, workers=1
+    )
     test = functools.partial(pp.envelope, pines, fit(), simulations=99, rng=1, workers=1)
     yield Row(
         "L envelope of the pines' fit, 99 simulations",

@@ -32,7 +32,11 @@ def one_pattern(rng: np.random.Generator, case: str) -> dict[str, float]:
         recorded(pattern, 0.005) if surveyed else pattern, model, rng, **how
     )
     names = {"strength": truth.strength, "scale": "scale", "level": truth.level}
-    found = {key: covers(fit, name, getattr(truth, name)) for key, name in names.items()}
+    values = {name: getattr(truth, name) for name in names.values()}
+    if truth.trend and "mean_size" in values:  # which is reported as its mean over the window
+        x = pp.simulate(pp.Poisson(), pattern.window, 20_000, rng=0).points[:, 0]
+        values["mean_size"] *= np.exp(_SLOPE * east(x, 0)).mean()
+    found = {key: covers(fit, name, values[name]) for key, name in names.items()}
     return {**found, "slope": covers(fit, "east", _SLOPE) if truth.trend else 0.0}
 
 

@@ -14,6 +14,7 @@ from mcmc import toolbox
 Figures = dict[str, tuple[float, float]]
 
 _STRAUSS = pp.Strauss(R=R)
+_ALONE = {"fixed_n": False, "correction": "none"}
 _RADII = np.linspace(0.035, 1.205, 40)
 
 
@@ -82,10 +83,8 @@ def _profile(rng: np.random.Generator, index: int) -> Figures:
 
 _CASES: dict[str, Callable[..., Figures]] = {
     "`mle`, Strauss": functools.partial(_fit, _STRAUSS, "c"),
-    "The same, random n": functools.partial(_fit, _STRAUSS, "c", fixed_n=False),
-    "The same, `precision=0.1`": functools.partial(
-        _fit, _STRAUSS, "c", fixed_n=False, precision=0.1
-    ),
+    "The same, random n": functools.partial(_fit, _STRAUSS, "c", **_ALONE),
+    "The same, `precision=0.1`": functools.partial(_fit, _STRAUSS, "c", **_ALONE, precision=0.1),
     'The same, `"border"`': functools.partial(_fit, _STRAUSS, "c", correction="border"),
     'The same, `"expand"`': functools.partial(_fit, _STRAUSS, "c", correction="expand"),
     "`mle`, 1,000 points, a normal interval": functools.partial(
@@ -93,16 +92,16 @@ _CASES: dict[str, Callable[..., Figures]] = {
     ),
     "`mle`, three close pairs": functools.partial(_fit, pp.Strauss(R=0.3), "c"),
     "One close pair, random n, `precision=0.1`": functools.partial(
-        _fit, pp.Strauss(R=0.25), "c", fixed_n=False, precision=0.1
+        _fit, pp.Strauss(R=0.25), "c", **_ALONE, precision=0.1
     ),
     'No close pair among 11 points, `"expand"`': functools.partial(
         _fit, _STRAUSS, "c", data=_corner, correction="expand"
     ),
     "`mle`, Geyer": functools.partial(
-        _fit, pp.Geyer(R=0.5, saturation=2), "c", data=_clustered, fixed_n=False
+        _fit, pp.Geyer(R=0.5, saturation=2), "c", data=_clustered, **_ALONE
     ),
     "The same, steep, `precision=0.1`": functools.partial(
-        _fit, pp.Geyer(R=0.5, saturation=1), "c", data=_paired, fixed_n=False, precision=0.1
+        _fit, pp.Geyer(R=0.5, saturation=1), "c", data=_paired, **_ALONE, precision=0.1
     ),
     "`mle`, area interaction": functools.partial(_fit, pp.AreaInteraction(R=0.35), "eta"),
     "`mle`, Lennard-Jones's epsilon": functools.partial(
@@ -112,7 +111,7 @@ _CASES: dict[str, Callable[..., Figures]] = {
         _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types
     ),
     "The same with random n": functools.partial(
-        _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types, fixed_n=False
+        _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types, **_ALONE
     ),
     "`mle`, Geyer between two types": functools.partial(
         _fit, pp.MultiGeyer(R=R, saturation=2), "c_a_b", data=_two_types, precision=0.05

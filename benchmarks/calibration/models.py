@@ -59,7 +59,9 @@ def one_pattern(rng: np.random.Generator, case: str) -> dict[str, float]:
     """Simulate a model, and fit it by likelihood with a random number of points."""
     truth, model, values = CASES[case]
     pattern = pp.simulate(truth, _WINDOW, rng=rng, workers=1)
-    fit = pp.fit.mle(pattern, model, fixed_n=False, precision=0.07, rng=rng, workers=1)
+    fit = pp.fit.mle(
+        pattern, model, fixed_n=False, correction="none", precision=0.07, rng=rng, workers=1
+    )
     covered = [covers(fit, name, value) for name, value in values.items()]
     return {
         "n": len(pattern),

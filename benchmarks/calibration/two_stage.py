@@ -1,4 +1,4 @@
-"""The size of the two-stage envelope tests of a fitted model that is true."""
+"""The size of the envelope tests of a fitted model that is true."""
 
 import numpy as np
 
@@ -7,8 +7,7 @@ from benchmarks import pages
 from benchmarks.calibration.rows import R, Run, cells, plot_for
 
 _SIMULATIONS = 19
-_FEWER = 400
-_TESTS = {"Plug-in": False, "Balanced": True, "Dao-Genton": "dao-genton"}
+_TESTS = {"The default": None, "Plug-in": False, "Two-stage": True}
 
 
 def one_pattern(rng: np.random.Generator, test: str) -> dict[str, float]:
@@ -22,11 +21,6 @@ def one_pattern(rng: np.random.Generator, test: str) -> dict[str, float]:
 
 def tables(run: Run) -> str:
     """Return the section's table."""
-    usual = run(one_pattern, [{"test": "Plug-in"}, {"test": "Balanced"}])
-    older = run(one_pattern, [{"test": "Dao-Genton"}], replications=_FEWER)
-    columns = (
-        cells(usual.mean(key), True) + cells(older.mean(key), True)
-        for key in ("rejected", "unconverged")
-    )
-    names = "Plug-in", "Balanced", f"Dao-Genton ({_FEWER} patterns)"
-    return pages.table(("Test", "Size", "Not converged"), zip(names, *columns, strict=True))
+    study = run(one_pattern, [{"test": test} for test in _TESTS])
+    columns = (cells(study.mean(key), True) for key in ("rejected", "unconverged"))
+    return pages.table(("Test", "Size", "Not converged"), zip(_TESTS, *columns, strict=True))

@@ -37,7 +37,7 @@ def _residuals(rng: np.random.Generator, model: str) -> float:
     return fit.residuals().against("x", _SIMULATIONS, rng, workers=1).p_value
 
 
-def _clusters(rng: np.random.Generator, adjusted: bool) -> float:
+def _clusters(rng: np.random.Generator, adjusted: bool | None) -> float:
     pattern = pp.simulate(_THOMAS, SQUARE, rng=rng)
     fit = pp.fit.minimum_contrast(pattern, pp.Thomas(), rng)
     return pp.envelope(pattern, fit, "L", 19, rng, adjusted=adjusted, workers=1).p_value
@@ -51,7 +51,8 @@ _CASES = {
     "Residuals against x, Poisson with a trend in x": (_residuals, "Poisson"),
     "The same, Strauss in a stand": (_residuals, "Strauss"),
     "The same, Thomas": (_residuals, "Thomas"),
-    "L of a Thomas fit, plug-in": (_clusters, False),
+    "L of a Thomas fit": (_clusters, None),
+    "The same, plug-in": (_clusters, False),
     "The same, balanced two-stage": (_clusters, True),
 }
 

@@ -18,6 +18,7 @@ from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
 
 _TOLERANCE = 1e-5
+_UNIT = 1000  # as from metres to millimetres
 _SPARE = 4  # statistics beyond the declared ones, to catch what is emitted there
 _MOST_POINTS = 24
 _CAPACITY = 2000  # points, which make the cells as narrow as the declared search radius allows
@@ -124,12 +125,41 @@ def _faults(case: _Case, truth: _Case) -> Iterator[str]:
         )
 
 
+def _in_smaller_unit(model: Model) -> Model | None:
+    """Return the model with its R and core in a smaller unit, if it has an R that allows that."""
+    lengths = {name: getattr(model, name, None) for name in ("R", "core")}
+    scaled = {k: value * _UNIT for k, value in lengths.items() if isinstance(value, int | float)}
+    try:
+        return model.replaced(**scaled) if "R" in scaled else None
+    except (TypeError, ValueError):  # R is no field, or others would have to change with it
+        return None
+
+
+def _unit_faults(cases: list[_Case]) -> Iterator[str]:
+    """Yield the statistics that a change of unit multiplies by so much that a fit would suffer."""
+    if (other := _in_smaller_unit(cases[0].process.given)) is None:
+        return
+    process = Process(other, Box(*np.multiply(cases[0].process.window.bounds, _UNIT)), _CAPACITY)
+    free = [case for case in cases if not case.process.window.periodic]
+    moved = [case._replace(process=process, points=case.points * _UNIT) for case in free]
+    own, others = (np.array([case.recounted() for case in some]).T for some in (free, moved))
+    for term, before, after in zip(other.statistics(), own, others, strict=True):
+        ratios = after[before != 0] / before[before != 0]
+        multiplied = len(ratios) > 1 and ratios[0] > 0 and np.allclose(ratios / ratios[0], 1)
+        if multiplied and term.parameter and not 1 / _UNIT < ratios[0] < _UNIT:
+            yield (
+                f"with lengths {_UNIT} times as large, {term.name!r} is {ratios[0]:.3g} times as "
+                f"large, so a fit would depend on the unit. Measure its distances in units of R"
+            )
+
+
 def check(model: Model, dimension: int = 2, patterns: int = 200, rng: Seed = 0) -> None:
     """Test a model on random small patterns, and raise ValueError if it is at fault.
 
     The compiled changes must sum to `recount`, in a free and in a periodic box. What is declared
     must hold of `recount`: the range, the bounds on each change (from which the bound on the
-    conditional intensity follows), and whether it is pairwise.
+    conditional intensity follows), and whether it is pairwise. The statistics must keep their size
+    when R, any core and the points are in another unit.
 
     Parameters
     ----------
@@ -158,3 +188,5 @@ def check(model: Model, dimension: int = 2, patterns: int = 200, rng: Seed = 0) 
         if fault:
             points = np.round(truth.points, 6).tolist()
             raise ValueError(f"{model} fails its check: {fault}. The pattern is {points}")
+    if fault := next(_unit_faults(cases), None):
+        raise ValueError(f"{model} fails its check: {fault}")

@@ -26,8 +26,9 @@ from pointproc.fit.search.screening import Screening
 from pointproc.geometry.identity import pattern_identity, window_identity
 from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.ties import RULES
-from pointproc.geometry.window import Floats
+from pointproc.geometry.window import Floats, ball_volume
 from pointproc.models.links import FORBIDDEN
+from pointproc.summaries.second_order import k_function
 
 _LARGEST_UNSCREENED = 2000  # points, for the pseudolikelihood
 
@@ -109,10 +110,11 @@ class Profiler:
         top = None if self._version_one else screening.most_attracting(fixed_n)
         if top is None or not search.test.value < report.SIGNIFICANT:
             return None
-        values, model = screening.candidates[top]
-        problem = report.clustering(
-            model, screening.processes[top].search_radius, data, search.test
-        )
+        (values, model), within = screening.candidates[top], screening.processes[top].search_radius
+        # Just beyond an estimated core, the closest pair of a regular pattern has a huge factor.
+        if not k_function(data, [within]).values[0] > ball_volume(within, data.window.dimension):
+            return None
+        problem = report.clustering(model, within, data, search.test)
         best = pseudo.rough_fit(data, model, ties, problem)
         best._chosen_radius, best._clustered = values.get("R"), True
         best._intervals.update(dict.fromkeys(values, NoInterval()))

@@ -21,8 +21,8 @@ def given_border(
     if zone is None or counts.sum() < 2 or (every_type and not counts.all()):
         raise ValueError(
             f"too few points{' of some type' * (process.type_count > 1)} lie {width:g} or more "
-            f'inside the window, which the border correction needs: use correction="expand", or a '
-            f"smaller R"
+            f'inside the window, which the border correction needs: use correction="expand" or '
+            f'"none", or a smaller R'
         )
     local = window._to_local(points)
     return process.confined(zone, (local[~inside], types[~inside]), (local[inside], types[inside]))

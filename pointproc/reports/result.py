@@ -22,7 +22,8 @@ from pointproc.reports.structure import Structure
 from pointproc.reports.trials import Trial
 
 _EDGES = (
-    "these estimates assume that no points lie outside the window. For a plot in a larger stand, "
+    "these estimates take the number of points as given, with none outside the window. For a "
+    "plot in a larger stand, "
     'add correction="expand" to the fit in the Python below'
 )
 _NO_TIME = "the budget left no room for intervals: raise budget= (--budget)"
@@ -81,6 +82,7 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
     notes += report.open_ends(fit) if trial.intervals else []
     notes += [_EDGES] * (
         trial.criterion == "AIC"
+        and fit.fixed_n
         and not fit.pattern.window.periodic
         and fit._observation.process.range > 0
     )

@@ -77,6 +77,8 @@ class Trial:
         if self.failure:
             return True, True, 0, 0.0
         assert self.check is not None
+        if self.check.compared.miscount:
+            return False, True, len(CRITERIA) + 1, self.check.compared.misfit
         if self.passes or self.criterion == "AIC":
             return False, not self.passes, CRITERIA.index(self.criterion), self.value
         return False, True, len(CRITERIA), self.check.compared.misfit

@@ -52,6 +52,8 @@ class Exchange:
         return self.process.at(theta)
 
     def _is_affordable(self, process: Process) -> bool:
+        if process.held:  # the exact sampler cannot keep a border
+            return False
         proposals = methods.exact_depth(process) * exact.proposal_rate(process)
         return process.counts is None and proposals < _AFFORDABLE * self.inner_updates
 
@@ -123,8 +125,8 @@ def planned(pilot: FitChains, observation: Observation, priors: Priors, guess: G
     theta, unknown = observation.process.theta.copy(), observation.unknown
     theta[unknown] = guess.centre
     inner = math.ceil(_INNER_TIMES * max(pilot.move_near(theta).time, pilot.process.sweep))
-    data, step = (observation.points, observation.types), guess.factor * 2 / math.sqrt(len(unknown))
-    process = observation.process.portable()
+    data, step = observation.start, guess.factor * 2 / math.sqrt(len(unknown))
+    process = observation.simulated.portable()
     return Exchange(process, data, observation.observed, unknown, priors, step, inner)
 
 

@@ -18,6 +18,7 @@ from pointproc.fit.bayes.exchange import by_exchange, planned
 from pointproc.fit.bayes.priors import Priors
 from pointproc.fit.bayes.reweighting import MOST_PARAMETERS, by_reweighting
 from pointproc.fit.likelihood import estimator as likelihood
+from pointproc.fit.methods import default_correction
 from pointproc.fit.monte_carlo.chains import FitChains
 from pointproc.fit.observation import Observation
 from pointproc.fit.results import wording
@@ -97,6 +98,7 @@ def posterior(
     *,
     method: str = "auto",
     ties: str = "exclude",
+    correction: str | None = None,
     burn_in: int | None = None,
     thin: int | None = None,
     workers: int | None = None,
@@ -119,6 +121,8 @@ def posterior(
         flat. A prior is cut off at the edge of the valid range.
     fixed_n, ties
         As in `mle`.
+    correction : {"none", "border"}, optional
+        As in `mle`. If beta is drawn the default is "border", which allows for points outside.
     draws, chains, burn_in, thin : int
         As in `mcmc.metropolis`, counting steps of the parameters.
     rng : int, SeedSequence or Generator, optional
@@ -145,7 +149,12 @@ def posterior(
     """
     checks.one_of("method", method, ("auto", "reweighting", "exchange"))
     schedule = Schedule.checked(draws, burn_in, thin, chains)
-    observation = Observation(pattern, prepared(model, pattern), fixed_n, ties)
+    ready = prepared(model, pattern)
+    if correction is None:
+        correction = default_correction("mle", pattern, ready, fixed_n, False, checkpoint)
+        correction = "none" if correction == "none" else "border"
+    checks.one_of("correction", correction, ("none", "border"))
+    observation = Observation(pattern, ready, fixed_n, ties, correction)
     if observation.core is not None:
         raise ValueError(
             f"give {observation.core[0]} a value: the posterior does not cover a hard core"
@@ -191,6 +200,7 @@ def posterior(
         "method": drawn.method,
         "model": repr(model),
         "fixed_n": observation.fixed_n,
+        "correction": correction,
         "prior": priors.describe(),
         "approximation": drawn.approximation,
         "likelihood_mc_error": dict(zip(priors.names, drawn.errors.tolist(), strict=True)),

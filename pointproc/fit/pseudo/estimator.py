@@ -24,6 +24,8 @@ from pointproc.models.model import Model
 
 CORRECTIONS = ("border", "periodic", "none")
 
+_ENDLESS = 1e100
+
 
 def corrected(pattern: Pattern, correction: str) -> Pattern:
     """Return the pattern in the window that a correction implies."""
@@ -59,6 +61,7 @@ def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: st
     unusable = ~(np.diag(covariance) > 0)
     covariance[unusable], covariance[:, unusable] = np.nan, np.nan
     intervals: dict[int, Interval] = {j: _rare(quadrature, solution, j) for j in solution.zeros}
+    intervals = intervals if solution.best.reached else dict.fromkeys(intervals, NoInterval())
     for j, variance in zip(free, np.diag(covariance), strict=True):
         link, bounds = observation.process.terms[j].link, tuple(observation.process.valid[:, j])
         intervals[j] = NormalInterval(solution.theta[j], math.sqrt(variance), link, bounds=bounds)
@@ -81,7 +84,11 @@ def _fit(
         "versions": versions(),
     }
     refit = functools.partial(_again, quadrature.observation.given, correction)
-    return GibbsFit(quadrature.observation, estimates, settings, problems, refit)
+    fit = GibbsFit(quadrature.observation, estimates, settings, problems, refit)
+    # A climb to infinity stops at some figure, which means nothing.
+    endless = {name: math.inf for name, value in fit.estimate.items() if value > _ENDLESS}
+    fit.estimate.update(endless if problems else {})
+    return fit
 
 
 def rough_fit(pattern: Pattern, model: Model, ties: str, problem: str) -> GibbsFit:
