@@ -48,12 +48,11 @@ def _misses_beta(rng: Rng, stand: bool) -> float:
 
 
 def _cases(rng: Rng, clustered: int) -> float:
-    """Label 58 of 500 unevenly spread homes as cases, some of them the closest to one home."""
+    """Test 58 cases among 500 homes, which lie along a trend but for a cluster of some cases."""
     homes = pp.simulate(pp.Poisson(trend=pp.Trend({"east": east}, [2])), SQUARE, 500, rng=rng)
-    order = np.argsort(np.hypot(*(homes.points - homes.points[0]).T))
-    others = rng.choice(order[clustered:], 58 - clustered, replace=False)
-    ill = np.isin(np.arange(500), [*order[:clustered], *others])
-    pattern = pp.Pattern(homes.points, SQUARE, types=np.where(ill, "case", "control"))
+    points = rng.permutation(homes.points)
+    points[:clustered] = rng.normal(0.5, 0.015, (clustered, 2))
+    pattern = pp.Pattern(points, SQUARE, types=np.where(np.arange(500) < 58, "case", "control"))
     return float(
         pp.envelope(pattern, "random labelling", simulations=199, rng=rng, workers=1).rejected
     )

@@ -11,6 +11,8 @@ import numpy as np
 from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
+from mcmc.workers import spend
+from pointproc.fit.contrast.result import ContrastFit
 from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
@@ -170,6 +172,7 @@ def compared(
     own = measure(pattern)
     if matched and count < (least := least_simulations(len(own["matched"]))):
         count = least
+    spend(count * isinstance(null.fit, ContrastFit), "fits")  # one for each simulation
     assert process is not None
 
     def identity() -> dict[str, Any]:

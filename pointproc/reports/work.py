@@ -48,8 +48,8 @@ def seconds_for(unit: str, n: int) -> float:
     """
     costs = {
         "updates": 1.5e-7,
-        "patterns": 3e-4 + 3e-6 * n,  # simulated and summarised
-        "fits": 2e-3 + 6e-6 * n,  # of a cluster process
+        "patterns": 3e-4 + 4e-6 * n,  # simulated and summarised
+        "fits": 2e-3 + 1.2e-5 * min(n, 4000),  # of a cluster process
         "models": 1e-3 + 5e-5 * min(n, 4000),  # tried on many patterns, in a search
     }
     return costs.get(unit, 1e-3)
