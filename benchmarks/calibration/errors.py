@@ -83,7 +83,7 @@ def _profile(rng: np.random.Generator, index: int) -> Figures:
 
 _CASES: dict[str, Callable[..., Figures]] = {
     "`mle`, Strauss": functools.partial(_fit, _STRAUSS, "c"),
-    "The same, random n": functools.partial(_fit, _STRAUSS, "c", **_ALONE),
+    'The same, random n, `"none"`': functools.partial(_fit, _STRAUSS, "c", **_ALONE),
     "The same, `precision=0.1`": functools.partial(_fit, _STRAUSS, "c", **_ALONE, precision=0.1),
     'The same, `"border"`': functools.partial(_fit, _STRAUSS, "c", correction="border"),
     'The same, `"expand"`': functools.partial(_fit, _STRAUSS, "c", correction="expand"),

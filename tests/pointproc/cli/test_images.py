@@ -67,7 +67,7 @@ def test_fits(run, words, fixed, name):
 
 
 def test_a_mask_all_pairs_and_simulated_types(run):
-    Image.fromarray(np.ones((50, 50), bool)).save("mask.png")
+    Image.fromarray(np.pad(np.ones((50, 50), bool), [(0, 0), (0, 1)])).save("mask.png")
     window = "--window mask.png --pixel-size 10"
     status, out, _ = run(
         f"check cells.csv --where Image=0 {window} --random-labelling "
@@ -93,7 +93,7 @@ def test_a_mask_all_pairs_and_simulated_types(run):
         ("--by Image --group treatment --method mle", "leave out --method"),
         ("--by Image --table cells.csv", "would replace the input"),
         ("--by Image --model strauss --fixed-locations", "models types"),
-        ("--table a.csv", "needs a model with types"),
+        ("--where Image=0 --table a.csv", "needs a model with types"),
     ],
 )
 def test_refusals(run, words, message):

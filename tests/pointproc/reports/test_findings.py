@@ -8,8 +8,10 @@ import pytest
 from reference import CLEARING, SQUARE
 
 import pointproc as pp
-from pointproc.reports.comparing import rounding_of
+from mcmc.runner import RunOptions
+from pointproc.reports import comparing, spacing, work
 from pointproc.reports.scores import Scores
+from pointproc.summaries.nulls import null_for
 
 RISING = pp.Trend({"x": lambda x, y: x - 0.5}, [3])
 
@@ -82,8 +84,8 @@ def test_the_scores_of_uniform_points_are_chi_squared():
 
 def test_rounding_is_found(pines):
     moved = pp.Pattern(pines.points * 0.3048 + 1e6, pp.Box(*[(1e6, 1e6 + 3.1)] * 2))
-    assert (rounding_of(pines), rounding_of(lattice())) == (0.1, 0)
-    assert rounding_of(moved) == pytest.approx(0.03048)
+    assert (ROUND(pines), ROUND(lattice())) == (0.1, 0)
+    assert ROUND(moved) == pytest.approx(0.03048)
 
 
 @pytest.mark.slow
@@ -206,3 +208,35 @@ def test_refusals(pines, tmp_path):
     ):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
+
+
+def test_opposite_banks_are_completely_separated():
+    points = np.random.default_rng(1).random((300, 2)) * (0.8, 1)
+    east = points[:, 0] > 0.4
+    points[east, 0] += 0.2
+    banks = pp.Pattern(points, SQUARE, types=np.where(east, "alder", "willow"))
+    found = pp.report(banks, rng=1, budget=1).to_dict()
+    said = " ".join(found["summary"])
+    assert ("completely separated" in said, "no sign of sorting" in said) == (True, False)
+    assert found["types"]["p_value"] < 1e-6
+
+
+def test_covariates_are_estimated_even_if_they_do_nothing():
+    pattern = pp.simulate(pp.Poisson(), SQUARE, 150, rng=2)
+    found = pp.report(pattern, rng=1, trend=pp.Trend({"east": lambda x, y: x}))
+    assert "east" in found.fit.estimate
+    assert "is not shown to change with east" in " ".join(found.to_dict()["summary"])
+
+
+def test_the_page_does_not_depend_on_the_machine(pines):
+    pages = [pp.report(pines, rng=1, budget=2, workers=count).to_dict() for count in (1, 2)]
+    assert pages[0] == pages[1]
+    assert any("budget" in (one["failure"] or "") for one in pages[0]["models"])
+
+
+def test_a_model_with_the_wrong_number_of_points_fails(pines):
+    sparse = null_for(pines, pp.Poisson(beta=0.3))._replace(fit=pp.fit.mle(pines, pp.Poisson()))
+    statistics = comparing.Statistics(pines, work.Effort.of(len(pines)))
+    found = comparing.compared(work.Work(1, RunOptions(), 60), "check", statistics, sparse, 99)
+    assert "the data have 71" in found.miscount
+    assert not spacing.Spacing.of(found).passes

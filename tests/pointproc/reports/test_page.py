@@ -55,7 +55,7 @@ def folder(tmp_path_factory):
 def test_the_page_stands_alone_and_escapes_its_labels(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert not re.search("<script|<i>|<b>|<a>", page)
-    assert {link[:5] for link in re.findall('(?:src|href)="([^"]*)', page)} == {"data:", "#warn"}
+    assert {link[:5] for link in re.findall('(?:src|href)="([^"]*)', page)} == {"data:"}
     assert "a&amp;amp;b&#39;s cells.csv" in page
 
 
@@ -72,5 +72,5 @@ def test_in_a_browser(folder, tmp_path, width):
     assert (seen["overflow"], seen["broken"], seen["scripts"]) == (0, 0, 0)
     assert seen["narrowest"] > 290
     assert seen["sections"] == ["data", "structure", "models", "types", "groups", "methods"]
-    for words in (NASTY, "no window was given", "not mixed at random", "and 1 less", "rng=1"):
+    for words in (NASTY, "estimated from the points", "not mixed at random", "and 1 less", "rng=1"):
         assert words in seen["text"]
