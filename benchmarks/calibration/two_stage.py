@@ -7,7 +7,7 @@ from benchmarks import pages
 from benchmarks.calibration.rows import R, Run, cells, plot_for
 
 _SIMULATIONS = 19
-_TESTS = {"The default": None, "Plug-in": False, "Two-stage": True}
+_TESTS = {"Plug-in": False, "Two-stage": True, "The default": None}
 
 
 def one_pattern(rng: np.random.Generator, test: str) -> dict[str, float]:

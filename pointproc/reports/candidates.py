@@ -30,7 +30,7 @@ MEANINGS = {
     "HardCore": "no pair is closer than R, and otherwise the points are independent",
     "DiggleGratton": "the repulsion is strongest for the closest pairs, and fades out towards R",
     "Geyer": "each neighbour within R counts by the factor c, up to the saturation",
-    "Hybrid": "the points repel at short distances, and attract as in the Geyer model further out",
+    "Hybrid": "the Strauss model acts at short distances, and the Geyer model further out",
     "Thomas": "the points scatter normally around unseen parents",
     "MaternCluster": "the points fill discs around unseen parents",
     "LogGaussianCox": "the density itself varies at random, in patches of all sizes",

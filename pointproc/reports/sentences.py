@@ -33,10 +33,12 @@ _MOST_NAMED = 5
 
 
 def p_value(test: Test) -> str:
-    """Write a p-value with its Monte Carlo error."""
+    """Write a p-value with its Monte Carlo error, and say if the finding hangs on that."""
     if test.p_value - 2 * test.mc_error > 0.8:
         return "p > 0.8"
-    return f"p = {test.p_value:.2g} ± {test.mc_error:.1g}"
+    doubt = "; undecided, as another seed could reverse it"
+    close = abs(test.p_value - SIZE) < 2 * test.mc_error
+    return f"p = {test.p_value:.2g} ± {test.mc_error:.1g}{doubt * close}"
 
 
 def length(value: float, unit: str | None) -> str:
@@ -231,20 +233,25 @@ def _named(pairs: list[tuple[Any, Any]]) -> str:
 
 def _untested(columns: dict[str, Any], known: Collection[Any] = ()) -> list[str]:
     """Count and name the pairs of types that have no test, and of which nothing else is known."""
-    pairs = zip(columns["a"], columns["b"], columns["p_value"], strict=True)
-    lacking = [(a, b) for a, b, p in pairs if math.isnan(p) and (a, b) not in known]
-    count = f"{len(lacking):,} of {len(columns['a']):,} pair{'s' * (len(columns['a']) > 1)}"
-    words = f"Too few points are close to test {count} of types, so nothing is known of"
+    pairs, total = (
+        zip(columns["a"], columns["b"], columns["p_value"], strict=True),
+        len(columns["a"]),
+    )
+    lacking = [
+        (a, b) for a, b, p in pairs if math.isnan(p) and not {(a, b), (a, a), (b, b)} & set(known)
+    ]
+    which = "the two types" if total == 1 else f"{len(lacking):,} of the {total:,} pairs of types"
+    words = f"The mixing of {which} could not be tested, for want of close pairs, and is unknown"
     return [f"{words}: {_named(lacking)}."] * bool(lacking)
 
 
 def mixing(section: types.Section, unit: str | None) -> list[str]:
     """Say whether some types sit together."""
     within, apart = length(section.radius, unit), section.separated
-    said = [
-        f"Some types are completely separated, with no pair within {within} where chance would "
-        f"give many: {_named(apart)}."
-    ] * bool(apart)
+    two, own = [(a, b) for a, b in apart if a != b], [f"{a!s:.30}" for a, b in apart if a == b]
+    never = f"with no pair within {within} where chance would give many"
+    said = [f"Some types are completely separated, {never}: {_named(two)}."] * bool(two)
+    said += [f"Some types avoid their own kind, {never}: {', '.join(own)}."] * bool(own)
     if section.result is None:
         return said or [f"The types could not be fitted: {section.failure}."]
     if not section.result.converged:
@@ -254,7 +261,8 @@ def mixing(section: types.Section, unit: str | None) -> list[str]:
     if TOO_WIDE in section.result._cautions:
         return said or ["There are too few points to tell whether the types sort themselves."]
     columns, p = section.result._mixing.columns("mixing"), types.overall_p_value(section)
-    written, tested = "p < 1e-10" if p < 1e-10 else f"p = {p:.2g}", np.isfinite(columns["p_value"])
+    written = "p < 1e-10" if p < 1e-10 else "p > 0.8" if p > 0.8 else f"p = {p:.2g}"
+    tested = np.isfinite(columns["p_value"])
     count, above, below = _counted(columns, "mixing")
     if tested.any() and (above or below) and p <= SIZE:
         said.append(

@@ -31,7 +31,7 @@ class Section:
 
     @property
     def separated(self) -> list[tuple[Any, Any]]:
-        """The pairs of types that are completely separated, beyond chance."""
+        """The pairs of types that are never close, beyond chance. A type may pair with itself."""
         return [pair for pair, p_value in self.apart.items() if 2 * p_value <= SIZE]
 
 
@@ -45,7 +45,7 @@ def _written(**keywords: Any) -> str:
 
 
 def _never_close(images: Patterns, radius: float) -> dict[tuple[Any, Any], float]:
-    """Return a p-value for each two types with no close pair, times the number of such tests.
+    """Return a p-value for each pair of types with no close pair, times the number of such tests.
 
     Under random labelling their count is a sum over clumps of points. It is taken as Poisson in
     units of its variance over its mean, which allows for points with many neighbours.
@@ -58,12 +58,12 @@ def _never_close(images: Patterns, radius: float) -> dict[tuple[Any, Any], float
         for first, second, _ in list_pairs(pattern.points, pattern.window, radius**2):
             np.add.at(seen, (codes[first], codes[second]), 1)
             np.add.at(neighbours, np.concatenate([first, second]), 1)
-        mean = neighbours.sum() * np.outer(shares, shares)
+        mean = neighbours.sum() * np.outer(shares, shares) / (1 + np.eye(len(labels)))
         clumping = neighbours.var() / max(neighbours.mean(), 1e-9)
         expected += mean
         variance += mean * (1 + np.add.outer(shares, shares) * clumping)
-    chance = np.exp(-(expected**2) / np.maximum(variance, 1e-300)) * math.comb(len(labels), 2)
-    pairs = zip(*np.nonzero(np.triu(seen + seen.T == 0, 1)), strict=True)
+    chance = np.exp(-(expected**2) / np.maximum(variance, 1e-300)) * math.comb(len(labels) + 1, 2)
+    pairs = zip(*np.nonzero(np.triu(seen + seen.T == 0)), strict=True)
     return {(labels[a], labels[b]): float(chance[a, b]) for a, b in pairs if chance[a, b] < 1}
 
 

@@ -60,8 +60,9 @@ def _with_errors(quadrature: Quadrature, solution: PseudoMaximum, correction: st
         problems.append("the pseudolikelihood has no finite maximum")
     unusable = ~(np.diag(covariance) > 0)
     covariance[unusable], covariance[:, unusable] = np.nan, np.nan
-    intervals: dict[int, Interval] = {j: _rare(quadrature, solution, j) for j in solution.zeros}
-    intervals = intervals if solution.best.reached else dict.fromkeys(intervals, NoInterval())
+    intervals: dict[int, Interval] = {
+        j: NoInterval() if problems else _rare(quadrature, solution, j) for j in solution.zeros
+    }
     for j, variance in zip(free, np.diag(covariance), strict=True):
         link, bounds = observation.process.terms[j].link, tuple(observation.process.valid[:, j])
         intervals[j] = NormalInterval(solution.theta[j], math.sqrt(variance), link, bounds=bounds)

@@ -115,7 +115,7 @@ def open_ends(fit: Any) -> list[str]:
     """Return a note for each searched parameter whose interval reaches the largest value tried."""
     search = getattr(fit, "_search", None)
     return [
-        f"{name} has no upper end: the largest value that was tried fits about as well as any, and "
+        f"{name} has no upper end: the largest value that was tried is not ruled out, and "
         f"a larger one may fit better"
         for name in (search.chosen if search else ())
         if fit.interval(name)[1] == math.inf
@@ -142,7 +142,10 @@ def _meaning(fit: Estimate) -> str:
     term, neutral = own[0], float(own[0].link.value(0.0))
     low, high = fit.interval(str(term.parameter))
     within = length(process.search_radius, fit.pattern, fit.settings["ties"])
-    if fit._ends(str(term.parameter), 0.95).is_undecided(neutral):
+    if math.isnan(low + high):
+        return fit.model.meaning
+    # After a search, its test has already decided that there is an interaction.
+    if not fit._search and fit._ends(str(term.parameter), 0.95).is_undecided(neutral):
         verdict = (
             f"An end of the interval lies within Monte Carlo error of {neutral:g}, so an "
             f"interaction within {within} is undecided."

@@ -171,8 +171,8 @@ class Search:
     def _give_up(self) -> None:
         names = " and ".join(self.chosen)
         words = (
-            f"simulations of the fitted model do not mix, so there is no interval for {names}, "
-            f"and the others are too narrow, as they ignore the search"
+            f"simulations of the fitted model do not mix, so there are no intervals: they would "
+            f"have to allow for the search for {names}. For a value that is known, fit directly"
         )
         notes = self._fit.notes
         self._fit.notes = (*(note for note in notes if note != _ALLOWED.format(names)), words)
@@ -206,7 +206,7 @@ class Search:
     def term_ends(self, j: int, level: float, known: Ends) -> Ends:
         """Return the hull of a term's intervals under those candidates, and of `known`."""
         if (drops := self._drops(level, j)) is None:
-            return known
+            return NoInterval()(level)
         heights, observation = self._screening.heights, self._fit._observation
         process, (centres, variances) = observation.process, self._spread(heights)
         free = self._fit.fixed_n or self._fit.method == "pseudolikelihood"

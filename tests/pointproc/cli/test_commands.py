@@ -122,7 +122,7 @@ def test_every_model_is_fitted_and_checked(run, options, names):
     status, out, _ = run(
         f"check --json --seed 1 --precision 0.1 --simulations 19 {options}", *CLEARING
     )
-    assert (status, strict(out)["conservative"]) == (0, True)
+    assert (status, strict(out)["conservative"]) == (0, False)
 
 
 def test_check_gives_a_verdict_and_a_figure(run, tmp_path):

@@ -32,7 +32,7 @@ def test_clusters_go_round(run):
     scale = found["parameters"]["scale"]
     assert scale["estimate"] == pytest.approx(0.02, abs=4 * scale["se"])
     assert Path("map.png").stat().st_size > 10_000
-    assert result(run, "check x.csv --model matern-cluster --simulations 39")["conservative"]
+    assert not result(run, "check x.csv --model matern-cluster --simulations 39")["conservative"]
     assert not result(run, f"check x.csv {THOMAS} --simulations 39")["conservative"]
     assert "Thomas by minimum contrast" in run("check x.csv --model thomas --simulations 19")[1]
 

@@ -35,7 +35,7 @@ def test_a_searched_radius_costs_a_parameter(pines):
     [
         (lambda x: fitted(pp.Pattern(x.points[1:], PLOT)), "different data"),
         (lambda x: fitted(pp.Pattern(x.points, TORUS)), "windows"),
-        (lambda x: fitted(x, fixed_n=False), "conditional"),
+        (lambda x: fitted(x, fixed_n=False, correction="none"), "conditional"),
         (lambda x: fitted(x, correction="border"), "edge corrections"),
         (lambda x: fitted(x, correction="expand"), "edge corrections"),
         (

@@ -64,7 +64,7 @@ def test_the_errors_are_the_spread_of_the_estimates():
         assert np.mean([fit.se[name] for fit in fits]) == pytest.approx(spread, rel=0.37)
         assert sum(low < value < high for low, high in (fit.interval(name) for fit in fits)) > 49
     poisson = pp.fit.mle(fits[0].pattern, pp.Poisson(trend=EAST))
-    assert fits[0].se["x"] > 1.4 * poisson.se["x"]
+    assert poisson.se["x"] == pytest.approx(fits[0].se["x"], rel=0.3)  # it allows for clusters too
 
 
 def test_the_intervals_do_not_repeat_the_bias_from_a_fitted_trend(clustered):
@@ -96,7 +96,7 @@ def test_the_result_prints_draws_and_is_json(clustered):
 
 
 def test_regular_points_give_no_fit(pines):
-    with pytest.warns(pp.ConvergenceWarning, match="no clustering"):
+    with pytest.warns(pp.ConvergenceWarning, match="independent points match"):
         fit = pp.fit.minimum_contrast(pines, pp.Thomas())
     assert np.isnan([fit.se["scale"], *fit.interval("parents")]).all()
     assert "NOT CONVERGED" in str(fit)

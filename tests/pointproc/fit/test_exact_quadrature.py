@@ -58,7 +58,8 @@ def test_arcs_agree_with_a_fine_lattice(pines, model, window, border, monkeypatc
     assert max(abs(found.get(k, 0) - expected.get(k, 0)) for k in {*found, *expected}) < 0.06
 
 
-def test_duplicates_are_one_circle_and_near_duplicates_take_the_lattice(pines):
+def test_duplicates_are_one_circle_and_near_duplicates_take_the_lattice(pines, monkeypatch):
+    monkeypatch.setattr("pointproc.fit.observation.check_duplicates", lambda pattern: None)
     for shift, expected in ((0.0, True), (1e-9, False)):
         points = np.vstack([pines.points, pines.points[20:25] + shift])
         found, exact = areas(pp.Pattern(points, PLOT), STRAUSS)

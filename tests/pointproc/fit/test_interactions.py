@@ -68,7 +68,7 @@ def test_the_bound_when_no_pair_is_close():
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_likelihood_equation_is_solved_and_the_fit_can_be_used(name):
     pattern = pp.simulate(EXAMPLES[name], TEN, rng=1)
-    fit = pp.fit.mle(pattern, TO_FIT[name], fixed_n=False, precision=0.05, rng=1)
+    fit = pp.fit.mle(pattern, TO_FIT[name], fixed_n=False, correction="none", precision=0.05, rng=1)
     assert fit.converged
     assert not any(term.is_unknown for term in fit.model.terms())
     run = pp.sample(fit.model, TEN, draws=1000, rng=2)

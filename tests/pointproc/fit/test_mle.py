@@ -46,7 +46,8 @@ def test_pines_with_ties_on_a_torus_and_with_random_n(pines):
     assert_matches(fit, "c", *PINES["mle_fixed_n_with_ties"].values(), 0.00025)
     fit = pp.fit.mle(pp.Pattern(pines.points, TORUS), STRAUSS, rng=1)
     assert_matches(fit, "c", *PINES["mle_fixed_n_periodic"].values(), 0.0005)
-    fit, expected = pp.fit.mle(pines, STRAUSS, fixed_n=False, rng=1), PINES["mle_random_n"]
+    fit = pp.fit.mle(pines, STRAUSS, fixed_n=False, correction="none", rng=1)
+    expected = PINES["mle_random_n"]
     assert_matches(fit, "c", expected["c"], expected["se_c"], 0.0005)
     assert_matches(fit, "beta", expected["beta"], expected["se_beta"], 0.003)
     assert fit.covariance[0, 1] < 0
@@ -121,8 +122,8 @@ def test_clustered_data_are_not_passed_off_as_independent(clustered):
 def test_attraction_that_mixes_solves_the_likelihood_equation():
     patterns = pp.simulate(pp.Strauss(R=0.15, c=1.6), SQUARE, 12, size=30, rng=1)
     pattern = next(p for p in patterns if pp.close_pairs(p, 0.15) == 8)
-    with pytest.warns(pp.ModelWarning):
-        fit = pp.fit.mle(pattern, pp.Strauss(R=0.15), rng=1)
+    fit = pp.fit.mle(pattern, pp.Strauss(R=0.15), rng=1)
+    assert (fit.interval("c")[0] < 1) == ("no more than chance explains" in str(fit.notes))
     assert fit.converged
     t = pp.sample(fit.model, SQUARE, 12, draws=5000, rng=2)["t"]
     assert_near(t, 8, t.var() * fit.mc_error["c"] / fit.estimate["c"])

@@ -30,7 +30,7 @@ def test_chance_is_not_called_attraction(types, fixed_n):
     rng = np.random.default_rng(1)
     fits = [fitted(rng.random((20 * types, 2)), types, fixed_n) for _ in range(12)]
     assert sum(len(said) for _, said in fits) <= 2  # 0.3 are expected
-    remarks = [sum("chance explains among" in note for note in fit.notes) for fit, _ in fits]
+    remarks = [sum("chance explains" in note for note in fit.notes) for fit, _ in fits]
     assert max(remarks) == 1
 
 

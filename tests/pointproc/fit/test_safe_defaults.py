@@ -1,6 +1,5 @@
 """The defaults of fits, on data that their models describe only in part."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -56,13 +55,14 @@ def test_a_pair_potential_is_the_same_in_any_unit(pines):
 
 
 def test_the_check_tries_another_unit():
-    @dataclasses.dataclass(frozen=True, kw_only=True)
-    class InMetres(pp.Pairwise):
+    class Soft(pp.Pairwise):
+        """Right for R = 1 alone, as a model whose statistic has a unit would be."""
+
         def recount(self, points, distances, types):
             return np.multiply(super().recount(points, distances, types), self.R**3)
 
     with pytest.raises(ValueError, match="depend on the unit"):
-        pp.contract.check(InMetres(potential=lambda d: 1.0, R=1.0))
+        pp.contract.check(Soft(potential=lambda d: 1.0, R=1.0))
 
 
 @pytest.mark.filterwarnings("ignore::mcmc.ConvergenceWarning")

@@ -97,7 +97,7 @@ def test_uniform_points_get_no_verdict_and_do_not_fail():
         low, high = found.interval("c")
         assert found.converged
         assert low <= 1 <= high
-        assert found.interval("R") == (found.R.min(), found.R.max())
+        assert found.interval("R") == (0, np.inf)
         assert "no evidence of interaction" in words(found.best)
         assert not re.search("avoid|attract each", words(found.best))
 
@@ -129,7 +129,7 @@ def test_the_saturation_is_searched_with_the_radius():
     assert found.parameters["saturation"].tolist() == [1, 4] * 3
     assert (found.best.model.R, found.best.model.saturation) == (0.5, 1)
     assert found.interval("c")[0] < 2.5 < found.interval("c")[1]
-    assert found.interval("saturation") == (1, 4)
+    assert found.interval("saturation") == (0, 4)
     assert len(found.plot().axes[0].get_legend().get_texts()) == 4
 
 

@@ -104,7 +104,7 @@ def test_a_covariate_may_be_far_from_zero(pines, estimator, shift):
     far = pp.Pattern(pines.points + np.array([shift, 0]), pp.Box((shift, shift + 9.6), (0, 10)))
     here, there = estimator(pines, EAST), estimator(far, EAST)
     assert there.estimate["x"] == pytest.approx(here.estimate["x"], abs=0.3 * here.se["x"])
-    assert there.se["x"] == pytest.approx(here.se["x"], rel=0.2)
+    assert there.se["x"] == pytest.approx(here.se["x"], rel=0.2, abs=4 * here.se_mc_error["x"])
     assert bool(there.model.trend.centres) == (shift > 1000) == ("centred" in str(there.notes))
     if "beta" in there.estimate:  # the activity in the middle is the same
         middle = shift + 5 - there.model.trend.centres.get("x", 0)

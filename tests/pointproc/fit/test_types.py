@@ -154,7 +154,7 @@ def test_rare_types_spoil_nothing_else(fixed):
     assert others[["mixing", "se", "p_adjusted", "low"]].isna().all(axis=None)
     assert others.note.str.contains("close").all()
     assert np.isnan(fit.interval("c_0_5")).all()
-    assert "11 cannot be estimated" in str(fit)
+    assert "of 11 pairs cannot be estimated" in str(fit)
     shrunk = pp.fit.pseudolikelihood(rare, MODEL, fixed_locations=fixed, shrinkage=0.5).pairs()
     assert shrunk[shrunk.b >= 5].se.between(0.1, 0.55).all()
     assert (shrunk[shrunk.b >= 5].p_value > 0.05).all()

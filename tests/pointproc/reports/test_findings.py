@@ -84,8 +84,8 @@ def test_the_scores_of_uniform_points_are_chi_squared():
 
 def test_rounding_is_found(pines):
     moved = pp.Pattern(pines.points * 0.3048 + 1e6, pp.Box(*[(1e6, 1e6 + 3.1)] * 2))
-    assert (ROUND(pines), ROUND(lattice())) == (0.1, 0)
-    assert ROUND(moved) == pytest.approx(0.03048)
+    assert (pines._recording.step, lattice()._recording.step) == (0.1, 0)
+    assert moved._recording.step == pytest.approx(0.03048)
 
 
 @pytest.mark.slow
@@ -136,11 +136,11 @@ def test_a_failed_check_comes_first():
     assert found.to_dict()["summary"][0].startswith("None of the models")
 
 
-def test_no_time_is_no_silence(pines):
-    with pytest.warns(pp.PerformanceWarning, match="budget"), pytest.warns(pp.ConvergenceWarning):
+def test_there_is_a_model_whatever_the_budget(pines):
+    with pytest.warns(pp.PerformanceWarning, match="budget"):
         found = pp.report(pines, rng=1, budget=1e-9)
-    assert (found.verdict, found.best_model, found.adequate) == ("regular", None, False)
-    assert "time budget" in found.html
+    assert (found.verdict, found.best_model, found.adequate) == ("regular", "Poisson", False)
+    assert "share of the budget" in found.html
 
 
 @pytest.mark.slow
@@ -219,6 +219,14 @@ def test_opposite_banks_are_completely_separated():
     said = " ".join(found["summary"])
     assert ("completely separated" in said, "no sign of sorting" in said) == (True, False)
     assert found["types"]["p_value"] < 1e-6
+
+
+def test_types_that_avoid_their_own_kind_are_named():
+    parts = [pp.simulate(pp.HardCore(R=0.09), SQUARE, 60, rng=k).points for k in (1, 2)]
+    cells = pp.Pattern(np.vstack(parts), SQUARE, types=["off"] * 60 + ["on"] * 60)
+    said = pp.report(cells, rng=1, budget=0.1).to_dict()["summary"][-1]
+    assert said.startswith("Some types avoid their own kind")
+    assert "unknown" not in said
 
 
 def test_covariates_are_estimated_even_if_they_do_nothing():

@@ -22,7 +22,8 @@ def test_the_pines_are_not_uniform_but_fit_the_strauss_model(pines, pines_fit):
     assert "not consistent" in str(uniform)
     fitted = pp.envelope(pines, pines_fit, simulations=199, rng=1)
     assert fitted.p_value > 0.05
-    assert "conservative" in str(fitted)
+    assert "conservative" not in str(fitted)
+    assert "conservative" in str(pp.envelope(pines, pines_fit, "L", 19, 1, adjusted=False))
 
 
 @pytest.mark.slow
@@ -40,14 +41,13 @@ def test_every_statistic_sees_a_hard_core(statistic):
     assert pp.envelope(pattern, statistic=statistic, simulations=39, rng=1).rejected
 
 
-@pytest.mark.parametrize(("stages", "name"), [(True, "balanced"), ("dao-genton", "Dao-Genton")])
 @pytest.mark.slow
-def test_the_adjusted_test_is_less_conservative(pines, stages, name):
+def test_the_adjusted_test_is_less_conservative(pines):
     fit = pp.fit.mle(pines, pp.Strauss(R=0.7), precision=0.1, rng=1)
     plain, adjusted = (
-        pp.envelope(pines, fit, simulations=39, adjusted=flag, rng=1) for flag in (False, stages)
+        pp.envelope(pines, fit, simulations=39, adjusted=flag, rng=1) for flag in (False, True)
     )
-    assert name in str(adjusted)
+    assert "balanced" in str(adjusted)
     assert adjusted.converged
     assert not adjusted.conservative
     assert adjusted.p_value <= plain.p_value + 2 * adjusted.mc_error
