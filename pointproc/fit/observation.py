@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.ties import RULES
-from pointproc.geometry.window import Floats
+from pointproc.geometry.window import Floats, ball_volume
 from pointproc.models import edges, series
 from pointproc.models.compiled.target import Target
 from pointproc.models.labelling import types_of, with_types_of
@@ -24,6 +25,8 @@ from pointproc.samplers.state import Configuration, configuration
 
 #: How a likelihood treats the outside of the window.
 CORRECTIONS = ("none", "border", "expand")
+
+_MOST_DISTORTION = 0.15
 
 
 def smallest_distance(nearest: Floats) -> float:
@@ -45,6 +48,21 @@ def check_duplicates(pattern: Pattern) -> None:
             f"{duplicates_message(repeated)}, the first at ({first}), and would be taken for "
             f"attraction. Keep one point at each position, with drop_duplicates=True "
             f"(--drop-duplicates) in reading; or fit Poisson, which counts them all"
+        )
+
+
+def check_rounding(pattern: Pattern, model: Any) -> None:
+    """Refuse a range so near the step of rounding that this would pass for an interaction."""
+    if not isinstance(model, Model) or model.missing_cores() or not 0 < model.range < math.inf:
+        return
+    window, ratio = pattern.window, pattern._recording.pair_ratio(model.range)
+    pairs = len(pattern) ** 2 / 2 * ball_volume(model.range, window.dimension) / window.volume
+    if abs(ratio - 1) > max(_MOST_DISTORTION, 2 / math.sqrt(pairs or 1)):
+        raise ValueError(
+            f"the coordinates are rounded to {pattern._recording.step:g}, which by itself "
+            f"multiplies the pairs within {model.range:g} by {ratio:.2g}. Choose a range of at "
+            f"least {4 * pattern._recording.step:g}, or test with envelope(), which rounds its "
+            f"simulations alike"
         )
 
 

@@ -221,7 +221,7 @@ class Pattern:
 
     @functools.cached_property
     def _recording(self) -> Recording:
-        return recording_of(self.points, self.window)
+        return recording_of(self.points, self.window, self._info.get("duplicates_dropped", 0))
 
     @functools.cached_property
     def _distinct(self) -> "Pattern":
@@ -239,7 +239,9 @@ class Pattern:
             return self
         local = data._recording.rounded(self.window._to_local(self.points), self.window)
         found = Pattern._trusted(self.window._from_local(local), self.window, self.types, {})
-        return found._part(~repeats(found.points), self.window) if "merged" in data._info else found
+        if data._recording.duplicates and "merged" not in data._info:
+            return found
+        return found._part(~repeats(found.points), self.window)  # the data hold each position once
 
     def _accepted(self, window: Window | None = None) -> "Pattern":
         """Return the pattern with its window, or another, put beyond doubt."""

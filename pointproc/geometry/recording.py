@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from pointproc.geometry.box import Box
 from pointproc.geometry.counting.pairs import count_pairs
 from pointproc.geometry.inputs.duplicates import repeats
-from pointproc.geometry.window import Floats, Window, covered
+from pointproc.geometry.window import Floats, Window, ball_volume, covered
 
+_FEW_STEPS = 4
 _FINEST = 1e-4  # of the points' spacing; a finer step changes nothing
 
 
@@ -40,6 +41,18 @@ class Recording:
     def excess(self, deviations: float) -> float:
         """Return the duplicates beyond so many standard deviations above those of rounding."""
         return self.duplicates - self.expected - deviations * math.sqrt(self.expected)
+
+    def pair_ratio(self, radius: float) -> float:
+        """Return the factor by which rounding changes the pairs of uniform points within a radius.
+
+        It is taken as 1 beyond a few steps.
+        """
+        if not radius < _FEW_STEPS * self.step:
+            return 1.0
+        d, reach = len(self.node), radius / self.step
+        squares = ((np.indices([2 * _FEW_STEPS + 1] * d) - _FEW_STEPS) ** 2).sum(axis=0)
+        nodes = np.sum(squares < reach**2 * (1 - 1e-9)) - (not self.duplicates)
+        return float(nodes / ball_volume(reach, d))
 
     def rounded(self, local: Floats, window: Window) -> Floats:
         """Round points, measured from the low corner. One that would leave the window stays."""
@@ -81,12 +94,14 @@ def _cut(local: Floats, window: Window, step: float) -> Floats:
     return 0.5 + whole * (((high > 4) & (low == 0)) * 0.4999 - ((low > 4) & (high == 0)) * 0.5)
 
 
-def recording_of(points: Floats, window: Window) -> Recording:
-    """Find out how some points were recorded."""
+def recording_of(points: Floats, window: Window, dropped: int = 0) -> Recording:
+    """Find out how some points were recorded, from which `dropped` duplicates were taken."""
     n, d, duplicates = len(points), window.dimension, int(repeats(points).sum())
     spacing = (window.volume / max(n, 1)) ** (1 / d)
     step = _step(points, spacing) if n - duplicates >= 5 else 0.0
-    if step >= spacing / 2 and _is_planted(n, duplicates, window.volume / step**d):
+    if step >= spacing / 2 and _is_planted(
+        n + dropped, duplicates + dropped, window.volume / step**d
+    ):
         step = 0.0
     if not step:
         return Recording(0.0, np.zeros(d), np.zeros(d), duplicates, 0.0)

@@ -44,7 +44,7 @@ class Loaded:
         self.name, self.request = name, request
         self.table, self.described = contents
         self.options = request.options._replace(as_stored=self.described is not None)
-        self.dropped, self._left_out = 0, 0
+        self.dropped, self._left_out, self._duplicates = 0, 0, 0
         self._picked = {position(self.table.names, choice) for choice in self.options.where}
 
     @classmethod
@@ -227,6 +227,7 @@ class Loaded:
         repeated &= keep
         if repeated.any() and request.drop_duplicates:
             table.notes.append(f"{duplicates_message(repeated)}: dropped")
+            self._duplicates += int(repeated.sum())
             return keep & ~repeated
         if repeated.any():
             remedy = "kept; drop_duplicates=True (--drop-duplicates) drops them"
@@ -247,6 +248,8 @@ class Loaded:
         if where:
             picked = {str(key): list(map(text_of, values)) for key, values in where.items()}
             info.update(where=picked, left_out=self._left_out)
+        if self._duplicates:
+            info["duplicates_dropped"] = self._duplicates
         if self._placed.target is not None:
             info["crs"] = self._placed.target.to_string()
         return info

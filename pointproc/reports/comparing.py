@@ -85,6 +85,7 @@ class Compared:
     problems: list[str]
     example: Pattern
     fixed_n: bool
+    bordered: bool  # whether the simulations keep the data's points near the edge
 
     def of_pairs(self, rows: Any) -> Floats:
         """Return p-values for some rows, by the extreme rank length of L and G together."""
@@ -193,5 +194,8 @@ def compared(
     if all("matched" in one for one in found):
         given = np.array([one["matched"] for one in found])
         pairs, nearest = conditioned(pairs, given), conditioned(nearest, given)
+    bordered = getattr(process, "held", None) is not None
     fixed_n = getattr(process, "counts", None) is not None or null.fit is None
-    return Compared(statistics, pairs, nearest, scores, counts, problems, make(tasks[-1]), fixed_n)
+    return Compared(
+        statistics, pairs, nearest, scores, counts, problems, make(tasks[-1]), fixed_n, bordered
+    )

@@ -147,8 +147,7 @@ def model(analysis: Analysis) -> list[Picture]:
         return []
     checked, example = best.check.compared.statistics.pattern, best.check.compared.example
     height = _height(checked)
-    shared = np.isin(example.points[:, 0], checked.points[:, 0]).sum() > 1
-    kept = " Those near the edge are the data's own." * bool(shared)
+    kept = " Those near the edge are the data's own." * best.check.compared.bordered
     found = [
         _drawn(checked.plot, f"The data: {len(checked):,} points.", height),
         _drawn(example.plot, f"Simulated from the model: {len(example):,} points.{kept}", height),

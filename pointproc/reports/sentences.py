@@ -50,6 +50,7 @@ def length(value: float, unit: str | None) -> str:
 def _within(departure: Departure, unit: str | None) -> str:
     start, end = length(departure.start, None), length(departure.end, unit)
     span = end if end.split()[0] == start else f"distances from {start} to {end}"
+    span = span if departure.throughout or span == end else f"some {span}"
     return f"{'more' if departure.more else 'fewer'} neighbours within {span}"
 
 
@@ -83,7 +84,7 @@ def reading(analysis: Analysis) -> str:
     info = analysis.pattern.info
     notes = [
         *info.get("notes", ()),
-        *merged_note(analysis.fitted.info),
+        *(f"for density and spacing, {note}" for note in merged_note(analysis.fitted.info)),
         "" if analysis.gap else window_words(info),
     ]
     return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes if note)

@@ -25,6 +25,7 @@ class Departure:
     start: float
     end: float
     clearest: float
+    throughout: bool = True
 
 
 def sides(curves: Floats, test: Test) -> Floats:
@@ -46,7 +47,11 @@ def _departures(found: Compared, test: Test) -> list[Departure]:
     for value, run in itertools.groupby(np.flatnonzero(side), side.__getitem__):
         own = list(run)
         clearest = r[own[int(np.argmax(np.abs(z[own])))]]
-        departures.append(Departure(bool(value > 0), r[own[0]], r[own[-1]], clearest))
+        departures.append(
+            Departure(
+                bool(value > 0), r[own[0]], r[own[-1]], clearest, bool(own[-1] - own[0] < len(own))
+            )
+        )
     return departures
 
 

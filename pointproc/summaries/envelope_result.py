@@ -84,9 +84,12 @@ class Envelope:
             ("below", self.observed < self.lower),
             ("above", self.observed > self.upper),
         ):
-            if (radii := self.r[side & self.outside]).size:
-                span = f"{radii.min():.3g}" + f" to {radii.max():.3g}" * (radii.size > 1)
-                parts.append(f"{word} the band at r = {span}{f' {self.unit}' if self.unit else ''}")
+            if (at := np.flatnonzero(side & self.outside)).size:
+                span = f"{self.r[at[0]]:.3g}" + f" to {self.r[at[-1]]:.3g}" * (at.size > 1)
+                where = "r =" if at[-1] - at[0] < at.size else "some r from"
+                parts.append(
+                    f"{word} the band at {where} {span}{f' {self.unit}' if self.unit else ''}"
+                )
         return f": {self.statistic} is {' and '.join(parts)}" if parts and self.rejected else ""
 
     def __repr__(self) -> str:

@@ -20,7 +20,7 @@ from pointproc.fit.bayes.reweighting import MOST_PARAMETERS, by_reweighting
 from pointproc.fit.likelihood import estimator as likelihood
 from pointproc.fit.methods import default_correction
 from pointproc.fit.monte_carlo.chains import FitChains
-from pointproc.fit.observation import Observation
+from pointproc.fit.observation import Observation, check_rounding
 from pointproc.fit.results import wording
 from pointproc.fit.results.gibbs_fit import GibbsFit
 from pointproc.fit.trends.preparing import prepared
@@ -54,6 +54,8 @@ class Posterior(Run):
             if self.approximation
             else "Every auxiliary pattern was exact."
         )
+        if self.settings.get("correction") == "border":
+            how += ' The border is held fixed; if nothing lies outside, use correction="none".'
         return f"{super().__repr__()}\n{wording.paragraph(how)}"
 
 
@@ -155,6 +157,7 @@ def posterior(
         correction = "none" if correction == "none" else "border"
     checks.one_of("correction", correction, ("none", "border"))
     observation = Observation(pattern, ready, fixed_n, ties, correction)
+    check_rounding(observation.pattern, ready)
     if observation.core is not None:
         raise ValueError(
             f"give {observation.core[0]} a value: the posterior does not cover a hard core"

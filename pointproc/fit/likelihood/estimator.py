@@ -17,7 +17,7 @@ from pointproc.fit.methods import default_correction
 from pointproc.fit.monte_carlo.chains import LARGE, FitChains, chains_for
 from pointproc.fit.numerics.intervals import Interval, RatioInterval
 from pointproc.fit.numerics.newton import inverse
-from pointproc.fit.observation import CORRECTIONS, Observation
+from pointproc.fit.observation import CORRECTIONS, Observation, check_rounding
 from pointproc.fit.quadrature.surface import Quadrature, starting_values
 from pointproc.fit.results.estimate import Estimates
 from pointproc.fit.results.fit import Fit
@@ -275,5 +275,6 @@ def mle(
         goal = checked_precision(precision, max(map(len, study.patterns.values())))[0]
         goal = max(goal, _JOINT_PRECISION) if precision is None else goal
         return fitted_jointly(study, fixed_n, correction, goal, rng, options)._announced()
-    observation = Observation(check_pattern(pattern), model, fixed_n, ties, correction)
+    check_rounding(pattern := check_pattern(pattern), model)
+    observation = Observation(pattern, model, fixed_n, ties, correction)
     return fitted(observation, precision, rng, options)._announced()

@@ -11,7 +11,7 @@ from mcmc.rng import Stream
 from mcmc.runner import Runner
 from mcmc.version import versions
 from pointproc.fit.numerics.intervals import Interval, NoInterval, NormalInterval, RareInterval
-from pointproc.fit.observation import Observation
+from pointproc.fit.observation import Observation, check_rounding
 from pointproc.fit.quadrature import sandwich
 from pointproc.fit.quadrature.surface import PseudoMaximum, Quadrature, on_torus
 from pointproc.fit.results.estimate import Estimates
@@ -187,9 +187,8 @@ def pseudolikelihood(
     """
     fixed, model = checks.flag("fixed_locations", fixed_locations), prepared(model, pattern)
     if not (fixed or is_collection(pattern) or subject is not None):
-        return solve(
-            check_pattern(pattern), model, correction, ties, shrinkage, robust=True
-        )._announced()
+        check_rounding(pattern := check_pattern(pattern), model)
+        return solve(pattern, model, correction, ties, shrinkage, robust=True)._announced()
     from pointproc.fit.joint import pseudo as joint
     from pointproc.fit.joint.result import JointFit
     from pointproc.fit.joint.study import Study

@@ -37,6 +37,30 @@ def test_coarse_rounding_is_told_from_a_planted_grid():
     assert pp.envelope(planted, simulations=39, rng=1).rejected
 
 
+@pytest.mark.parametrize(("n", "step"), [(150, 0.5), (150, 1.25)])
+def test_dropping_the_duplicates_of_rounding_makes_nothing_regular(n, step, tmp_path):
+    rejected = 0
+    for seed in range(20):
+        np.savetxt(
+            file := tmp_path / "a.csv", np.round(uniform(seed, n) / step) * step, delimiter=","
+        )
+        pattern = pp.read(file, window=PLOT, drop_duplicates=True)
+        rejected += pp.envelope(pattern, simulations=19, rng=seed).rejected
+    assert rejected <= 4
+
+
+@pytest.mark.parametrize("estimator", [pp.fit.mle, pp.fit.pseudolikelihood, pp.fit.posterior])
+def test_a_range_near_the_step_of_rounding_is_refused(estimator):
+    with pytest.raises(ValueError, match="rounded to 1,"):
+        estimator(pp.Pattern(np.round(uniform(1, 220)), PLOT), pp.Strauss(R=0.9))
+
+
+def test_a_broken_stretch_outside_the_band_is_called_so():
+    nodes = np.mgrid[1:30:2, 1:20:2].reshape(2, -1).T
+    planted = pp.Pattern(nodes + np.random.default_rng(1).normal(0, 0.1, nodes.shape), PLOT)
+    assert "below the band at some r from" in " ".join(str(pp.envelope(planted, rng=1)).split())
+
+
 def test_duplicates_are_no_evidence_of_clustering():
     assert sum(pp.envelope(repeated(k), simulations=19, rng=k).rejected for k in range(30)) <= 5
     distinct = pp.Pattern(uniform(1, 150), PLOT)
