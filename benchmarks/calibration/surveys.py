@@ -20,6 +20,10 @@ def _rounded(rng: Rng, n: int) -> pp.Pattern:
     return pp.Pattern(np.round(rng.random((n, 2)) * (30, 20)), _PLOT)
 
 
+def _merged(rng: Rng) -> pp.Pattern:
+    return pp.Pattern(np.unique(_rounded(rng, 120).points, axis=0), _PLOT)
+
+
 def _repeated(rng: Rng) -> pp.Pattern:
     points = rng.random((150, 2)) * (30, 20)
     return pp.Pattern(np.vstack([points, points[:20]]), _PLOT)
@@ -63,6 +67,8 @@ _CASES: dict[str, Any] = {
         g, _rounded(g, 120)
     ),
     "The same: G rejects": lambda g: _rejects(g, _rounded(g, 120), None, "G"),
+    "The same, with each position once: L rejects": lambda g: _rejects(g, _merged(g)),
+    "And G rejects": lambda g: _rejects(g, _merged(g), None, "G"),
     "150 uniform points, 20 of them repeated: L rejects": lambda g: _rejects(g, _repeated(g)),
     "Poisson points, fitted by `Poisson`: a slope is found": lambda g: _finds_slope(
         g, pp.Poisson(beta=200), pp.Poisson(trend=_EAST)

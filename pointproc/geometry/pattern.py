@@ -1,6 +1,7 @@
 """`Pattern`: points in a window."""
 
 import functools
+import math
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -233,15 +234,30 @@ class Pattern:
         found.__dict__.update(_recording=self._recording, _distinct=found)
         return found
 
+    @property
+    def _is_merged(self) -> bool:
+        """Whether each position of a grid is held once, as it then is in simulations."""
+        return bool(self._recording.step) and (
+            not self._recording.duplicates or "merged" in self._info
+        )
+
+    @property
+    def _unmerged_count(self) -> int:
+        """How many uniform points would leave as many as these, once recorded like them."""
+        if not self._is_merged:
+            return len(self)
+        nodes = self.window.volume / self._recording.step**self.window.dimension
+        return max(round(-nodes * math.log1p(-min(len(self) / nodes, 0.9))), len(self))
+
     def _recorded_like(self, data: "Pattern") -> "Pattern":
         """Return a simulation as it would have been recorded with some data, in their window."""
         if not data._recording.step:
             return self
         local = data._recording.rounded(self.window._to_local(self.points), self.window)
         found = Pattern._trusted(self.window._from_local(local), self.window, self.types, {})
-        if data._recording.duplicates and "merged" not in data._info:
+        if not data._is_merged:
             return found
-        return found._part(~repeats(found.points), self.window)  # the data hold each position once
+        return found._part(~repeats(found.points), self.window)
 
     def _accepted(self, window: Window | None = None) -> "Pattern":
         """Return the pattern with its window, or another, put beyond doubt."""

@@ -118,7 +118,7 @@ class _Examiner:
         return max(trends, key=lambda one: one.log_likelihood - price * one.size)
 
     def _given_trend(self, trend: FittedTrend) -> Spacing:
-        process = CoxProcess.independent(trend.intensity, len(self._pattern))
+        process = CoxProcess.independent(trend.intensity, self._pattern._unmerged_count)
         count = min(self._effort.tests, _LATER_TESTS)
         return Spacing.of(
             self._against(f"trend-{trend.degree}{'-own' * trend.own}", process, count)

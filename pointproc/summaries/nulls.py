@@ -120,7 +120,9 @@ def null_for(pattern: Pattern, model: Any, intensity: Any = None) -> Null:
     if isinstance(model, CoxModel):
         return Null(CoxProcess.of(model, pattern.window), repr(model))
     if model is None and intensity is not None:
-        process = CoxProcess.independent(weights.as_log(pattern.window, intensity), len(pattern))
+        process = CoxProcess.independent(
+            weights.as_log(pattern.window, intensity), pattern._unmerged_count
+        )
         return Null(process, "independent points of that intensity")
     if isinstance(model, str):
         checks.one_of(
@@ -157,7 +159,7 @@ def null_for(pattern: Pattern, model: Any, intensity: Any = None) -> Null:
 
 def independent(pattern: Pattern, trend: Trend | None) -> Process:
     """Return the process of as many independent points as a pattern has."""
-    return Process(Poisson(trend=trend), pattern.window, len(pattern))
+    return Process(Poisson(trend=trend), pattern.window, pattern._unmerged_count)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from mcmc.runner import Runner
 from pointproc.fit.pseudo import estimator as pseudo
 from pointproc.fit.results.estimate import Estimate
 from pointproc.geometry.box import Box
+from pointproc.geometry.inputs.duplicates import repeats
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Window
 from pointproc.models.interaction import Types
@@ -57,17 +58,21 @@ def independent(
 ) -> list[Start]:
     """Return patterns of independent points, which follow the model's trend as fitted."""
     types = stream.child(0).generator().permutation(sample.types)
+    n, merges = len(types), pattern._unmerged_count > len(pattern)
+    drawn = n + merges * (2 * n * pattern._unmerged_count // len(pattern))
     if model.trend is None:
-        points = sample.window._uniform(count * len(types), stream.state())
-        points = pattern._recording.rounded(points, sample.window)
-        return [(part, types) for part in np.split(points, count)]
-    unfitted = nulls.independent(pattern, model.trend).given
-    process = nulls.independent(
-        pattern, pseudo.solve(pattern, unfitted, "none", "exclude").model.trend
-    )
-    pilot = _pilot(runner, process, stream.child(1))
-    drawn = (pilot.one(runner)["points"] for _ in range(count))
-    return [(pattern._recording.rounded(points, sample.window), types) for points in drawn]
+        found = np.split(sample.window._uniform(count * drawn, stream.state()), count)
+    else:
+        unfitted = nulls.independent(pattern, model.trend).given
+        fitted = unfitted.replaced(
+            trend=pseudo.solve(pattern, unfitted, "none", "exclude").model.trend
+        )
+        pilot = _pilot(runner, Process(fitted, pattern.window, drawn), stream.child(1))
+        found = [pilot.one(runner)["points"] for _ in range(count)]
+    found = [pattern._recording.rounded(points, sample.window) for points in found]
+    if merges:  # the data hold each position once, so repeated ones give way to the spare points
+        found = [points[np.argsort(repeats(points), kind="stable")[:n]] for points in found]
+    return [(points, types) for points in found]
 
 
 def fitted_process(fit: Estimate, sample: Sample) -> Process:
