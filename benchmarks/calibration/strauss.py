@@ -18,7 +18,7 @@ def one_pattern(rng: np.random.Generator, c: float, n: int) -> dict[str, float]:
     }
     found = {"t": fits["mle"].t, "unconverged": not fits["mle"].converged}
     for name, model in (("known", truth), ("plug_in", fits["mle"])):
-        found[name] = pp.envelope(pattern, model, simulations=39, **how).rejected
+        found[name] = pp.envelope(pattern, model, simulations=39, adjusted=False, **how).rejected
     for name, fit in fits.items():
         found[name] = fit.estimate["c"]
         found[f"{name}_low"], found[f"{name}_high"] = fit.interval("c")
@@ -41,7 +41,7 @@ def tables(run: Run) -> str:
     }
     for name, label in (
         ("known", "Size, known c"),
-        ("plug_in", "Size, fitted c"),
+        ("plug_in", "Size, plug-in"),
         ("unconverged", "MLE not converged"),
     ):
         rates[label] = cells(study.mean(name), True)
