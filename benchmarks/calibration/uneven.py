@@ -1,5 +1,7 @@
 """The size of the tests that allow for uneven density or for clusters."""
 
+import functools
+
 import numpy as np
 
 import pointproc as pp
@@ -37,10 +39,10 @@ def _residuals(rng: np.random.Generator, model: str) -> float:
     return fit.residuals().against("x", _SIMULATIONS, rng, workers=1).p_value
 
 
-def _clusters(rng: np.random.Generator, adjusted: bool | None) -> float:
+def _clusters(rng: np.random.Generator, adjusted: bool | None, count: int = 19) -> float:
     pattern = pp.simulate(_THOMAS, SQUARE, rng=rng)
     fit = pp.fit.minimum_contrast(pattern, pp.Thomas(), rng)
-    return pp.envelope(pattern, fit, "L", 19, rng, adjusted=adjusted, workers=1).p_value
+    return pp.envelope(pattern, fit, "L", count, rng, adjusted=adjusted, workers=1).p_value
 
 
 _CASES = {
@@ -51,9 +53,10 @@ _CASES = {
     "Residuals against x, Poisson with a trend in x": (_residuals, "Poisson"),
     "The same, Strauss in a stand": (_residuals, "Strauss"),
     "The same, Thomas": (_residuals, "Thomas"),
-    "L of a Thomas fit": (_clusters, None),
+    "L of a Thomas fit, the default": (_clusters, None),
     "The same, plug-in": (_clusters, False),
     "The same, balanced two-stage": (_clusters, True),
+    "The default again, with 199 simulations": (functools.partial(_clusters, count=199), None),
 }
 
 
