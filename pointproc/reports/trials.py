@@ -100,9 +100,10 @@ def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
     if not (fit.fixed_n or window.periodic):  # its beta is that of a plot in a stand
         yield "stand", null._replace(process=edges.expanded(process))
     yield "check" if fit.fixed_n else "alone", null
+    if not fit.fixed_n or window.periodic:
+        return
     width, types = process.practical_range, np.zeros(len(points), np.uint8)
-    inner = (window.boundary_distance(points) > width).mean()
-    if fit.fixed_n and not window.periodic and inner >= _LEAST_INNER:
+    if (window.boundary_distance(points) > width).mean() >= _LEAST_INNER:
         yield "border", null._replace(process=edges.given_border(process, points, types, width))
 
 

@@ -27,16 +27,12 @@ def _quantile(ordered: Floats, share: float) -> tuple[float, float]:
     spread, places = math.sqrt(share * (1 - share) / len(ordered)), np.arange(1, len(ordered) + 1)
     at = (share + spread * np.array([0, -1, 1])) * (len(ordered) + 1)
     value, below, above = np.interp(at, places, ordered)
-    # Among the last few draws there is no gap to go by. A normal tail gives the least error.
-    normal = NormalDist()
-    width = np.subtract(*np.quantile(ordered, [0.841, 0.159])) / 2
-    least = (
-        spread
-        * width
-        / normal.pdf(normal.inv_cdf(share))
-        * (at.min() < 1 or at.max() > len(ordered))
-    )
-    return float(value), float(max((above - below) / 2, least))
+    error = float(above - below) / 2
+    if at.min() < 1 or at.max() > len(ordered):
+        # Among the last few draws there is no gap to go by. A normal tail gives the least error.
+        normal, width = NormalDist(), np.subtract(*np.quantile(ordered, [0.841, 0.159])) / 2
+        error = max(error, float(spread * width / normal.pdf(normal.inv_cdf(share))))
+    return float(value), error
 
 
 @dataclass(frozen=True)

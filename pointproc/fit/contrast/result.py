@@ -145,11 +145,9 @@ class ContrastFit(Fit):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What else to know about the result."""
-        found, notes = (
-            self._bootstrap,
-            merged_note(self.pattern.info) + wording.centres(self.model.trend),
-        )
+        found = self._bootstrap
         count = found.count if found else 0
+        notes = merged_note(self.pattern.info) + wording.centres(self.model.trend)
         notes += wording.undecided(self, dict.fromkeys(self._estimator.regression.names, 0.0))
         if self.model.trend and "mean_size" in self.estimate:
             notes.append("mean_size is its mean over the window, as it follows the trend")

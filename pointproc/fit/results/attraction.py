@@ -97,10 +97,8 @@ def findings(fit: Estimate) -> tuple[list[str], list[str]]:
         or (name not in shown and excesses[name] > bar)
     ]
     unclear = [name for name in high if name not in clear and fit.converged]
-    lucky, rest = (
-        [name for name in unclear if name in above],
-        [name for name in unclear if name not in above],
-    )
+    lucky = [name for name in unclear if name in above]
+    rest = [name for name in unclear if name not in above]
     remarks = [_remark(fit, rest)] if rest else []
     if lucky:
         remarks.append(
