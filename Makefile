@@ -20,7 +20,7 @@ test-slow: $(VENV)/.test
 floors: | $(BIN)/pip
 	$(BIN)/python .ci/floors.py >$(VENV)/floors.txt
 	$(BIN)/pip install --quiet --constraint $(VENV)/floors.txt --editable '.[test]'
-	$(PYTEST)
+	$(PYTEST) -m 'not slow'
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

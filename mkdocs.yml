@@ -46,6 +46,7 @@ plugins:
             heading_level: 3
             preload_modules: [mcmc]
             separate_signature: true
+            inherited_members: [interval, interval_mc_error]
             show_bases: false
             show_root_heading: true
             show_source: false

@@ -1,4 +1,4 @@
-"""The whole calls that a user waits for, beside spatstat and the first release."""
+"""The whole calls that a user waits for, beside spatstat."""
 
 import functools
 import tempfile
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 import pointproc as pp
-from benchmarks import baseline
 from benchmarks.timing import Row, best, in_r
 
 _STRAUSS = pp.Strauss(R=0.7)
@@ -76,10 +75,3 @@ def of_other_models() -> Iterator[Row]:
     yield _likelihood(
         "`AreaInteraction` for the pines", pines, area, _huang_ogata(pines, "AreaInter(0.35)")
     )
-
-
-def since_the_first_release() -> Iterator[Row]:
-    """Compare the calls that spatstat does not have."""
-    for name, goal in zip(baseline.SPED_UP, ("5× (15×)", "20× (100×)", "1.5× (3×)"), strict=True):
-        ((_, ours, theirs),) = baseline.compared(name, passes=5)
-        yield Row(name, ours, "The first release", theirs, goal)

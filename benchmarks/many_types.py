@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import pointproc as pp
-from benchmarks import baseline, scale, tissue
+from benchmarks import scale, tissue
 from benchmarks.timing import Row, best
 
 _HERE = Path(__file__).parent
@@ -33,8 +33,6 @@ def _squidpy(pattern: pp.Pattern) -> tuple[str, float]:
 
 def compared() -> Iterator[Row]:
     """Yield the comparisons."""
-    for work, ours, theirs in baseline.compared(baseline.NINE_TYPES, passes=1):
-        yield Row(work, ours, "The first release", theirs, "8×")
     cells = tissue.in_domains(np.random.default_rng(1), 10**5, 20)
     medium = best(functools.partial(fit_cells, cells))
     yield Row("Fixed locations, 10⁵ cells, 20 types", medium, *_squidpy(cells), "1×")
@@ -46,6 +44,14 @@ def compared() -> Iterator[Row]:
     """)
     work = f"The same, 10⁶ cells, 30 types, in {peak:.2f} GiB"
     yield Row(work, seconds, "10⁵ cells, 20 types", medium, "0.04×, 2 GiB")
+    seconds, peak, _ = scale.alone("""
+        from benchmarks import tissue
+        cells = tissue.in_domains(np.random.default_rng(1), n or 10**6, 30)
+        began = time.perf_counter()
+        said = len(pp.enrichment(cells, tissue.R).table)
+    """)
+    peer = _squidpy(tissue.in_domains(np.random.default_rng(1), 10**6, 30))
+    yield Row(f"Enrichment, 10⁶ cells, 30 types, in {peak:.2f} GiB", seconds, *peer, "50×, 1 GiB")
     cells = tissue.in_domains(np.random.default_rng(1), 25_000, 9)
     every, one = (best(functools.partial(pp.k_function, cells, types=t), 5) for t in ("all", None))
     yield Row("K for all pairs of 9 types, 25,000 cells", every, "One untyped K", one, "0.33×")

@@ -38,10 +38,8 @@ def update_time(
     thin = max(2 * (n or round(0.67 * window.area)), 2000)
     draws = max(4 * 10**6 // thin, 8 if thin < 10**7 else 3)
     how = {"burn_in": 0, "thin": thin, "chains": 1, "rng": 1, "workers": 1}
-    work, updates = (
-        functools.partial(pp.sample, model, window, n, method, draws, **how),
-        draws * thin,
-    )
+    work = functools.partial(pp.sample, model, window, n, method, draws, **how)
+    updates = draws * thin
     return best(work, 7 if updates < 1e7 else 3 if updates < 3e7 else 1) / updates
 
 

@@ -15,7 +15,6 @@ import pointproc as pp
 from benchmarks import (
     alternatives,
     answers,
-    baseline,
     clusters,
     corrections,
     densities,
@@ -59,14 +58,6 @@ def _sizes() -> str:
     return f"{sizes}\n\n{work}: {found}; the aim is at most {goal.strip('()')}."
 
 
-def _release() -> str:
-    rows = (
-        (work, duration(ours), duration(theirs), f"{ours / theirs:.2f}")
-        for work, ours, theirs in baseline.compared()
-    )
-    return pages.table(("Work", "Now", "First release", "Ratio of times"), rows)
-
-
 def _machine() -> str:
     found = [
         subprocess.check_output(["Rscript", "-e", f"cat(format(packageVersion('{name}')))"])
@@ -78,12 +69,9 @@ def _machine() -> str:
 
 SECTIONS = {
     "machine": _machine,
-    "answers": lambda: _compared(
-        answers.of_the_pines, answers.of_other_models, answers.since_the_first_release, passes=1
-    ),
+    "answers": lambda: _compared(answers.of_the_pines, answers.of_other_models, passes=1),
     "kernels": lambda: _compared(points.kernels, densities.cauchy, passes=4),
     "interactions": lambda: _compared(*interactions.GROUPS),
-    "release": _release,
     "exact": lambda: _compared(points.exact),
     "analysis": lambda: _compared(points.analysis),
     "corrections": lambda: pages.table(

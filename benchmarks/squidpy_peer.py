@@ -20,4 +20,7 @@ def seconds(points: np.ndarray, types: np.ndarray) -> float:
 
 if __name__ == "__main__":
     data = np.load(sys.argv[1])
-    print(squidpy.__version__, min(seconds(data["points"], data["types"]) for _ in range(3)))
+    points, types = data["points"], data["types"]
+    seconds(points[:5000], types[:5000])  # it compiles on first use
+    repeats = 3 if len(points) < 10**6 else 1
+    print(squidpy.__version__, min(seconds(points, types) for _ in range(repeats)))

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mcmc import targets
+from mcmc.checkpoint import load
 from mcmc.conditional import gibbs
 from mcmc.errors import CheckpointError, ConvergenceWarning, PerformanceWarning, SamplingError
 from mcmc.random_walk import metropolis
@@ -18,6 +19,7 @@ __all__ = [
     "SamplingError",
     "__version__",
     "gibbs",
+    "load",
     "metropolis",
     "targets",
     "toolbox",

@@ -30,7 +30,8 @@ class BurnIn(NamedTuple):
     draws: Floats  # of the last round
 
 
-def _judge(draws: Floats, thin: int, sweep: int, monitor: Monitor) -> tuple[float, str | None]:
+def judged(draws: Floats, thin: int, sweep: int, monitor: Monitor) -> tuple[float, str | None]:
+    """Return the longest autocorrelation time in a round, and why it is not stationary."""
     time, problem, length = 0.0, None, thin * draws.shape[1]
     for name, series in monitor(draws).items():
         if diagnostics.varies(series):
@@ -61,7 +62,7 @@ def burn_in_automatically(
     while True:
         draws = runner.advance(chains, rows, thin, "burn-in").draws
         updates += rows * thin
-        time, problem = _judge(draws, thin, sweep, monitor)
+        time, problem = judged(draws, thin, sweep, monitor)
         if problem is None:
             return BurnIn(updates, time, None, draws)
         thin *= 2

@@ -1,15 +1,17 @@
 """The checkpoint file: a NumPy .npz archive with a JSON header, and no pickle.
 
 It holds what each step of a call has returned, the chains' last states, and in its header a
-description of each step: its label, and the columns and parameters of its draws.
+description of each step: its label, and the columns and parameters of its draws. A finished fit
+adds its result.
 """
 
+import copy
 import hashlib
 import itertools
 import json
 import time
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,10 +26,6 @@ Arrays = dict[str, NDArray[Any]]
 
 FORMAT = "pointproc checkpoint"
 FORMAT_VERSION = 2
-
-#: Rises when fits come to take other steps. A file keeps the revision under which it began, and a
-#: fit takes the steps of that revision, so that the stored draws still serve.
-REVISION = 2
 
 #: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
 INTERVAL = 1.0
@@ -62,22 +60,81 @@ def stored_seed(path: PathLike) -> int | None:
     return entropy if isinstance(entropy, int) else None
 
 
+def _contents(path: PathLike) -> tuple[dict[str, Any], Arrays]:
+    """Return the header and the arrays. The message of a ValueError says what the file is."""
+    with open(path, "rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file) as archive:
+                header = json.loads(archive["header"].tobytes())
+                if header["format"] != FORMAT:
+                    raise ValueError("it has another format")
+                if header["format_version"] <= FORMAT_VERSION:
+                    return header, {name: archive[name] for name in header["arrays"]}
+        except Exception as error:  # a damaged archive can fail in many ways
+            raise ValueError(f"is damaged, or is not a checkpoint ({error})") from None
+    raise ValueError(
+        f"has format version {header['format_version']}, from a newer release; this one reads up "
+        f"to {FORMAT_VERSION}, so upgrade pointproc"
+    )
+
+
+def load(path: PathLike) -> dict[str, Any]:
+    """Read all that a checkpoint of any version holds, without resuming or changing it.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    dict
+        ``"header"`` holds the settings, the seed and a description of each step. The other keys
+        name arrays: ``"step/3/0/out"`` is what chain 0 drew in step 3. Those that begin with
+        ``"unused"`` were set aside by a release that takes other steps.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import mcmc
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "run.npz")
+    ...     run = mcmc.metropolis(lambda x: -x * x, 0.0, rng=1, checkpoint=file)
+    ...     mcmc.load(file)["header"]["settings"]["call"]
+    'metropolis'
+    """
+    try:
+        header, arrays = _contents(path)
+    except ValueError as error:
+        raise CheckpointError(f"the checkpoint {path} {error}") from None
+    return {"header": header, **arrays}
+
+
 class Checkpoint:
-    """Named groups of arrays, read from a file if it exists and saved back to it."""
+    """Named groups of arrays, read from a file if it exists and saved back to it.
+
+    `derived` names the settings that the library works out, such as a fitted model. If a file from
+    another release differs in those alone, it is of the same call, but its steps are `outdated`.
+    """
 
     def __init__(
-        self, path: PathLike, settings: Mapping[str, Any], stream: Stream, seeded: bool
+        self,
+        path: PathLike,
+        settings: Mapping[str, Any],
+        stream: Stream,
+        seeded: bool,
+        derived: Collection[str] = (),
     ) -> None:
         self.path = check_writable(path)
         self.stream = stream
         self.groups: dict[str, Arrays] = {}
         self.steps: dict[str, dict[str, Any]] = {}  # the description of each, by its number
-        self.is_migrated, self.revision = False, REVISION
+        self.is_migrated = self.is_outdated = False
+        self._earlier: list[dict[str, Any]] = []  # what other releases had in the header
         self._settings = plain(dict(settings))
         self._warned = False
         self._due = time.monotonic() + INTERVAL
         if self.path.exists():
-            self._read(seeded)
+            self._read(seeded, derived)
             remove_drafts(self.path)
         else:
             self.save({})
@@ -89,36 +146,33 @@ class Checkpoint:
             f"to start afresh, remove it or choose another name"
         )
 
-    def _read(self, seeded: bool) -> None:
+    def _read(self, seeded: bool, derived: Collection[str]) -> None:
         try:
-            with self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-                header = json.loads(archive["header"].tobytes())
-                if header["format"] != FORMAT:
-                    raise ValueError("it has another format")
-                if header["format_version"] > FORMAT_VERSION:
-                    raise self.refusal(
-                        f"has format version {header['format_version']}, from a newer release; "
-                        f"this one reads up to {FORMAT_VERSION}, so upgrade pointproc"
-                    )
-                for name in header["arrays"]:
-                    group, _, key = name.rpartition("/")
-                    self.groups.setdefault(group, {})[key] = archive[name]
+            header, arrays = _contents(self.path)
+        except (ValueError, OSError) as error:
+            raise self.refusal(str(error)) from None
+        try:
             self.steps = {name: dict(step) for name, step in header.get("steps", {}).items()}
-            self.revision = int(header.get("revision", 0))
-            if header["format_version"] == 1:
-                self._migrate()
+            self._earlier = list(header.get("earlier", ()))
             entropy, settings = header["entropy"], dict(header["settings"])
             stream = Stream(
                 tuple(entropy) if isinstance(entropy, list) else entropy, tuple(header["key"])
             )
-        except CheckpointError:
-            raise
-        except Exception as error:  # a damaged archive can fail in many ways
+        except Exception as error:
             raise self.refusal(f"is damaged, or is not a checkpoint ({error})") from None
+        for name, array in arrays.items():
+            group, _, key = name.rpartition("/")
+            self.groups.setdefault(group, {})[key] = array
+        if header["format_version"] == 1:
+            self._migrate()
+        changed = {k for k in settings | self._settings if settings.get(k) != self._settings.get(k)}
+        if header.get("release") != VERSION:
+            kept = header.keys() - {"steps", "arrays", "earlier"}
+            self._earlier.append({key: header[key] for key in sorted(kept)})
+            self.is_outdated, changed = bool(changed), changed - set(derived)
         differences = [
             f"{name} was {settings.get(name)} and is now {self._settings.get(name)}"
-            for name in sorted({*settings, *self._settings})
-            if settings.get(name) != self._settings.get(name)
+            for name in sorted(changed)
         ]
         if seeded and stream != self.stream:
             differences.append(f"the seed was {stream.seed} and is now {self.stream.seed}")
@@ -138,8 +192,10 @@ class Checkpoint:
         taken = {name.partition("/")[0] for name in (*self.groups, *self.steps)}
         aside = next(name for k in itertools.count(1) if (name := f"unused {k}") not in taken)
         for name in list(self.groups):
-            if name.startswith("step/") and int(name.split("/")[1]) >= first:
+            if (name.startswith("step/") and int(name.split("/")[1]) >= first) or name == "result":
                 self.groups[f"{aside}/{name}"] = self.groups.pop(name)
+            elif name.startswith("chain/"):
+                self.groups[f"{aside}/{name}"] = copy.deepcopy(self.groups[name])
         for name in list(self.steps):
             if name.isdecimal() and int(name) >= first:
                 self.steps[f"{aside}/{name}"] = self.steps.pop(name)
@@ -159,12 +215,12 @@ class Checkpoint:
         header = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "revision": self.revision,
             "release": VERSION,
             "settings": self._settings,
             "entropy": self.stream.entropy,
             "key": self.stream.key,
             "steps": self.steps,
+            "earlier": self._earlier,
             "arrays": list(arrays),
         }
         arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)

@@ -1,8 +1,9 @@
 """The decorators through which all code is compiled, and the cache behind them.
 
 Numba's own cache notices a change only in the file that defines a kernel, and two processes
-that fill it at once can swap each other's entries. This one is keyed on every file that takes
-part in compiled code, and keeps each entry in a file of its own.
+that fill it at once can swap each other's entries. This one is keyed on every file that holds
+compiled code, and keeps each entry in a file of its own. That takes some of Numba's private names,
+so pyproject.toml allows no release of Numba that has not been tested.
 """
 
 import contextlib
@@ -15,16 +16,14 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import caching, config, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types import containers
-from numba.extending import intrinsic
-
-from mcmc import pipelines
+from numba.extending import intrinsic, overload
 
 __all__ = ["dispatched", "either", "inline", "intrinsic", "kernel", "logger", "managed_kernel"]
 
@@ -36,27 +35,31 @@ logger = logging.getLogger(__name__)
 # Without Numba's runtime a kernel cannot allocate, and in return counts no references:
 # that costs more than a whole update when tuples of arrays are passed to helpers.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+#: The modules that define an `inline` helper. Numba would not know a copy of one.
+helper_modules: set[str] = set()
 
 #: `int` for kernels. Numba compiles the built-in one as a function for each kind of argument.
 as_int = cast(Callable[[Any], int], np.int64)
 
 
-def takes_part(source: bytes) -> bool:
-    """Tell whether a file can hold functions, tuples or constants that kernels use."""
-    return b"mcmc.jit" in source or b"NamedTuple" in source
+class _Source(NamedTuple):
+    digest: bytes
+    compiles: bool  # whether the file defines kernels or their helpers
 
 
-def _hashes(paths: Iterable[Path]) -> dict[Path, bytes]:
+def _hashes(paths: Iterable[Path]) -> dict[Path, _Source]:
     found = {}
     for path in paths:
         with contextlib.suppress(OSError):
-            if takes_part(source := path.read_bytes()):
-                found[path] = hashlib.sha256(source).digest()
+            text = path.read_bytes()
+            found[path] = _Source(hashlib.sha256(text).digest(), b"from mcmc.jit import" in text)
     return found
 
 
 @functools.cache
-def _sources(package: str) -> dict[Path, bytes]:
+def _sources(package: str) -> dict[Path, _Source]:
     """Hash a package's files while it is imported. Later, an upgrade may have replaced them."""
     folders = getattr(sys.modules.get(package), "__path__", [])
     return _hashes(path for folder in folders for path in Path(folder).rglob("*.py"))
@@ -70,7 +73,8 @@ def _note_source(function: Callable[..., Any]) -> None:
 
 
 def _source_digest(package: str) -> str:
-    hashes = sorted({**_sources("mcmc"), **_sources(package)}.values())
+    sources = {**_sources("mcmc"), **_sources(package)}.values()
+    hashes = sorted(source.digest for source in sources if source.compiles)
     return hashlib.sha256(numba.__version__.encode() + b"".join(hashes)).hexdigest()[:16]
 
 
@@ -78,7 +82,9 @@ def _described(key: object) -> object:
     """Spell out the named tuples in a cache key, which Numba writes by their bare names."""
     if isinstance(key, containers.BaseNamedTuple):
         kind = key.instance_class
-        return kind.__module__, kind.__qualname__, kind._fields, _described(key.types)
+        file = Path(getattr(sys.modules.get(kind.__module__), "__file__", None) or "")
+        source = _sources(kind.__module__.partition(".")[0]).get(file)  # of its compiled methods
+        return kind.__module__, kind.__qualname__, kind._fields, source, _described(key.types)
     if isinstance(key, tuple | containers.BaseTuple):
         return [_described(part) for part in key]
     return key
@@ -183,8 +189,7 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls: cached, without the GIL, allocating nothing."""
     _note_source(function)
     never_passed = function.__module__.startswith("pointproc.")  # to others, as a density is
-    options = {**_OPTIONS, **pipelines.FOR_KERNELS, "no_cfunc_wrapper": never_passed}
-    compiled = _dispatcher(function, **options)
+    compiled = _dispatcher(function, **_OPTIONS, no_cfunc_wrapper=never_passed)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # Numba found no writable folder
@@ -201,7 +206,8 @@ def managed_kernel(original: Any) -> Any:
 def inline(function: F) -> F:
     """Make a helper that is compiled into the kernels that call it."""
     _note_source(function)
-    pipelines.register_helper(function, lambda *_, **__: function, _OPTIONS)
+    overload(function, jit_options=_INLINED, strict=False)(lambda *_, **__: function)
+    helper_modules.add(function.__module__)
     return function
 
 
@@ -216,7 +222,7 @@ def dispatched(function: F) -> F:
     def choose(*args: Any) -> Any:
         return getattr(args[0].instance_class, function.__name__)
 
-    pipelines.register_helper(function, choose, _OPTIONS)
+    overload(function, jit_options=_INLINED, strict=False)(choose)
     return function
 
 

@@ -31,16 +31,31 @@ def _same(one: Any, other: Any) -> bool:
 
 
 class Journal:
-    """The steps of one call, and the chains that have taken part in them."""
+    """The steps of one call, and the chains that have taken part in them.
 
-    def __init__(self, file: Checkpoint) -> None:
-        self._file = file
+    A file of version 1 does not describe its steps. Those of a sampler follow from its settings,
+    and are served. A `solver` chooses the parameters of its own, so they cannot be.
+    """
+
+    def __init__(self, file: Checkpoint, solver: bool) -> None:
+        self._file, self._solver = file, solver
         self._step = self._met = 0
         self._chains: weakref.WeakValueDictionary[str, Chain] = weakref.WeakValueDictionary()
         # While steps are served, chains stand still. These are the updates that each has missed
         # since its description last changed.
         self._missed: dict[str, tuple[Description, int]] = {}
         self._unsaved = file.is_migrated
+        if file.is_outdated and self._last:
+            self._part_ways(1)
+
+    @property
+    def result(self) -> Arrays | None:
+        """What the call returned, if it has finished and stored that."""
+        return self._file.groups.get("result")
+
+    def finish(self, result: Arrays) -> None:
+        """Store what the call returns."""
+        self._file.groups["result"], self._unsaved = result, True
 
     @property
     def _last(self) -> int:
@@ -88,9 +103,9 @@ class Journal:
         names, key = [self._name(chain) for chain in chains], str(self._step)
         step = plain({**step, "chains": names, "about": chains[0].describe()} if chains else step)
         behind = []
-        # A file of version 1 has no descriptions, and gets them here.
-        if self._last and not (_same(self._file.steps.get(key, step), step) and self._fits(step)):
-            behind = self._part_ways()
+        stored = self._file.steps.get(key, None if self._solver else step)
+        if self._last and not (_same(stored, step) and self._fits(step)):
+            behind = self._part_ways(self._step)
         self._file.steps[key] = step
         if self._last == self._step:
             self._load_states(list(self._chains))
@@ -109,10 +124,10 @@ class Journal:
                 self._chains[name].load(state)
         del groups["last"]
 
-    def _part_ways(self) -> list[tuple[Chain, int]]:
-        """Set aside the rest of the file, keeping the chains' states where they still apply."""
+    def _part_ways(self, first: int) -> list[tuple[Chain, int]]:
+        """Set aside the steps from `first` on, keeping the chains' states where they apply."""
         file, usable, behind = self._file, [], []
-        later = [file.steps.get(str(k)) for k in range(self._step, self._last + 1)]
+        later = [file.steps.get(str(k)) for k in range(first, self._last + 1)]
         for name, chain in list(self._chains.items()):
             about, missed = self._missed.get(name, ({}, 0))
             if not _same(about, plain(chain.describe())):
@@ -126,11 +141,11 @@ class Journal:
                 behind.append((chain, missed))
         warn(
             f"the checkpoint {file.path} takes other steps than this release, from step "
-            f"{self._step} of {self._last} on. The earlier draws are used; the later ones stay "
+            f"{first} of {self._last} on. The earlier draws are used; the later ones stay "
             f"in the file, and that work is done again",
             PerformanceWarning,
         )
-        file.set_aside(self._step)
+        file.set_aside(first)
         self._load_states(usable)
         return behind
 

@@ -1,26 +1,29 @@
 """Sending a task to another process, with the user's functions as they are here and now.
 
-Pickle sends a function by name, so a worker would run it on the worker's own globals.
+Pickle sends a function by name, so a worker would run it on the worker's own globals. Cloudpickle
+can send it by value, with the globals that it reads.
 """
 
+import collections
 import functools
 import io
 import pickle
 import site
 import sys
 import sysconfig
-import types
-from collections.abc import Callable
-from importlib import import_module
+import threading
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, ClassVar
 
+import cloudpickle
 import numba.typed
-from numba import cloudpickle
-from numba.core.registry import cpu_target
 
+from mcmc import jit
 from mcmc.errors import PerformanceWarning, warn
-from mcmc.translation import names_in
+
+_lock = threading.Lock()  # cloudpickle has one list of modules for the whole process
 
 
 @functools.cache
@@ -30,28 +33,18 @@ def _is_installed(file: str) -> bool:
     return any(path.is_relative_to(Path(folder).resolve()) for folder in folders)
 
 
-def _is_users(name: str | None) -> bool:
-    """Tell whether a module is the user's own. Libraries are taken to be the same everywhere."""
-    if name is None or name.partition(".")[0] in ("mcmc", "pointproc"):
-        return False
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return name == "__main__" or (file is not None and not _is_installed(file))
-
-
-def _is_registered(function: Any) -> bool:
-    """Tell whether Numba has an overload for a function, which a copy would lack."""
-    try:
-        cpu_target.typing_context.resolve_value_type(function)
-    except (ValueError, numba.core.errors.NumbaError):
-        return False
-    return True
-
-
-def _module_like(name: str) -> types.ModuleType:
-    """Return a module that is the worker's own, but for the attributes that are set on it."""
-    module = types.ModuleType(name)
-    vars(module)["__getattr__"] = lambda attribute: getattr(import_module(name), attribute)
-    return module
+def _users_modules() -> list[ModuleType]:
+    """Return the user's own modules. Libraries are taken to be the same everywhere."""
+    skipped = jit.helper_modules | cloudpickle.list_registry_pickle_by_value()
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and module.__name__ == name
+        and name not in skipped
+        and name.partition(".")[0] not in ("mcmc", "pointproc")
+        and not _is_installed(vars(module).get("__file__") or sysconfig.__file__)
+    ]
 
 
 def _typed_dict(key: Any, value: Any, items: list[Any]) -> Any:
@@ -67,67 +60,39 @@ def _typed_list(item: Any, items: list[Any]) -> Any:
     return filled
 
 
+# Numba's typed containers cannot be pickled as they are.
+_CONTAINERS = {
+    numba.typed.List: lambda own: (_typed_list, (numba.typeof(own).item_type, list(own))),
+    numba.typed.Dict: lambda own: (
+        _typed_dict,
+        (*numba.typeof(own).keyvalue_type, list(own.items())),
+    ),
+}
+
+
 class _Pickler(cloudpickle.Pickler):
-    """Pickles Numba's typed containers too, and modules and functions by name if it can."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, numba.typed.List) and value._typed:
-            return _typed_list, (numba.typeof(value).item_type, list(value))
-        if isinstance(value, numba.typed.Dict) and value._typed:
-            kind = numba.typeof(value)
-            return _typed_dict, (kind.key_type, kind.value_type, list(value.items()))
-        return super().reducer_override(value)
+    dispatch_table: ClassVar[Any] = collections.ChainMap(
+        _CONTAINERS, cloudpickle.Pickler.dispatch_table
+    )
 
 
-class _ValuePickler(_Pickler):
-    """Pickles the user's functions by value, and those attributes of modules that they name."""
-
-    def __init__(self, file: io.BytesIO, names: set[str]) -> None:
-        super().__init__(file)
-        self.names, self.met_module = set(names), False
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, types.ModuleType) and _is_users(value.__name__):
-            self.met_module = True
-            used = {name: vars(value)[name] for name in sorted(self.names & vars(value).keys())}
-            return _module_like, (value.__name__,), used
-        if (
-            isinstance(value, types.FunctionType)
-            and _is_users(value.__module__)
-            and not _is_registered(value)
-        ):
-            self.names.update(names_in(value))
-            # No name leads to a copy, so cloudpickle sends it with the globals that it reads.
-            copy = types.FunctionType(
-                value.__code__, value.__globals__, None, value.__defaults__, value.__closure__
-            )
-            copy.__kwdefaults__ = value.__kwdefaults__
-            copy.__name__, copy.__qualname__ = value.__name__, value.__qualname__
-            copy.__module__ = value.__module__
-            vars(copy).update(vars(value))
-            value = copy
-        return super().reducer_override(value)
-
-
-def _by_value(content: Any) -> bytes:
-    names: set[str] = set()
-    while True:  # again if a module was met before all the functions that read it
-        pickler = _ValuePickler(file := io.BytesIO(), names)
-        pickler.dump(content)
-        if not pickler.met_module or pickler.names == names:
-            return file.getvalue()
-        names = pickler.names
+def _pickled(content: Any, by_value: Sequence[ModuleType] = ()) -> bytes:
+    with _lock:
+        try:
+            for module in by_value:
+                cloudpickle.register_pickle_by_value(module)
+            _Pickler(file := io.BytesIO()).dump(content)
+        finally:
+            for module in by_value:
+                cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue()
 
 
 def _packed(content: Any) -> bytes:
     try:
-        return _by_value(content)
+        return _pickled(content, _users_modules())
     except Exception as error:  # a global such as a lock or an open file
-        try:
-            packed = pickle.dumps(content)
-        except Exception:
-            _Pickler(file := io.BytesIO()).dump(content)
-            packed = file.getvalue()
+        packed = _pickled(content)
         warn(
             f"a function reads a global that cannot be sent to the workers ({error}), so they use "
             f"their own copies of its globals, without any change made since its module was "

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from mcmc.fonts import with_fonts
+
 #: Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
@@ -33,6 +35,7 @@ def _bins(values: NDArray[Any]) -> Any:
     return 50
 
 
+@with_fonts
 def trace_figure(series: Mapping[str, NDArray[Any]], title: str) -> Figure:
     """Return a figure with a trace and a histogram for each quantity."""
     figure, axes = plt.subplots(

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -53,7 +53,8 @@ class Runner:
 
     Use it as a context manager. For checkpoints to work, the caller takes its randomness from
     `stream`, and decides what to do next only from what `advance` and `map` have returned.
-    `settings` is called only if there is a checkpoint, to tell this call from others.
+    `settings` is called only if there is a checkpoint, to tell this call from others. See
+    `Checkpoint` for `derived`, and `Journal` for `solver`.
     """
 
     def __init__(
@@ -61,16 +62,18 @@ class Runner:
         rng: Seed,
         options: RunOptions = _QUIET,
         settings: Callable[[], Mapping[str, Any]] = dict,
+        *,
+        derived: Collection[str] = (),
+        solver: bool = False,
     ) -> None:
         self.workers = worker_count(options.workers)
         self._progress = Progress(options.progress)
         self._executor = as_executor(options.executor)
         self.stream = as_stream(rng)
-        self._journal, self.revision = None, checkpoint.REVISION
+        self._journal = None
         if options.checkpoint is not None:
-            file = Checkpoint(options.checkpoint, settings(), self.stream, seeded=rng is not None)
-            self.stream, self._journal = file.stream, Journal(file)
-            self.revision = file.revision
+            file = Checkpoint(options.checkpoint, settings(), self.stream, rng is not None, derived)
+            self.stream, self._journal = file.stream, Journal(file, solver)
         self.broken: tuple[str, int, Floats] | None = None
 
     def __enter__(self) -> Self:
@@ -80,6 +83,20 @@ class Runner:
         self._progress.close()
         if self._journal and kind is None:
             self._journal.save()
+
+    def finished(
+        self, work: Callable[[], T], pack: Callable[[T], Arrays], unpack: Callable[[Arrays], T]
+    ) -> T:
+        """Return the result that the checkpoint holds; or else do the work, and store its result.
+
+        A later release then gives the same answer, whatever steps it would take itself.
+        """
+        if self._journal and (stored := self._journal.result):
+            return unpack(stored)
+        result = work()
+        if self._journal:
+            self._journal.finish(pack(result))
+        return result
 
     def upcoming(self) -> dict[str, Any]:
         """Return what the checkpoint says of the chains in the next step, if it holds that."""

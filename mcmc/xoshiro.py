@@ -83,12 +83,10 @@ def fill_bits(_: Any, states: Any, out: Any, start: Any, count: Any) -> Any:
                 word = builder.extract_element(found, four.element(lane))
                 words = builder.insert_element(words, word, four.element(index + lane))
             c, d, shifted = builder.xor(c, a), builder.xor(d, b), builder.shl(b, four([17] * 4))
-            a, b, c, d = (
-                builder.xor(a, d),
-                builder.xor(b, c),
-                builder.xor(c, shifted),
-                rotate(d, 45),
-            )
+            a = builder.xor(a, d)
+            b = builder.xor(b, c)
+            c = builder.xor(c, shifted)
+            d = rotate(d, 45)
         first = builder.gep(context.make_array(out)(context, builder, args[1]).data, [args[2]])
         # At once, as a wide load of narrow stores would have to wait for them to finish.
         builder.store(words, builder.bitcast(first, words.type.as_pointer()), align=8)

@@ -18,7 +18,7 @@ from pointproc.geometry.rasters.raster import Raster
 from pointproc.io.collection import from_anndata, read_all
 from pointproc.io.raster import read_raster
 from pointproc.io.reading import read, read_window
-from pointproc.io.stored import write
+from pointproc.io.writing import write
 from pointproc.models.cox.log_gaussian import LogGaussianCox
 from pointproc.models.cox.matern_cluster import MaternCluster
 from pointproc.models.cox.thomas import Thomas
@@ -29,6 +29,7 @@ from pointproc.models.interactions.geyer import Geyer
 from pointproc.models.interactions.hard_core import HardCore
 from pointproc.models.interactions.hybrid import Hybrid
 from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.marked_strauss import MarkedStrauss
 from pointproc.models.interactions.multi_geyer import MultiGeyer
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.pairwise import Pairwise
@@ -42,14 +43,22 @@ from pointproc.models.trend import Trend
 from pointproc.samplers.sample import sample
 from pointproc.samplers.simulate import simulate
 from pointproc.summaries.envelopes import envelope
+from pointproc.summaries.marks import mark_correlation, mark_variogram
 from pointproc.summaries.nearest import f_function, g_function, j_function
+from pointproc.summaries.neighbours import nearest, neighbour_counts
+from pointproc.summaries.randomness import clark_evans, quadrat_test
+from pointproc.summaries.risk.api import relative_risk
 from pointproc.summaries.second_order import k_function, l_function, pair_correlation
 from pointproc.summaries.uneven.kernel import intensity
 
 if TYPE_CHECKING:
     from pointproc.reports.api import report
+    from pointproc.summaries.enrichment.api import enrichment
 else:
-    __getattr__ = on_demand(__name__, {"report": "pointproc.reports.api"})
+    __getattr__ = on_demand(
+        __name__,
+        {"enrichment": "pointproc.summaries.enrichment.api", "report": "pointproc.reports.api"},
+    )
 
 __all__ = [
     "AreaInteraction",
@@ -65,6 +74,7 @@ __all__ = [
     "Hybrid",
     "LennardJones",
     "LogGaussianCox",
+    "MarkedStrauss",
     "Mask",
     "MaternCluster",
     "ModelWarning",
@@ -86,9 +96,11 @@ __all__ = [
     "Trend",
     "Triplets",
     "__version__",
+    "clark_evans",
     "close_pairs",
     "contract",
     "datasets",
+    "enrichment",
     "envelope",
     "f_function",
     "fit",
@@ -98,11 +110,17 @@ __all__ = [
     "j_function",
     "k_function",
     "l_function",
+    "mark_correlation",
+    "mark_variogram",
+    "nearest",
+    "neighbour_counts",
     "pair_correlation",
+    "quadrat_test",
     "read",
     "read_all",
     "read_raster",
     "read_window",
+    "relative_risk",
     "report",
     "sample",
     "simulate",

@@ -7,13 +7,16 @@ import argparse
 import concurrent.futures
 import functools
 import multiprocessing
+import os
 import warnings
 
 from benchmarks import pages
 from benchmarks.calibration import (
     clusters,
     edges,
+    enrichment,
     errors,
+    groups,
     images,
     mixing,
     models,
@@ -23,6 +26,7 @@ from benchmarks.calibration import (
     surveys,
     two_stage,
     uneven,
+    using,
     windows,
 )
 from mcmc import toolbox
@@ -36,12 +40,17 @@ SECTIONS = {
     "edges": (edges.tables, 400),
     "two-stage": (two_stage.tables, 3000),
     "clusters": (clusters.tables, 400),
+    "cox": (clusters.likelihood_tables, 400),
     "uneven": (uneven.tables, 400),
     "surveys": (surveys.tables, 400),
+    "using": (using.tables, 400),
     "windows": (windows.tables, 300),
     "report": (report.tables, 400),
     "types": (mixing.tables, 400),
     "images": (images.tables, 400),
+    "enrichment": (enrichment.tables, 400),
+    "groups": (groups.tables, 400),
+    "tissue": (enrichment.real_tables, 200),
 }
 
 
@@ -60,6 +69,9 @@ def main() -> None:
         functools.partial(warnings.simplefilter, "ignore", UserWarning),  # failures are counted
     ) as pool:
         for name in arguments.sections or SECTIONS:
+            if name == "tissue" and enrichment.STUDY not in os.environ:
+                print(f"The section tissue is left as it is: set {enrichment.STUDY} to its data.")
+                continue
             tables, replications = SECTIONS[name]
             replications = arguments.replications or replications
             run = functools.partial(

@@ -49,6 +49,12 @@ def pairs_covered(pairs: Any, truth: Any) -> dict[str, float]:
     return {"covered": float(covered.mean()), "missing": float(1 - known.mean())}
 
 
+def discoveries(table: Any) -> dict[str, float]:
+    """Return the share of a table's p-values below 0.05, and whether it has any discovery."""
+    size = (table.p_value.dropna() < 0.05).mean()
+    return {"size": float(size), "any": float((table.p_adjusted < 0.05).any())}
+
+
 def cells(summary: Any, percent: bool = False) -> list[str]:
     """Write each row of a study's summary with its Monte Carlo error."""
     written = []

@@ -30,12 +30,12 @@ def regular(rng: np.random.Generator, c: float, n: int) -> dict[str, float]:
     """Search a Strauss pattern."""
     truth = pp.Strauss(R=rng.uniform(*_RADII), c=c)
     found = _searched(pp.simulate(truth, plot_for(n), n, rng=rng, workers=1), rng)
-    known = found.best._estimates.intervals[1](0.95)
+    known = pp.fit.mle(found.pattern, pp.Strauss(R=found.estimate["R"]), precision=0.1, rng=rng)
     return {
         "significant": float(found.p_value < 0.05),
         "R": covers(found, "R", truth.R),
         "factor": covers(found, "c", c),
-        "known": float(known.low <= c <= known.high),
+        "known": covers(known, "c", c),
         "unconverged": float(not found.converged),
     }
 

@@ -1,22 +1,26 @@
 """Test whether a point pattern is consistent with a model, by a global envelope.
 
 The model is fitted first, unless all its parameters are given. With no option that speaks of a
-model, the hypothesis is uniform, independent points.
+model, the hypothesis is uniform, independent points. If FILE is a saved fit, that is tested against
+its own data.
 """
 
 import argparse
 import dataclasses
 from typing import Any
 
-from pointproc.cli import data, fit, models, running, trends
-from pointproc.fit.results import report, wording
-from pointproc.fit.results.strict import records
+from pointproc import printing
+from pointproc.cli import data, fit, models, running, saved, trends
+from pointproc.fit.results import report
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import as_patterns
 from pointproc.io.cells import is_number
 from pointproc.io.provenance import source_of
 from pointproc.models.cox.model import CoxModel
+from pointproc.serialising import records
+from pointproc.summaries.curves import OF_MARKS, STATISTICS
 from pointproc.summaries.envelopes import envelope
-from pointproc.summaries.nulls import RANDOM_LABELLING, STATISTICS
+from pointproc.summaries.nulls import RANDOM_LABELLING, TOROIDAL_SHIFT
 from pointproc.summaries.pair_envelopes import Envelopes
 from pointproc.summaries.summary import ALL
 from pointproc.summaries.uneven.kernel import intensity
@@ -29,8 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     data.add_file(parser)
     models.add_arguments(parser, "uniform points; strauss if -R is given")
     fit.add_estimator(parser)
+    saved.add_argument(parser)
     group = parser.add_argument_group("test")
-    group.add_argument("--statistic", choices=STATISTICS, default="L", help="default: L")
+    group.add_argument(
+        "--statistic",
+        type=lambda word: word.replace("-", "_"),
+        choices=STATISTICS,
+        help="default: L, or mark_correlation with --marks",
+    )
     group.add_argument(
         "--simulations", type=int, metavar="N", help="default: 999, or 99 if adjusted"
     )
@@ -44,6 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--random-labelling",
         action="store_true",
         help="test whether the types are spread at random over the points",
+    )
+    group.add_argument(
+        "--toroidal-shift",
+        action="store_true",
+        help="test whether the types in a box are independent, each with its own pattern",
     )
     group.add_argument(
         "--between",
@@ -86,11 +101,14 @@ def _intensity(word: str | None, pattern: Pattern, model: Any) -> Any:
     return trends.covariate(word, pattern)[1]
 
 
-def _residuals(arguments: argparse.Namespace, pattern: Pattern, session: running.Session) -> bool:
+def _residuals(
+    arguments: argparse.Namespace, pattern: Pattern, model: Any, session: running.Session
+) -> bool:
     """Test the residuals of a fit, by default that of uniform points, against a covariate."""
     for option in (
         "adjusted",
         "random_labelling",
+        "toroidal_shift",
         "between",
         "all_pairs",
         "intensity",
@@ -99,9 +117,14 @@ def _residuals(arguments: argparse.Namespace, pattern: Pattern, session: running
             raise ValueError(
                 f"--against tests the residuals: leave out --{option.replace('_', '-')}"
             )
-    name, covariate, _ = trends.covariate(arguments.against, pattern)
+    name = covariate = arguments.against
+    trend = model and model.model.trend
+    if not any(
+        name in dict(one._variables().values()) for one in (trend._parts() if trend else ())
+    ):
+        name, covariate, _ = trends.covariate(arguments.against, pattern)
     arguments.model = arguments.model or (None if arguments.R or arguments.part else "poisson")
-    model = _hypothesis(arguments, pattern, session)
+    model = model or _hypothesis(arguments, pattern, session)
     if not hasattr(model, "residuals"):
         raise ValueError("--against is for a fitted model: leave out a parameter")
     count = 199 if arguments.simulations is None else arguments.simulations
@@ -119,7 +142,9 @@ def _residuals(arguments: argparse.Namespace, pattern: Pattern, session: running
             }
         )
     else:
-        running.show(f"{model._report(data.provenance(pattern))}\n\n{wording.paragraph(str(test))}")
+        running.show(
+            f"{report.text(model, data.provenance(pattern))}\n\n{printing.paragraph(str(test))}"
+        )
     if arguments.plot:
         running.pyplot()
         running.save_figure(test.plot(), arguments.plot)
@@ -127,12 +152,11 @@ def _residuals(arguments: argparse.Namespace, pattern: Pattern, session: running
 
 
 def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: running.Session) -> Any:
-    if arguments.random_labelling:
-        if models.is_described(arguments):
-            raise ValueError(
-                "--random-labelling keeps the points where they are, so it takes no model"
-            )
-        return RANDOM_LABELLING
+    if arguments.random_labelling or arguments.toroidal_shift:
+        name = RANDOM_LABELLING if arguments.random_labelling else TOROIDAL_SHIFT
+        if models.is_described(arguments) or arguments.random_labelling == arguments.toroidal_shift:
+            raise ValueError(f"--{name} is a hypothesis of its own, so it takes no model")
+        return name
     if not (models.is_described(arguments) or arguments.search):
         return None
     family, keywords = fit.described(arguments, pattern)
@@ -140,7 +164,7 @@ def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: runnin
         model = family(**keywords)
         if _is_complete(model, arguments.random_n or bool(arguments.against)):
             return model
-    found = fit.fitted(arguments, pattern, session)[0]
+    found = fit.fitted(arguments, pattern, family, keywords, session)[0]
     if found._clustered:
         raise ValueError(f"there is no fit to test, as {found.problems[0]}")
     return found
@@ -149,26 +173,43 @@ def _hypothesis(arguments: argparse.Namespace, pattern: Pattern, session: runnin
 def run(arguments: argparse.Namespace) -> bool:
     """Test, print the verdict, and tell whether the simulations converged."""
     running.check_outputs(arguments)
-    read, warnings = data.read_data(arguments, several=False)
-    pattern = data.for_printing(read, warnings, uses_window=not arguments.random_labelling)
+    model = saved.given_fit(
+        arguments,
+        "random_labelling",
+        "toroidal_shift",
+        "method",
+        "correction",
+        "search",
+        "random_n",
+        "precision",
+    )
+    if model is not None and arguments.file is None:
+        tested, pattern = model.pattern, model._data.first
+    else:
+        if model is not None and arguments.against:
+            raise ValueError("--against tests the residuals of a fit's own data: leave out FILE")
+        read, warnings = data.read_data(arguments, several=False)
+        tested = pattern = data.for_printing(read, warnings, not arguments.random_labelling)
     adjusted, count = arguments.adjusted or None, arguments.simulations
     count = count if count is not None else 99 if adjusted else 999
     with running.session(arguments) as session:
         if arguments.against:
-            return _residuals(arguments, pattern, session)
-        model = _hypothesis(arguments, pattern, session)
+            return _residuals(arguments, pattern, model, session)
+        model = model or _hypothesis(arguments, pattern, session)
         if adjusted and not hasattr(model, "estimate"):
             raise ValueError(
                 "--adjusted is for a fitted model: give --model, and leave out a parameter"
             )
+        statistic = arguments.statistic or ("mark_correlation" if arguments.marks else "L")
         test = envelope(
-            pattern,
+            tested,
             model,
-            arguments.statistic,
+            statistic,
             count,
             session.seed,
             types=ALL if arguments.all_pairs else arguments.between,
             intensity=_intensity(arguments.intensity, pattern, model),
+            mark=data.mark_for(arguments, pattern) if statistic in OF_MARKS else None,
             level=arguments.level,
             adjusted=adjusted,
             **session.keywords(),
@@ -192,26 +233,25 @@ def run(arguments: argparse.Namespace) -> bool:
         curves = {"pairs": records(test._columns)} if several else curves
         found = {
             "format_version": 1,
-            "n": len(pattern),
+            "n": sum(map(len, as_patterns(tested).values())),
             **{name: getattr(overall, name) for name in names},
         }
         running.print_json(
             {**found, **test.settings, **source_of(pattern), "fit": estimates, **curves}
         )
     else:
-        lines = [*data.provenance(pattern), ("Data", report.describe_data(pattern))]
+        lines = [
+            *data.provenance(pattern),
+            ("Data", report.describe_data(tested) if isinstance(tested, Pattern) else repr(tested)),
+        ]
         if estimates:
             shown = [f"{name} = {value:.3g}" for name, value in model.estimate.items()]
             values = ", ".join(shown[:_MOST_SHOWN]) + ", ..." * (len(shown) > _MOST_SHOWN)
-            name = (
-                type(model.model).__name__
-                if models.is_cox(arguments)
-                else report.describe_model(model)
-            )
+            name = type(model.model).__name__ if model._two_step else report.describe_model(model)
             lines.append(("Fit", f"{name} by {model.method}: {values}"))
-        running.show("\n".join(wording.paragraph(words, label) for label, words in lines))
-        running.show(f"Seed         {session.seed}\n\n{wording.paragraph(str(test))}")
-    if arguments.plot and several:
+        running.show("\n".join(printing.paragraph(words, label) for label, words in lines))
+        running.show(f"Seed         {session.seed}\n\n{printing.paragraph(str(test))}")
+    if arguments.plot and (several or not isinstance(tested, Pattern)):
         running.pyplot()
         running.save_figure(test.plot(), arguments.plot)
     elif arguments.plot:

@@ -9,7 +9,7 @@ import sys
 from typing import Any
 
 from pointproc import datasets
-from pointproc.cli.messages import in_options
+from pointproc.cli.messages import printable
 from pointproc.errors import recorded_warnings
 from pointproc.geometry.box import Box
 from pointproc.geometry.disc import Disc
@@ -24,6 +24,7 @@ from pointproc.io.collection import read_all
 from pointproc.io.plots import Boundary
 from pointproc.io.provenance import source_line, window_words
 from pointproc.io.reading import read, read_window
+from pointproc.summaries.marks import only_mark
 from pointproc.tables.several import SeveralPatterns
 
 _READING = ("x", "y", "z", "types", "all_rows", "exact_labels")
@@ -80,6 +81,11 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         "--no-z", dest="z", action="store_const", const=False, help="ignore a z column"
     )
     group.add_argument("--types", metavar="COLUMN", help="the column of species or cell types")
+    group.add_argument(
+        "--marks",
+        metavar="COLUMN",
+        help="the column of sizes, or of another measured mark (default: one named like dbh)",
+    )
     group.add_argument(
         "--where",
         action="append",
@@ -172,11 +178,31 @@ def joined(window: Window, periodic: bool) -> Window:
     return window._joined()
 
 
+def _looks_for_marks(arguments: argparse.Namespace) -> bool:
+    """Tell whether the command has a use for a size, and so finds one unasked."""
+    names = [getattr(arguments, name, None) or "" for name in ("model", "statistic")]
+    names += [part.model for part in getattr(arguments, "part", None) or ()]
+    reports = getattr(arguments, "finds_marks", False) and not arguments.by
+    return reports or any(name.startswith("mark") for name in names)
+
+
+def mark_for(arguments: argparse.Namespace, place: Any) -> str:
+    """Return the name of the mark that a model or a statistic is to use."""
+    marks, given = getattr(place, "_marks", None), getattr(arguments, "marks", None)
+    if marks is None:
+        raise ValueError("the points need a size or another measured mark: name it with --marks")
+    if given is None:
+        return place._size_name or only_mark(place, None)
+    return given if given in marks else next(iter(marks))  # the file may spell it otherwise
+
+
 def _reading(arguments: argparse.Namespace, window: Window | str | None) -> dict[str, Any]:
     where: dict[str, list[str]] = {}
     for column, value in arguments.where or ():
         where.setdefault(column, []).append(value)
     options = {name: getattr(arguments, name) for name in _READING + _DROPS + _READING_HINTS}
+    named = [name for name in (arguments.marks, getattr(arguments, "within", None)) if name]
+    options["marks"] = named or _looks_for_marks(arguments)
     return {"window": _scaled(window, arguments), "where": where, **options}
 
 
@@ -188,8 +214,7 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def _on_window(pattern: Pattern, periodic: bool) -> Pattern:
     if periodic and pattern.info.get("window_estimated"):  # only a box has sides to join
         pattern = pattern._accepted(estimated(pattern.points, "box")[0])
-    window = joined(pattern.window, periodic)
-    return Pattern._trusted(pattern.points, window, pattern.types, pattern.info)
+    return pattern._replaced(window=joined(pattern.window, periodic))
 
 
 def read_one(arguments: argparse.Namespace) -> Pattern:
@@ -219,7 +244,7 @@ def read_images(arguments: argparse.Namespace) -> Patterns:
 
 
 def _noted(pattern: Pattern, **info: Any) -> Pattern:
-    return Pattern._trusted(pattern.points, pattern.window, pattern.types, {**pattern.info, **info})
+    return pattern._replaced(info={**pattern.info, **info})
 
 
 def _read_any(arguments: argparse.Namespace, several: bool) -> Pattern | Patterns:
@@ -247,7 +272,7 @@ def _read_any(arguments: argparse.Namespace, several: bool) -> Pattern | Pattern
                 f"the column {error.column!r} tells several patterns apart, so it is taken as "
                 f"--by {shlex.quote(error.column)}"
             )
-            print(f"note: {in_options(taken[-1])}", file=sys.stderr)
+            print(f"note: {printable(taken[-1])}", file=sys.stderr)
         finally:
             arguments.file = name
     if isinstance(found, Pattern) or not taken:
@@ -261,7 +286,7 @@ def read_data(arguments: argparse.Namespace, several: bool = True) -> tuple[Any,
     with recorded_warnings() as said:
         found = _read_any(arguments, several)
     notes = next(iter(as_patterns(found).values())).info.get("notes", ())
-    return found, [in_options(one) for one in said if one not in notes]
+    return found, [printable(one) for one in said if one not in notes]
 
 
 def for_printing(pattern: Pattern, warnings: list[str], uses_window: bool = True) -> Pattern:
@@ -273,7 +298,7 @@ def for_printing(pattern: Pattern, warnings: list[str], uses_window: bool = True
 def provenance(pattern: Pattern) -> list[tuple[str, str]]:
     """Return labelled lines that say how the data were read."""
     info = pattern.info
-    notes = (("Read", f"{in_options(note)}.") for note in info.get("notes", ()))
+    notes = (("Read", f"{printable(note)}.") for note in info.get("notes", ()))
     warned = (("Warning", f"{said}.") for said in info.get("warnings", ()))
     line = "; ".join(filter(None, [source_line(pattern), window_words(info)]))
     return [("Source", line), *notes, *warned]

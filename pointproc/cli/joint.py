@@ -5,31 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcmc.files import replacing
 from pointproc import fit
 from pointproc.cli import data, models, running
-from pointproc.cli.messages import in_options
+from pointproc.cli.study import add_design, chosen_radius, design_options, has_images, save_table
 from pointproc.geometry.box import Box
-from pointproc.geometry.nearest import FIRST_RING, usual_radius
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.io.provenance import source_of
-from pointproc.io.stored import cell
-from pointproc.tables.labels import text_of
-
-
-def add_design(group: Any) -> None:
-    """Add the options that name the images, and say which belong together."""
-    group.add_argument(
-        "--by",
-        action="append",
-        metavar="COLUMN",
-        help="the column that names the images, which share one interaction; may be repeated",
-    )
-    group.add_argument("--group", metavar="COLUMN", help="compare the two groups in this column")
-    group.add_argument(
-        "--subject", metavar="COLUMN", help="the column that tells which images belong together"
-    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "many images or types",
         "With --by or --fixed-locations the default method is the pseudolikelihood, and data with "
-        "types get multi-strauss with fixed locations.",
+        "types get their enrichment, and then their mixing by multi-strauss with fixed locations.",
     )
     add_design(group)
     group.add_argument(
@@ -56,34 +38,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def has_images(arguments: argparse.Namespace) -> bool:
-    """Tell whether the options speak of several patterns."""
-    return bool(arguments.by or arguments.group or arguments.subject)
-
-
 def is_wanted(arguments: argparse.Namespace) -> bool:
     """Tell whether the options ask for this kind of fit."""
     shrunk = arguments.shrinkage or arguments.shrinkage_sd is not None
-    return has_images(arguments) or bool(arguments.fixed_locations) or shrunk
+    of_groups = arguments.measure or arguments.covariates or arguments.reference
+    others = arguments.fixed_locations or arguments.within or of_groups
+    return has_images(arguments) or bool(others) or shrunk
 
 
-def save_table(table: Any, path: str) -> None:
-    """Write a table as CSV, with no label that a spreadsheet would take for a formula."""
-    with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as out:
-        for row in (table.columns, *table.itertuples(index=False)):
-            cells = (cell(value, False) if text_of(value) else "" for value in row)
-            out.write(",".join(cells) + "\n")
-
-
-def _check(arguments: argparse.Namespace) -> None:
+def check(arguments: argparse.Namespace) -> None:
+    """Refuse options that do not go together."""
     shrunk, by_likelihood = arguments.shrinkage or arguments.shrinkage_sd, arguments.method == "mle"
     for wrong, message in (
-        (arguments.search, "--search is for one pattern with its locations: give -R"),
-        (models.is_cox(arguments), f"--model {arguments.model} is for one pattern, without types"),
-        (arguments.residuals, "--residuals is for one pattern with its locations: leave it out"),
-        (arguments.trace, "--trace is for one pattern with its locations: leave it out"),
+        (
+            arguments.group
+            and (arguments.search or arguments.residuals or arguments.trace or arguments.save),
+            "--group fits each subject by itself: leave out --search, --residuals, --trace "
+            "and --save",
+        ),
+        (
+            arguments.search and (shrunk or arguments.within),
+            "--search takes no --shrinkage or --within",
+        ),
+        (
+            models.is_cox(arguments)
+            and (arguments.group or arguments.fixed_locations or arguments.within or shrunk),
+            f"--model {arguments.model} is one model of all the locations, with no types or groups",
+        ),
         (arguments.replicate and has_images(arguments), "--replicate picks one pattern of many"),
         (arguments.group and by_likelihood, "--group fits by pseudolikelihood: leave out --method"),
+        (
+            not arguments.group
+            and (arguments.measure or arguments.covariates or arguments.reference),
+            "--measure, --covariate and --reference need --group",
+        ),
+        (arguments.within and by_likelihood, "--within belongs to --method pseudolikelihood"),
         (shrunk and by_likelihood, "--shrinkage belongs to --method pseudolikelihood"),
         (shrunk and arguments.group, "--shrinkage would bias a comparison: leave it out"),
     ):
@@ -91,21 +80,21 @@ def _check(arguments: argparse.Namespace) -> None:
             raise ValueError(message)
 
 
-def _with_radius(patterns: Patterns, typed: bool) -> tuple[float, tuple[str, str]]:
-    radius = usual_radius(patterns.values(), typed)
-    whom = f"{FIRST_RING} neighbours" if typed else "a neighbour"
-    words = f"half of the points have {whom} within {radius:g}, which serves as R; -R gives another"
-    return radius, ("Radius", words)
+def described(
+    arguments: argparse.Namespace, patterns: Patterns
+) -> tuple[Any, dict[str, Any], list[Any]]:
+    """Return the model's class and keywords, and a line on a radius that was chosen.
 
-
-def _model(arguments: argparse.Namespace, patterns: Patterns) -> tuple[Any, bool, list[Any]]:
-    """Return the model, whether the locations are fixed, and a line on a radius that was chosen."""
+    It also settles in the arguments whether the locations are fixed.
+    """
     labels = patterns._labels() if patterns._typed else None
-    if len(labels or ()) > 1 and not (arguments.model or arguments.part):
+    if len(labels or ()) > 1 and not (
+        arguments.model or arguments.part or arguments.measure == "c"
+    ):
         arguments.model = "multi-strauss"
     typed = models.is_typed(arguments)
     fixed = (
-        typed and has_images(arguments)
+        typed and (has_images(arguments) or bool(arguments.within))
         if arguments.fixed_locations is None
         else arguments.fixed_locations
     )
@@ -113,51 +102,36 @@ def _model(arguments: argparse.Namespace, patterns: Patterns) -> tuple[Any, bool
         raise ValueError(
             "--fixed-locations models types: give --types, and multi-strauss or multi-geyer"
         )
-    arguments.trend_by_type |= fixed
+    arguments.fixed_locations, arguments.trend_by_type = fixed, arguments.trend_by_type or fixed
     bounds = np.array([pattern.window.bounds for pattern in patterns.values()])
     around = Box(*zip(bounds[:, :, 0].min(axis=0), bounds[:, :, 1].max(axis=0), strict=True))
-    (family, keywords), lines = models.keywords(arguments, around, labels), []
-    if models.needs_radius(family, keywords):
-        keywords["R"], line = _with_radius(patterns, typed)
-        lines.append(line)
-    return family(**keywords), fixed, lines
+    place = Pattern._trusted(
+        np.empty((0, around.dimension)), around, None, {}, next(iter(patterns.values()))._marks
+    )
+    (family, keywords), lines = models.keywords(arguments, place, labels), list[Any]()
+    if models.needs_radius(family, keywords) and not (arguments.search or "mark" in keywords):
+        keywords["R"], lines = chosen_radius(patterns, typed)
+    return family, keywords, lines
 
 
-def _result(
-    arguments: argparse.Namespace, found: Pattern | Patterns, model: Any, fixed: bool
-) -> Any:
-    how = {"ties": arguments.ties, "fixed_locations": fixed, "subject": arguments.subject}
-    how.update({"correction": arguments.correction} if arguments.correction else {})
-    if not (arguments.group or arguments.method == "mle"):
-        shrinkage = (
-            arguments.shrinkage if arguments.shrinkage_sd is None else arguments.shrinkage_sd
-        )
-        return fit.pseudolikelihood(found, model, shrinkage=shrinkage, **how)
-    with running.session(arguments) as session:
-        if arguments.group:
-            return fit.compare_groups(
-                as_patterns(found), model, arguments.group, **how, **session.keywords()
-            )
-        fixed_n = not (arguments.random_n or arguments.beta)
-        how.update(precision=arguments.precision, rng=session.seed, **session.keywords())
-        return fit.mle(found, model, fixed_n, **how)
-
-
-def run(arguments: argparse.Namespace, found: Pattern | Patterns, warnings: list[str]) -> bool:
-    """Fit or compare some data, print, and tell whether everything converged."""
-    _check(arguments)
-    patterns = as_patterns(found)
-    model, fixed, lines = _model(arguments, patterns)
-    if arguments.table and not arguments.group and model.pair_places is None:
-        raise ValueError("--table needs a model with types, or --group")
+def compare(arguments: argparse.Namespace, found: Pattern | Patterns, warnings: list[str]) -> bool:
+    """Compare groups, print, and tell whether everything converged."""
+    patterns, model, lines = as_patterns(found), None, list[Any]()
+    if arguments.measure not in ("L", "density"):
+        family, keywords, lines = described(arguments, patterns)
+        model = family(**keywords)
+    fixed = model is not None and arguments.fixed_locations
     source = data.for_printing(next(iter(patterns.values())), warnings, uses_window=not fixed)
-    result = _result(arguments, found, model, fixed)
+    how = {**design_options(arguments, found), "ties": arguments.ties, "fixed_locations": fixed}
+    how.update({"correction": arguments.correction} if arguments.correction else {})
+    with running.session(arguments) as session:
+        result = fit.compare_groups(patterns, model, rng=session.seed, **how, **session.keywords())
     if arguments.json:
         running.print_json({**result.to_dict(), **source_of(source)})
     else:
-        running.show(result._report([*data.provenance(source), *lines], (), in_options))
+        running.show(result._report([*data.provenance(source), *lines]))
     if arguments.table:
-        save_table(result.table if arguments.group else result.pairs(), arguments.table)
+        save_table(result.table, arguments.table)
     if arguments.plot:
         running.pyplot()
         running.save_figure(result.plot(), arguments.plot)

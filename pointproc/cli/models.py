@@ -4,11 +4,12 @@ import argparse
 import dataclasses
 import math
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pointproc.cli import trends
+from pointproc.cli import data, trends
 from pointproc.models.cox.log_gaussian import LogGaussianCox
 from pointproc.models.cox.matern_cluster import MaternCluster
 from pointproc.models.cox.model import CoxModel
@@ -20,6 +21,7 @@ from pointproc.models.interactions.geyer import Geyer
 from pointproc.models.interactions.hard_core import HardCore
 from pointproc.models.interactions.hybrid import Hybrid
 from pointproc.models.interactions.lennard_jones import LennardJones
+from pointproc.models.interactions.marked_strauss import MarkedStrauss
 from pointproc.models.interactions.multi_geyer import MultiGeyer
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.piecewise_strauss import PiecewiseStrauss
@@ -37,6 +39,7 @@ MODELS: dict[str, Any] = {
     "hard-core": HardCore,
     "strauss-hard": StraussHard,
     "geyer": Geyer,
+    "marked-strauss": MarkedStrauss,
     "multi-strauss": MultiStrauss,
     "multi-geyer": MultiGeyer,
     "piecewise-strauss": PiecewiseStrauss,
@@ -68,6 +71,7 @@ _FIELDS = {
     "mean_size": (("--mean-size",), "of a cluster, likewise"),
     "scale": (("--scale",), "of those, or of log-gaussian-cox"),
     "variance": (("--variance",), "of log-gaussian-cox"),
+    "smoothness": (("--smoothness",), "of its field: 0.5 (the default), 1.5 or 2.5"),
 }
 
 Values = dict[str, list[float]]
@@ -203,18 +207,20 @@ def _keywords(name: str, given: Values, labels: list[Any] | None, typed: bool) -
             found[field] = _matrix(flag, values, len(labels or ()))
         else:
             raise ValueError(f"{flag} takes one number, with a point as its decimal mark")
-    chosen = {"parts"} if family is PiecewiseStrauss else {"parts", "R"}  # elsewhere
+    chosen = {"parts"} if family is PiecewiseStrauss else {"parts", "R", "mark"}  # elsewhere
     if missing := [field for field in _required(family) if field not in found.keys() | chosen]:
         raise ValueError(f"--model {name} needs {' and '.join(_FIELDS[k][0][0] for k in missing)}")
     return found
 
 
-def _parts(given: list[_Part], labels: list[Any] | None) -> Any:
+def _parts(given: list[_Part], labels: list[Any] | None, marked: Callable[[str], Any]) -> Any:
     parts = {}
     for number, (model, name, values) in enumerate(given, 1):
         if "R" not in values and "R" in _required(MODELS[model]):
             raise ValueError(f"--part {model} needs its radius, as in {model}:R=0.7")
-        parts[name or str(number)] = MODELS[model](**_keywords(model, values, labels, False))
+        parts[name or str(number)] = MODELS[model](
+            **_keywords(model, values, labels, False), **marked(model)
+        )
     if len(parts) < len(given):
         raise ValueError("two parts have the same name")
     return parts if any(part.name for part in given) else list(parts.values())
@@ -224,10 +230,8 @@ def keywords(
     arguments: argparse.Namespace, place: Any, labels: list[Any] | None
 ) -> tuple[Any, dict[str, Any]]:
     """Return the class of the model, and the keywords that it gets in a window or pattern."""
-    name, parts = (
-        arguments.model or ("hybrid" if arguments.part else "strauss"),
-        arguments.part or [],
-    )
+    name = arguments.model or ("hybrid" if arguments.part else "strauss")
+    parts = arguments.part or []
     if (name == "hybrid") != bool(parts):
         raise ValueError("--model hybrid and --part go together, as in --part hard-core:R=0.25")
     given = {field: values for field in _FIELDS if (values := getattr(arguments, field))}
@@ -237,8 +241,12 @@ def keywords(
         given[field] = values[:1]  # for the checks; the search replaces it
     typed, trend = is_typed(arguments), trends.described(arguments, place)[0]
     by_type = trend and typed and arguments.trend_by_type and dict.fromkeys(labels or (), trend)
-    found = {"trend": by_type or trend, **_keywords(name, given, labels, typed)}
-    return MODELS[name], {**found, "parts": _parts(parts, labels)} if parts else found
+
+    def marked(model: str) -> dict[str, str]:
+        return {"mark": data.mark_for(arguments, place)} if MODELS[model] is MarkedStrauss else {}
+
+    found = {"trend": by_type or trend, **_keywords(name, given, labels, typed), **marked(name)}
+    return MODELS[name], {**found, "parts": _parts(parts, labels, marked)} if parts else found
 
 
 def needs_radius(family: type[Model], found: dict[str, Any]) -> bool:

@@ -17,7 +17,8 @@ from mcmc import jit
 from mcmc.errors import CheckpointError, SamplingError
 from mcmc.version import VERSION
 from pointproc.cli import check, fit, report, simulate
-from pointproc.cli.messages import in_options
+from pointproc.cli.messages import printable
+from pointproc.printing import IN_COMMAND
 
 NOT_CONVERGED, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -69,14 +70,16 @@ def _plain_messages() -> Iterator[None]:
     notice, level = _CompileNotice(), jit.logger.level
     jit.logger.addHandler(notice)
     jit.logger.setLevel(logging.INFO)
+    before = IN_COMMAND.set(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: print(
-                f"warning: {in_options(message)}", file=sys.stderr
+                f"warning: {printable(message)}", file=sys.stderr
             )
             yield
     finally:
+        IN_COMMAND.reset(before)
         jit.logger.removeHandler(notice)
         jit.logger.setLevel(level)
 
@@ -130,7 +133,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _plain_messages(), _lossless_output(), _rare_collections():
             converged = arguments.run(arguments)
     except (ValueError, OSError, SamplingError, CheckpointError) as error:
-        print(f"error: {in_options(error)}", file=sys.stderr)
+        print(f"error: {printable(error)}", file=sys.stderr)
         return BAD_INPUT
     except MemoryError:
         print("error: out of memory. Ask for fewer points or simulations", file=sys.stderr)
@@ -142,6 +145,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:  # left to Python, it would exit with the status for "not converged"
         if sys.flags.dev_mode:
             traceback.print_exc()
-        print(f"error: {in_options(_failure(error, arguments))}", file=sys.stderr)
+        print(f"error: {printable(_failure(error, arguments))}", file=sys.stderr)
         return FAILED
     return 0 if converged else NOT_CONVERGED

@@ -1,17 +1,18 @@
 """Describe a pattern, fit and check the models that suit it, and write it all on one page.
 
 It says whether the density is even, and whether the points are regular, random or clustered. You
-need not know any model. With no file, it reports on the Swedish pines.
+need not know any model. For many images, it says which types gather and which groups differ.
+With no file, it reports on the Swedish pines.
 """
 
 import argparse
 from typing import Any
 
 from mcmc.runner import RunOptions
-from pointproc.cli import data, joint, running, trends
-from pointproc.cli.messages import in_options
+from pointproc.cli import data, running, study, trends
 from pointproc.geometry.box import Box
 from pointproc.geometry.patterns import Patterns
+from pointproc.reports.asked import BUDGET, Asked
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of work, counted and not timed (default: 60)",
     )
     trends.add_arguments(parser.add_argument_group("covariates that may explain the density"))
-    joint.add_design(parser.add_argument_group("many images"))
+    parser.add_argument(
+        "--case",
+        metavar="LABEL",
+        help="the type of the cases, to map their risk against the others",
+    )
+    parser.set_defaults(finds_marks=True)
+    design = parser.add_argument_group("many images or types")
+    design.add_argument(
+        "-R", type=float, help="within which types are neighbours, and groups are compared"
+    )
+    study.add_design(design)
     running.add_arguments(parser, plot=False)
 
 
@@ -64,8 +75,15 @@ def run(arguments: argparse.Namespace) -> bool:
     if trend is not None:
         largest = "data" if place is found else "max(data.values(), key=len)"
         lines += [f"place = {largest}", f"trend = {code}"]
-    asked = {"trend": trend, "group": arguments.group, "subject": arguments.subject}
-    asked["budget"] = api.BUDGET if arguments.budget is None else arguments.budget
+    budget = BUDGET if arguments.budget is None else arguments.budget
+    asked = Asked(
+        trend,
+        arguments.R,
+        budget=budget,
+        mark=arguments.marks,
+        case=arguments.case,
+        **study.design_options(arguments, found),
+    )
     with running.session(arguments) as session:
         report = api.made(found, said, lines, asked, session.seed, RunOptions(**session.keywords()))
     if arguments.json:
@@ -76,7 +94,7 @@ def run(arguments: argparse.Namespace) -> bool:
             if arguments.output
             else "For the page, add -o report.html."
         )
-        running.show(in_options(f"{report}\n\nSeed {session.seed}. {page}"))
+        running.show(f"{report}\n\nSeed {session.seed}. {page}")
     if arguments.output is not None:
         running.pyplot()
         report.save(arguments.output)

@@ -15,12 +15,13 @@ from mcmc.checkpoint import stored_seed
 from mcmc.files import check_writable, replacing
 from mcmc.workers import worker_count
 from pointproc.cli import trends
-from pointproc.fit.results.strict import strict
+from pointproc.cli.messages import printable
 from pointproc.io.table import optional_module
+from pointproc.serialising import strict
 
 _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".ps", ".webp")
 _CONNECTING = 10  # seconds
-_MOST_STAGES = 3  # long calls in a command: a profile, a fit, and a likelihood ratio or an envelope
+_MOST_STAGES = 3  # long calls in a command: two for a fit, and a likelihood ratio or an envelope
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -66,8 +67,17 @@ def _identity(name: str | Path) -> Hashable:
 
 def _inputs(arguments: argparse.Namespace) -> Iterator[Path]:
     """Yield the files that a command may read."""
-    file = getattr(arguments, "file", None) or getattr(arguments, "locations", None)
-    for name in filter(None, [file, *(arguments.window or []), *trends.files(arguments)]):
+    file = getattr(arguments, "file", None)
+    for name in filter(
+        None,
+        [
+            file,
+            getattr(arguments, "locations", None),
+            getattr(arguments, "fit", None),
+            *(arguments.window or []),
+            *trends.files(arguments),
+        ],
+    ):
         yield (path := Path("/dev/stdin" if name == "-" else name))
         if path.suffix.lower() == ".shp":
             for part in _SHAPEFILE_PARTS:
@@ -88,7 +98,7 @@ def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -
         checks.whole("--seed", min(arguments.seed, 2**61))
     figures = [(option, getattr(arguments, option, None)) for option in ("plot", "residuals")]
     outputs = figures + [
-        (option, getattr(arguments, option, None)) for option in ("trace", "table")
+        (option, getattr(arguments, option, None)) for option in ("trace", "table", "save")
     ]
     outputs += [("output", name) for name in patterns]
     if arguments.checkpoint is not None:
@@ -97,10 +107,8 @@ def check_outputs(arguments: argparse.Namespace, patterns: Sequence[str] = ()) -
     taken = {_identity(path): f"the input {path}" for path in _inputs(arguments) if path.is_file()}
     for option, name in outputs:
         if name is not None:
-            given, file = (
-                f"--{option} {getattr(arguments, option)}",
-                _identity(check_writable(name)),
-            )
+            given = f"--{option} {getattr(arguments, option)}"
+            file = _identity(check_writable(name))
             if file in taken:
                 raise ValueError(f"{given} would replace {taken[file]}: choose another name")
             taken[file] = f"{name}, which {given} writes"
@@ -167,7 +175,7 @@ def standard_output() -> Iterator[IO[str]]:
 def show(text: str) -> None:
     """Print a result."""
     with standard_output() as out:
-        print(text, file=out)
+        print(printable(text), file=out)
 
 
 def print_json(found: dict[str, Any]) -> None:

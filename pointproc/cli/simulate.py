@@ -1,16 +1,18 @@
 """Simulate point patterns, and write them as CSV.
 
 Give -n for a fixed number of points, or --beta for a random one. The window is the pines' plot
-unless --window is given.
+unless --window is given. A saved fit is simulated in its own window, as it treated its data.
 """
 
 import argparse
 import math
 import sys
+from typing import Any
 
 from pointproc import datasets
-from pointproc.cli import data, models, running
+from pointproc.cli import data, models, running, saved
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.io import stored
 from pointproc.io.reading import read
 from pointproc.samplers.methods import CHAIN_METHODS
@@ -29,6 +31,8 @@ def _counts(text: str) -> list[float]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's options."""
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a fit that was saved")
+    saved.add_argument(parser)
     data.add_window(parser)
     models.add_arguments(parser, "strauss")
     parser.add_argument(
@@ -90,16 +94,8 @@ def _files(output: str, count: int) -> list[str]:
     return [output.replace("{}", str(k).zfill(len(str(count)))) for k in range(1, count + 1)]
 
 
-def run(arguments: argparse.Namespace) -> bool:
-    """Simulate, write, and tell whether the patterns passed their checks."""
-    if arguments.size is not None and arguments.size < 1:
-        raise ValueError(f"--size must be at least 1, not {arguments.size}")
-    if "{}" in arguments.output and (arguments.size or 1) > _MOST_FILES:
-        raise ValueError(f"{{}} in --output makes at most {_MOST_FILES:,} files: leave it out")
-    files = _files(arguments.output, arguments.size or 1)
-    running.check_outputs(arguments, files)
-    if files:
-        stored.check_output(files[0])
+def _from_model(arguments: argparse.Namespace, session: running.Session) -> tuple[Any, Any]:
+    """Return the model that the options describe, and its patterns."""
     window, labels = data.given_window(arguments), arguments.types and arguments.types.split(",")
     kept = read(arguments.locations, window) if arguments.locations else None
     window = data.joined(window or (kept or datasets.swedish_pines()).window, arguments.periodic)
@@ -114,28 +110,61 @@ def run(arguments: argparse.Namespace) -> bool:
     model, n = family(**keywords), arguments.n
     if n is not None and len(n) > 1 and getattr(model, "labels", None) is None:
         raise ValueError("-n takes one number, with no separators")
+    return model, simulate(
+        model,
+        window if kept is None else kept,
+        n[0] if n and len(n) == 1 else n,
+        arguments.size,
+        arguments.method,
+        arguments.expand,
+        session.seed,
+        fixed_locations=kept is not None,
+        budget=arguments.budget,
+        **session.keywords(),
+    )
+
+
+def _from_fit(arguments: argparse.Namespace, fit: Any, session: running.Session) -> tuple[Any, Any]:
+    window = data.given_window(arguments)
+    place = read(arguments.locations, window) if arguments.locations else window
+    if bool(arguments.locations) != (place is not None and fit._data.fixed_locations):
+        raise ValueError(
+            "--locations goes with a fit with fixed locations, and --window with others"
+        )
+    collections = place is None and not isinstance(fit.pattern, Pattern) and arguments.size
+    if collections and "{}" not in arguments.output:
+        raise ValueError("each simulation is a collection, and needs a file: put {} in --output")
+    return fit.model, fit.simulate(arguments.size, place, session.seed, **session.keywords())
+
+
+def run(arguments: argparse.Namespace) -> bool:
+    """Simulate, write, and tell whether the patterns passed their checks."""
+    if arguments.size is not None and arguments.size < 1:
+        raise ValueError(f"--size must be at least 1, not {arguments.size}")
+    if "{}" in arguments.output and (arguments.size or 1) > _MOST_FILES:
+        raise ValueError(f"{{}} in --output makes at most {_MOST_FILES:,} files: leave it out")
+    files = _files(arguments.output, arguments.size or 1)
+    running.check_outputs(arguments, files)
+    if files:
+        stored.check_output(files[0])
+    arguments.fit = arguments.fit or arguments.file
+    fit = saved.given_fit(arguments, "n", "types", "method", "expand", "budget", "periodic")
     with running.session(arguments) as session:
-        found = simulate(
-            model,
-            window if kept is None else kept,
-            n[0] if n and len(n) == 1 else n,
-            arguments.size,
-            arguments.method,
-            arguments.expand,
-            session.seed,
-            fixed_locations=kept is not None,
-            budget=arguments.budget,
-            **session.keywords(),
+        model, found = (
+            _from_fit(arguments, fit, session) if fit else _from_model(arguments, session)
         )
     patterns = found if isinstance(found, list) else [found]
+    whole = patterns[0] if isinstance(patterns[0], Patterns) else None
     if arguments.output == "-":
         with running.standard_output() as out:
-            stored.write_text(patterns, len(patterns) > 1, out)
+            each = list(whole.values()) if whole else patterns
+            stored.write_text(each, bool(whole) or len(each) > 1, out, whole)
     elif "{}" in arguments.output:
         for pattern, file in zip(patterns, files, strict=True):
             stored.write(pattern, file)
     else:
         stored.write(patterns if len(patterns) > 1 else patterns[0], arguments.output)
+    patterns = [one for own in patterns for one in own.values()] if whole else patterns
     first = patterns[0]
     what = f"{len(first):,} points" if len(patterns) == 1 else f"{len(patterns):,} patterns"
     print(

@@ -7,12 +7,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pointproc.geometry.window import Floats
 from pointproc.io.raster import read_raster
 from pointproc.models.trend import Trend
 
 _SMOOTH = re.compile(r"(polynomial|spline)(?::(\d{1,3}))?(?::(\d{1,3}))?")
-_FILE = re.compile(r"(.*?)(?::band(\d+))?(:categorical|:log)?", re.S)
+_FILE = re.compile(r"(.*?)(?::band(\d+))?(:categorical|:log|:spline)?", re.S)
 
 
 def add_arguments(group: Any) -> None:
@@ -22,8 +24,9 @@ def add_arguments(group: Any) -> None:
         action="append",
         metavar="Z[=B]",
         help="covariates between commas: x, y or z, from the window's low corner; "
-        "polynomial:DEGREE; spline:DEGREE:KNOTS; or a GeoTIFF or ESRI ASCII raster, as FILE, "
-        "FILE:categorical, FILE:log or FILE:band2. =B fixes the coefficient",
+        "polynomial:DEGREE; spline:DEGREE:KNOTS; distance:X:Y from a source, or near:X:Y:WIDTH, "
+        "which falls from 1 there; or a raster, as FILE, "
+        "FILE:categorical, FILE:log, FILE:spline or FILE:band2. =B fixes the coefficient",
     )
     group.add_argument(
         "--offset", metavar="FILE", help="a raster whose coefficient is 1, such as people.tif:log"
@@ -70,6 +73,8 @@ def covariate(word: str, place: Any) -> tuple[str, Any, str]:
             Coordinate(axes.index(word), origin),
             f"lambda {', '.join(axes)}: {word} - {origin!r}",
         )
+    if word.startswith(("distance:", "near:")):
+        return _of_source(word)
     name, options, log = _file(word)
     try:
         raster = read_raster(name, place, **options)
@@ -83,6 +88,24 @@ def covariate(word: str, place: Any) -> tuple[str, Any, str]:
     return Path(name).name.partition(".")[0] + band, raster.log() if log else raster, code
 
 
+def _near(x: float, y: float, width: float | None, *location: Floats) -> Floats:
+    distance = np.hypot(location[0] - x, location[1] - y)
+    return distance if width is None else np.exp(-((distance / width) ** 2))
+
+
+def _of_source(word: str) -> tuple[str, Any, str]:
+    kind, *parts = word.split(":")
+    try:
+        x, y, *width = map(float, parts)
+        if len(width) != (kind == "near") or not all(width):
+            raise ValueError
+    except ValueError:
+        raise ValueError(f"{word} is neither distance:X:Y nor near:X:Y:WIDTH") from None
+    code = f"numpy.hypot(x - {x!r}, y - {y!r})"
+    code = f"numpy.exp(-(({code} / {width[0]!r}) ** 2))" if width else code
+    return kind, functools.partial(_near, x, y, width[0] if width else None), f"lambda x, y: {code}"
+
+
 def _term(word: str, place: Any) -> tuple[Trend, str]:
     if (smooth := _SMOOTH.fullmatch(word)) and not Path(word).is_file():
         kind, numbers = smooth[1], [int(number) for number in smooth.groups()[1:] if number]
@@ -92,6 +115,8 @@ def _term(word: str, place: Any) -> tuple[Trend, str]:
         return getattr(Trend, kind)(place, *numbers), code
     word, _, value = word.partition("=")
     name, z, code = covariate(word, place)
+    if word.endswith(":spline") and not (value or Path(word).is_file()):
+        return Trend.spline({name: z}), f"pp.Trend.spline({{{name!r}: {code}}})"
     try:
         known = [float(value)] if value else None
     except ValueError:

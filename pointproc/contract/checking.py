@@ -73,7 +73,7 @@ def _cases(model: Model, dimension: int, count: int, rng: np.random.Generator) -
     for k in range(count):
         n, spread = rng.integers(2, _MOST_POINTS), length * 10 ** rng.uniform(-0.3, 0.7)
         points = rng.random((n, dimension)) * spread + length * rng.uniform(3, 6, dimension)
-        case = _Case(free, points, rng.integers(free.type_count, size=n).astype(np.uint8))
+        case = _Case(free, points, rng.integers(free.code_count, size=n).astype(np.int32))
         case = case.only(~np.tril(case.distances() < model.hard_core).any(axis=1))
         yield case
         if k % 4 == 0:
@@ -175,6 +175,8 @@ def check(model: Model, dimension: int = 2, patterns: int = 200, rng: Seed = 0) 
     >>> pp.contract.check(pp.Geyer(R=0.5, saturation=2))
     """
     plain = check_model(model).replaced(trend=None)
+    if plain.mark_name and plain.mark_values is None:
+        plain = plain.for_marks(np.linspace(0.5, 2, 16))
     count, generator = checks.whole("patterns", patterns, 1), as_stream(rng).generator()
     if dimension not in (2, 3):
         raise ValueError(f"dimension must be 2 or 3, not {dimension!r}")

@@ -1,5 +1,6 @@
 """`Pattern`: points in a window."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping
@@ -17,15 +18,18 @@ from pointproc.geometry.counting.pairs import all_pairs, count_pairs
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
 from pointproc.geometry.inputs.estimated import estimated, is_shape
 from pointproc.geometry.inputs.gaps import gap_message, has_gap
-from pointproc.geometry.inputs.subsets import smaller_window, wanted_types
+from pointproc.geometry.inputs.subsets import chosen_rows, smaller_window, wanted_types
 from pointproc.geometry.inputs.systems import in_system
+from pointproc.geometry.marks import Origin, checked_marks, mark_of, measured
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.recording import Recording, recording_of
 from pointproc.geometry.window import Floats, Window
-from pointproc.tables.labels import Labels, text_array, text_of
-from pointproc.tables.types import MOST_CLASSES, measured_error
+from pointproc.tables.labels import text_array, text_of
+from pointproc.tables.names import listed
+from pointproc.tables.types import MOST_CLASSES, likeliest_size, measured_error
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 _MOST_LINES = 20_000
@@ -84,8 +88,10 @@ def _labels(types: ArrayLike, n: int) -> NDArray[Any]:
             if label is None or (str(label) in ("nan", "<NA>") and not isinstance(label, str)):
                 raise ValueError(f"the type of the point in row {row} is missing")
         if any(isinstance(label, str | bytes) for label in values):
-            codes, present = Labels.of(map(text_of, values), strip=False)
-            return text_array(present, codes)
+            import pandas as pd
+
+            codes, present = pd.factorize(np.array(list(map(text_of, values)), object))
+            return text_array(present.tolist(), codes)
         labels = np.array(values)
     fractional = labels.dtype.kind == "f" and (labels != np.round(labels)).any()
     if fractional and (count := len(np.unique(labels))) > MOST_CLASSES:
@@ -116,10 +122,13 @@ class Pattern:
         "disc" and "outline" estimate it from the points, as in `read`; so does giving none.
     types : sequence, optional
         A label for each point, such as its species; for a data frame also a column's name.
+    marks : DataFrame or dict of arrays, optional
+        Other values of each point, such as its size or compartment, in the order of the points.
+        For a data frame also a column's name, or a list of them.
 
     Attributes
     ----------
-    points, window, types
+    points, window, types, marks
     info : mapping
         Where the pattern came from: the file, its columns and ``notes`` on how they were read,
         or the method and seed of a simulation and whether it converged.
@@ -135,16 +144,22 @@ class Pattern:
     window: Window
     types: NDArray[Any] | None
     _info: dict[str, Any]
+    _marks: "pd.DataFrame | None" = None
+    _origin: Origin | None = None
 
-    def __init__(self, points: Any, window: Any = None, types: Any = None) -> None:
+    def __init__(
+        self, points: Any, window: Any = None, types: Any = None, marks: Any = None
+    ) -> None:
         shape, system, polar = window if is_shape(window) else None, None, False
         window, info = None if shape or window is None else check_window(window), dict[str, Any]()
         dimension = window.dimension if window else 2 if shape not in (None, "box") else None
+        origin = None
         if hasattr(points, "columns") or hasattr(points, "geom_type"):
             from pointproc.geometry.inputs.frames import from_frame
 
             has_unit = bool(window and window.unit)
-            points, types, system, polar, notes = from_frame(points, types, dimension, has_unit)
+            taken = from_frame(points, types, marks, dimension, has_unit)
+            points, types, marks, origin, system, polar, notes = taken
             info.update({"notes": notes} if notes else {})
         values = _coordinates(points, window.dimension if window else None)
         if window is None:
@@ -165,6 +180,8 @@ class Pattern:
             )
         labels = None if types is None else _labels(types, len(values))
         self._set(values, window, labels, info)
+        marks = None if marks is None else checked_marks(marks, len(values))
+        self.__dict__.update(_marks=marks, _origin=origin)
 
     def _set(
         self, points: Floats, window: Window, types: NDArray[Any] | None, info: Mapping[str, Any]
@@ -177,14 +194,28 @@ class Pattern:
 
     @classmethod
     def _trusted(
-        cls, points: Floats, window: Window, types: NDArray[Any] | None, info: Mapping[str, Any]
+        cls,
+        points: Floats,
+        window: Window,
+        types: NDArray[Any] | None,
+        info: Mapping[str, Any],
+        marks: "pd.DataFrame | None" = None,
+        origin: Origin | None = None,
     ) -> "Pattern":
         """Wrap arrays that are known to be valid, without copying."""
-        return cls.__new__(cls)._set(points, window, types, info)
+        self = cls.__new__(cls)._set(points, window, types, info)
+        self.__dict__.update(_marks=marks, _origin=origin)
+        return self
+
+    def _replaced(self, **changes: Any) -> "Pattern":
+        """Return the same points with another window, types or info."""
+        own = {"window": self.window, "types": self.types, "info": self._info, **changes}
+        return Pattern._trusted(self.points, marks=self._marks, origin=self._origin, **own)
 
     def __reduce__(self) -> tuple[Any, ...]:
         known = {key: value for key, value in vars(self).items() if key == "_recording"}
-        return self._trusted, (self.points, self.window, self.types, self._info), known or None
+        parts = self.points, self.window, self.types, self._info, self._marks, self._origin
+        return self._trusted, parts, known or None
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a pattern cannot be changed; make a new one")
@@ -192,11 +223,23 @@ class Pattern:
     def __len__(self) -> int:
         return len(self.points)
 
+    def __getitem__(self, keep: Any) -> "Pattern":
+        """Return some of the points, with their types and marks, by a boolean array or indices."""
+        return self._part(chosen_rows(keep, len(self)), self.window)
+
+    __iter__ = None  # indexing would otherwise make it a sequence of patterns
+
     def __repr__(self) -> str:
         types = "" if self.types is None else f" of {len(self._coded_types[0])} types"
         mark = "" if self._info.get("converged", True) else ", NOT CONVERGED"
         how = f" ({self.method}{mark})" if self.method else ""
-        return f"Pattern of {len(self):,} points{types} in {self.window}{how}"
+        marks = "" if self._marks is None else f"; marks: {listed(self._marks)}"
+        return f"Pattern of {len(self):,} points{types} in {self.window}{how}{marks}"
+
+    @property
+    def marks(self) -> "pd.DataFrame | None":
+        """A copy of the marks, with a row for each point; None if there are none."""
+        return None if self._marks is None else self._marks.copy()
 
     @property
     def info(self) -> Mapping[str, Any]:
@@ -254,7 +297,9 @@ class Pattern:
         if not data._recording.step:
             return self
         local = data._recording.rounded(self.window._to_local(self.points), self.window)
-        found = Pattern._trusted(self.window._from_local(local), self.window, self.types, {})
+        found = Pattern._trusted(
+            self.window._from_local(local), self.window, self.types, {}, self._marks
+        )
         if not data._is_merged:
             return found
         return found._part(~repeats(found.points), self.window)
@@ -262,13 +307,15 @@ class Pattern:
     def _accepted(self, window: Window | None = None) -> "Pattern":
         """Return the pattern with its window, or another, put beyond doubt."""
         info = {**self._info, "window_gap": False}
-        return Pattern._trusted(self.points, window or self.window, self.types, info)
+        return self._replaced(window=window or self.window, info=info)
 
     @functools.cached_property
     def _coded_types(self) -> tuple[list[Any], NDArray[np.intp]]:
         """The different types in sorted order, and the position of each point's among them."""
         if self.types is None:
-            raise ValueError("the pattern has no types: give types= when making or reading it")
+            raise ValueError(
+                "the pattern has no types: give types= (--types) when making or reading it"
+            )
         # Sorting a million labels is slow, and a sample nearly always holds them all.
         present = np.unique(self.types[:: len(self) // 2**12 + 1])
         where = np.minimum(np.searchsorted(present, self.types), len(present) - 1)
@@ -294,18 +341,24 @@ class Pattern:
             keep &= frame.contains(self.points)
         return self._part(keep, frame)
 
+    def _measured(self, name: Any, size: bool = False) -> Floats:
+        """Return a mark as numbers."""
+        return measured(mark_of(self._marks, name), name, self._origin, size=size)
+
     def _of_types(self, wanted: set[str]) -> NDArray[np.bool_]:
         present, where = self._coded_types
         return np.array([str(label) in wanted for label in present], bool)[where]
 
-    def _part(self, keep: NDArray[np.bool_], window: Window) -> "Pattern":
+    def _part(self, keep: Any, window: Window) -> "Pattern":
         info = dict(self._info)
         if window is not self.window:
             info = {key: value for key, value in info.items() if not key.startswith("window_")}
         elif info.get("window_estimated"):  # all the points tell of the window, not these alone
             info["window_gap"] = self._has_gap
         labels = None if self.types is None else self.types[keep]
-        return Pattern._trusted(self.points[keep], window, labels, info)
+        marks = None if self._marks is None else self._marks.iloc[keep].reset_index(drop=True)
+        origin = None if self._origin is None else self._origin.take(keep)
+        return Pattern._trusted(self.points[keep], window, labels, info, marks, origin)
 
     def _largest(self) -> float:
         """Return the size of the coordinates, which sets their rounding error."""
@@ -313,14 +366,39 @@ class Pattern:
             return float(np.abs(self.window.bounds).max())
         return float(max(self.points.max(), -self.points.min()))
 
-    def plot(self, ax: "Axes | None" = None, R: float | None = None) -> Any:
-        """Draw the points in their window, joining pairs closer than `R`; return the figure."""
+    def plot(
+        self, ax: "Axes | None" = None, R: float | None = None, *, mark: Any = None, **style: Any
+    ) -> Any:
+        """Draw the points in their window, and return the figure.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        R : float, optional
+            Join the pairs that are closer.
+        mark : str or False, optional
+            Draw each point at this size. By default, a mark that is named like a size.
+        **style
+            matplotlib's keywords for the points. ``color`` may be a list or a dict by type.
+        """
         from pointproc.plots.patterns import plot_pattern
 
         window, lines = self.window, None if R is None else self._lines(checks.real("R", R, 0.0))
+        sizes = (mark, self._measured(mark, size=True)) if mark else None
+        if mark is None and (name := self._size_name):
+            with contextlib.suppress(ValueError):
+                sizes = name, self._measured(name, size=True)
+        points = self.points, self.types, sizes
         return plot_pattern(
-            ax, self.points, self.types, lines, window._rings(), window.periodic, window.unit
+            ax, *points, lines, window._rings(), window.periodic, window.unit, style
         )
+
+    @property
+    def _size_name(self) -> str | None:
+        """The mark that is most like a size, by its name."""
+        if self._marks is None:
+            return None
+        return likeliest_size([k for k in self._marks if self._marks[k].dtype.kind in "iuf"])
 
     def _lines(self, radius: float) -> Floats | None:
         """Return the ends of each close pair, unless there are too many to draw."""

@@ -1,5 +1,6 @@
 """`Patterns`: several patterns, such as the images of a study."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -158,6 +159,17 @@ class Patterns(Mapping[Any, Pattern]):
         found = {str(label): label for one in self.values() for label in one._coded_types[0]}
         texts = any(isinstance(label, str) for label in found.values())
         return sorted(found if texts else found.values())
+
+    @contextlib.contextmanager
+    def _naming(self, name: Any) -> Iterator[None]:
+        """Say in which of several patterns a complaint arose."""
+        try:
+            yield
+        except ValueError as error:
+            if len(self) == 1:
+                raise
+            error.args = (f"in the pattern {name!r}: {error}",)
+            raise
 
     def _column(self, name: Any) -> list[Any]:
         """Return a column of the design."""

@@ -11,7 +11,7 @@ from pointproc.geometry.inputs.frames import numbers_in
 from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables import columns, depth
 from pointproc.tables.crs import LOCAL
-from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.labels import labels_of, names_in, text_of
 from pointproc.tables.names import listed
 
 SIGNATURE = b"\x89HDF"
@@ -38,7 +38,7 @@ def _positions(obsm: Any, key: str, count: int, options: Options) -> tuple[list[
         names = [f"image{name.lower()[:3]}" for name in names]  # as Seurat names them
     if names and not all(_UNNAMED.fullmatch(name) for name in names):
         try:
-            found = options._replace(types=False, by=None, where={}).columns(names)
+            found = options._replace(types=False, by=None, where={}, marks=()).columns(names)
         except ValueError as error:
             raise ValueError(f"in obsm[{key!r}], {error}") from None
         return names, [values.iloc[:, k] for k in range(len(names))], found
@@ -75,12 +75,15 @@ def table_of(obs: Any, obsm: Any, options: Options) -> Table:
         axes = [obs.iloc[:, index] for index in found.axes]
     sample = [list(map(text_of, row)) for row in obs.head(SAMPLE).itertuples(index=False)]
     wanted = [index for index in options.labels(names, found, sample) if index < obs.shape[1]]
-    labels = {index: Labels.of_series(obs.iloc[:, index]) for index in wanted}
+    labels = {index: labels_of(obs.iloc[:, index]) for index in wanted}
     texts = {k for k in wanted if any(isinstance(v, str) for v in obs.iloc[:, k].dropna().head(1))}
     values = [numbers_in(axis, names[k]) for axis, k in zip(axes, found.axes, strict=True)]
-    return Table(
-        np.column_stack(values), names, found, labels, row_word="cell", crs=LOCAL, texts=texts
-    )
+    table = Table(np.column_stack(values), names, found, labels, row_word="cell", crs=LOCAL)
+    table.texts, table.index = texts, obs.index
+    for k in texts:
+        if getattr(kind := obs.dtypes.iloc[k], "ordered", False):
+            table.orders[k] = names_in(labels_of(map(text_of, kind.categories)))
+    return table
 
 
 def _read(group: Any, options: Options, damaged: str) -> Table:
@@ -99,10 +102,8 @@ def _read(group: Any, options: Options, damaged: str) -> Table:
 
 
 def _read_zarr(folder: Any, options: Options) -> Table:
-    zarr, damaged = (
-        optional_module("zarr", "anndata", "reading .zarr"),
-        "the .zarr folder is damaged",
-    )
+    zarr = optional_module("zarr", "anndata", "reading .zarr")
+    damaged = "the .zarr folder is damaged"
     try:
         group = zarr.open_group(os.path.abspath(folder), mode="r")
         tables = sorted(group["tables"]) if "tables" in group else []  # SpatialData's

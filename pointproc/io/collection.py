@@ -1,9 +1,8 @@
 """`read_all` and `from_anndata`: from one table to several patterns."""
 
+import contextlib
 import functools
-import math
 import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,35 +12,17 @@ from numpy.typing import NDArray
 from pointproc.geometry.inputs.estimated import can_estimate
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
-from pointproc.io import annotated, formats, stored
-from pointproc.io.cells import is_missing
+from pointproc.io import annotated, formats, selection, stored
+from pointproc.io.columns import design_values
 from pointproc.io.loading import Framed, Loaded, Rows
 from pointproc.io.plots import Boundary
 from pointproc.io.reading import read
 from pointproc.io.request import Request, given_window, naming
 from pointproc.io.table import Table, replicate_column
 from pointproc.tables.columns import Choice
-from pointproc.tables.labels import Labels
+from pointproc.tables.labels import as_array, in_rows
 from pointproc.tables.names import listed, position
 from pointproc.tables.several import is_of_design
-
-_DECIMAL = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d*)?([eE][-+]?\d{1,2})?", re.ASCII)  # not 007
-_UNKNOWN = ("", "NA", "N/A", "#N/A", "NaN", "nan", "<NA>")
-
-
-def _values(table: Table, index: int, rows: Rows) -> list[Any]:
-    """Return the cells of a column in some rows: as numbers if all are, and None where blank."""
-    codes, texts = table.labels[index]
-    cells = [texts[code] for code in codes[rows]]
-    given = [cell for cell in cells if not is_missing(cell)]
-    commas = any(re.search(r",(\d\d?|\d{4,})$", cell) for cell in given)  # 1,234 is doubtful
-    plain = {cell: cell.replace(",", ".") if commas else cell for cell in given}
-    numeric = given and index not in table.texts and all(map(_DECIMAL.fullmatch, plain.values()))
-    # 1.1 and 1.10 may name two things.
-    if not numeric or len(set(map(float, plain.values()))) < len(plain):
-        return [None if cell in _UNKNOWN else cell for cell in cells]
-    kind = int if all(cell.lstrip("+-").isdecimal() for cell in given) else float
-    return [kind(plain[cell]) if cell in plain else math.nan for cell in cells]
 
 
 def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
@@ -55,7 +36,7 @@ def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
             f"column that names the image or plot, not the point"
         )
     firsts = np.array([rows[0] for rows in groups])
-    parts = [table.typed(index, table.labels[index].take(firsts)).tolist() for index in by]
+    parts = [table.typed(index, in_rows(table.labels[index], firsts)).tolist() for index in by]
     names = (
         parts[0] if len(by) == 1 else ["/".join(map(str, own)) for own in zip(*parts, strict=True)]
     )
@@ -64,16 +45,14 @@ def _groups(table: Table, by: Sequence[int]) -> dict[Any, Rows]:
     return dict(zip(names, groups, strict=True))
 
 
-def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, list[Any]]:
+def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, Any]:
     """Return the columns that are constant within each pattern."""
-    firsts, first_of = (
-        np.array([rows[0] for rows in groups.values()]),
-        np.empty(len(table.values), int),
-    )
+    firsts = np.array([rows[0] for rows in groups.values()])
+    first_of = np.empty(len(table.values), int)
     for rows in groups.values():
         first_of[rows] = rows[0]
     return {
-        index: _values(table, index, firsts)
+        index: design_values(table, index, firsts)
         for index, labels in table.labels.items()
         if index != table.columns.types and np.array_equal(labels.codes, labels.codes[first_of])
     }
@@ -81,7 +60,8 @@ def _design(table: Table, groups: Mapping[Any, Rows]) -> dict[int, list[Any]]:
 
 def _check_design(table: Table, groups: Mapping[Any, Rows], all_rows: bool) -> None:
     """Refuse a column such as the patient, if a few rows differ from the rest of their pattern."""
-    for index, (codes, _) in table.labels.items():
+    for index, labels in table.labels.items():
+        codes = labels.codes
         if index == table.columns.types or not is_of_design(name := table.names[index]):
             continue
         odd = [rows[codes[rows] != np.bincount(codes[rows]).argmax()] for rows in groups.values()]
@@ -98,12 +78,20 @@ def _check_design(table: Table, groups: Mapping[Any, Rows], all_rows: bool) -> N
             table.notes.append(f"{what}, so it is left out of the design")
 
 
+def _spell_design_alike(loaded: Loaded, count: int) -> None:
+    """Join labels such as Onset and onset, in the columns that could be of the design."""
+    table = loaded.table
+    for index, labels in table.labels.items():
+        if index != table.columns.types and len(labels.categories) <= 2 * count:
+            with contextlib.suppress(ValueError):  # A and a stay apart
+                selection.spell_alike(table, index, loaded.options)
+
+
 def _without_blanks(loaded: Loaded, by: Sequence[int]) -> None:
     table = loaded.table
     for index in by:
-        labels: Labels = table.labels[index]
-        if "" in labels.values:
-            blank = labels.codes == labels.values.index("")
+        if "" in table.labels[index].categories:
+            blank = table.labels[index] == ""
             what = (
                 f"{blank.sum():,} of the rows name no pattern in the column "
                 f"{table.names[index]!r} ({table.places(np.flatnonzero(blank))})"
@@ -159,7 +147,7 @@ def _stored(loaded: Loaded, described: dict[str, Any]) -> tuple[dict[Any, Rows],
     """Return the rows of each pattern in one of our own files, empty ones too, and the design."""
     table, size = loaded.table, described["size"]
     index = replicate_column(table.names, table.columns)
-    numbers: NDArray[Any] = np.zeros(0) if index is None else table.labels[index].array()
+    numbers: NDArray[Any] = np.zeros(0) if index is None else as_array(table.labels[index])
     if len(numbers) != len(table.values) or not np.isin(numbers, np.arange(1, size + 1)).all():
         raise ValueError(f"its column 'replicate' must number the patterns from 1 to {size}")
     order = np.argsort(numbers, kind="stable")
@@ -188,6 +176,7 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
     else:
         _without_blanks(loaded, by)
         groups = _groups(table, by)
+        _spell_design_alike(loaded, len(groups))
         _check_design(table, groups, loaded.options.all_rows)
         columns = _design(table, groups)
         design, constant = {table.names[k]: values for k, values in columns.items()}, set(columns)
@@ -201,6 +190,8 @@ def _collected(loaded: Loaded, windows: Any) -> Patterns:
     patterns = loaded.patterns([(groups[name], found[name]) for name in groups])
     named = dict(zip(groups, patterns, strict=True))
     for name, one in members.items():
+        # The rows were sorted in saving, so their numbers are not those of the first table.
+        named[name].__dict__["_origin"] = None
         saved_info = {k: v for k, v in one.info.items() if as_saved or not k.startswith("window_")}
         fresh = {k: v for k, v in named[name]._info.items() if v or k not in saved_info}
         named[name]._info.update({**saved_info, **fresh})
@@ -242,7 +233,7 @@ def read_all(
         Of a file with several polygons, each pattern gets its own: by name, or else those that
         hold its points. A shape such as "outline" is estimated for each pattern.
     x, y, z, types, **options
-        As in `read`.
+        As in `read`, such as ``marks``.
 
     Returns
     -------
@@ -284,7 +275,7 @@ def from_anndata(
     spatial : str
         The entry of ``obsm`` that holds the positions.
     window, **options
-        As in `read_all`.
+        As in `read_all`. ``marks`` names columns of ``obs``.
 
     Returns
     -------

@@ -12,7 +12,7 @@ from pointproc.io.cells import is_missing
 from pointproc.io.plots import Boundary
 from pointproc.io.table import Options, Table
 from pointproc.tables import columns, depth
-from pointproc.tables.labels import Labels
+from pointproc.tables.labels import Labels, in_rows, numbered
 
 # Shapely's numbers for the types of geometry.
 _POINT, _POLYGON, _MULTIPOINT, _MULTIPOLYGON, _COLLECTION = 0, 3, 4, 6, 7
@@ -114,7 +114,8 @@ def with_points(table: Table, shapes: Any, options: Options) -> Table:
     values[np.flatnonzero(~other)] = found
     order = np.argsort(rows := np.concatenate([rows, absent]), kind="stable")
     table.values, rows = values[order], rows[order]
-    table.labels = {index: labels.take(rows) for index, labels in table.labels.items()}
+    table.labels = {index: in_rows(labels, rows) for index, labels in table.labels.items()}
+    table.rows = rows
     table.lines = rows + 1 if table.lines is None else np.asarray(table.lines)[rows]
     return table
 
@@ -123,7 +124,7 @@ def from_text(table: Table, options: Options) -> Table:
     """Complete a table whose geometry was read as labels in well-known text."""
     import shapely
 
-    codes, texts = table.labels.pop(table.columns.axes[0])
+    codes, texts = numbered(table.labels.pop(table.columns.axes[0]))
     systems = {found[1] for text in texts if (found := _SRID.match(text))}
     if len(systems) > 1:
         raise ValueError(f"its rows are in several coordinate systems: {sorted(systems)[:5]}")

@@ -55,6 +55,8 @@ def read_table(path: Any, data: bytes, options: Options, encoding: str | None) -
     options = options._replace(as_stored=described is not None)
     if described and "patterns" in described and options.by:  # they have their names
         options = options._replace(by=())
+    if described and described.get("marks"):
+        options = stored.options_for(described, options)
     if _is_json(text):
         table = geojson.read_points(geojson.parsed(text), options)
     elif ripley.is_ripley(text):

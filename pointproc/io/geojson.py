@@ -12,7 +12,7 @@ from pointproc.io import features
 from pointproc.io.plots import Boundary
 from pointproc.io.table import SAMPLE, Options, Table
 from pointproc.tables import crs
-from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.labels import Labels, labels_of, text_of
 
 _DEEPEST = 20  # collections within collections
 
@@ -137,7 +137,7 @@ def read_points(document: dict[str, Any], options: Options) -> Table:
     names, records = _properties(items := _features(document))
 
     def column(index: int) -> Labels:
-        return Labels.of(_label(record.get(names[index])) for record in records)
+        return labels_of(_label(record.get(names[index])) for record in records)
 
     sample = [[_label(record.get(name)) for name in names] for record in records[:SAMPLE]]
     table = features.attributes([*names, "geometry"], column, len(items), sample, options)

@@ -13,7 +13,7 @@ from typing import Any
 from pointproc.io import features, source
 from pointproc.io.plots import Boundary
 from pointproc.io.table import SAMPLE, Options, Table, optional_module
-from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.labels import labels_of, text_of
 from pointproc.tables.names import listed
 
 _SHAPEFILE, _SQLITE, _ZIP = b"\x00\x00\x27\x0a", b"SQLite format", b"PK\x03\x04"
@@ -139,7 +139,7 @@ def read_points(path: Any, data: bytes, options: Options) -> Table:
     names, kinds = [*described["fields"], "geometry"], described["dtypes"]
     sample = list(zip(*map(_texts, (field[:SAMPLE] for field in fields), kinds), strict=True))
     table = features.attributes(
-        names, lambda k: Labels.of(_texts(fields[k], kinds[k])), len(shapes), sample, options
+        names, lambda k: labels_of(_texts(fields[k], kinds[k])), len(shapes), sample, options
     )
     table.crs = described["crs"]
     return features.with_points(table, shapes, options)

@@ -11,15 +11,17 @@ from pointproc.errors import DataWarning
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
 from pointproc.geometry.inputs.estimated import estimated
 from pointproc.geometry.inputs.systems import in_system
+from pointproc.geometry.marks import checked_marks
 from pointproc.geometry.pattern import Pattern, outside_message
 from pointproc.geometry.window import Window
 from pointproc.io import annotated, formats, placing, plots, selection, source, stored
+from pointproc.io.columns import mark_values
 from pointproc.io.plots import Boundary
 from pointproc.io.request import Request
 from pointproc.tables import crs, positions, several
 from pointproc.tables.columns import named_like_types
 from pointproc.tables.labels import Labels, text_of
-from pointproc.tables.names import is_a, position, unit_of
+from pointproc.tables.names import is_a, listed, position, unit_of
 from pointproc.tables.placeholders import stray_rows
 from pointproc.tables.status import is_status
 from pointproc.tables.types import as_types, unused_types
@@ -46,6 +48,13 @@ class Loaded:
         self.options = request.options._replace(as_stored=self.described is not None)
         self.dropped, self._left_out, self._duplicates = 0, 0, 0
         self._picked = {position(self.table.names, choice) for choice in self.options.where}
+        saved = bool(self.described and self.described.get("marks"))
+        chosen = self.options._replace(marks=()) if saved else self.options
+        self._mark_columns = chosen.mark_columns(self.table.names, self.table.columns)
+        named = [self.table.names[index] for index in self._mark_columns]
+        self._settled = {
+            k for k in self._mark_columns if several.is_settled_as_mark(self.table.names[k], named)
+        }
 
     @classmethod
     def from_file(cls, path: Any, request: Request) -> "Loaded":
@@ -65,7 +74,8 @@ class Loaded:
         if by is None:
             selection.pick_replicate(table, replicate, bool(self._left_out))
         if not (options.all_rows or options.as_stored):
-            selection.check_statuses(table, {*self._picked, *self._by, table.columns.types})
+            settled = {*self._picked, *self._by, *self._settled, table.columns.types}
+            selection.check_statuses(table, settled)
         for index in set(self._by) - self._picked:
             selection.spell_alike(table, index, options)
         selection.settle_z(table, options, self._by)
@@ -99,11 +109,34 @@ class Loaded:
             table.notes += notes
         if options.types is None:
             others = self._named(
-                lambda name, k: k not in constant and not several.tells_patterns_apart(name)
+                lambda name, k: (
+                    k not in (*constant, *self._mark_columns)
+                    and not several.tells_patterns_apart(name)
+                )
             )
             rivals = [table.names[k] for k in named_like_types(table.names)]
             table.notes += unused_types(others, rivals, labels is not None)
         return None if labels is None or index is None else table.typed(index, labels)
+
+    def _marks(self) -> Any:
+        """Return the marks that are asked for, and those that one of our own files holds."""
+        table, found = self.table, stored.marks_of(self.table, self.described or {})
+        named = () if callable(self.options.marks) else self.options.marks
+        if found and (lacking := [k for k in named if k not in found]):
+            raise ValueError(f"it has no mark {lacking[0]!r}, only {listed(found)}")
+        for index in self._mark_columns:
+            try:
+                values = mark_values(table, index)
+            except ValueError as error:
+                if not callable(self.options.marks):
+                    raise
+                table.notes.append(f"{error}; so it is no mark")
+                continue
+            if values.dtype == object:
+                selection.spell_alike(table, index, self.options)
+                values = mark_values(table, index)
+            found[table.names[index]] = values
+        return checked_marks(found, len(table.values)) if found else None
 
     def place(
         self, groups: Mapping[Any, Any], given: Collection[Any], constant: Collection[int] = ()
@@ -120,7 +153,7 @@ class Loaded:
             names, axes = table.names, table.columns.axes
             parts = self._named(
                 lambda name, k: (
-                    k not in constant
+                    k not in (*constant, *self._settled)
                     and (
                         several.may_hold_several(name, names, axes)
                         or several.names_image_files(table.labels[k])
@@ -167,7 +200,7 @@ class Loaded:
                 several.tells_patterns_apart(name) or named_like_types([name]) or is_status(name)
             )
             return of_places or not other
-        alone = not self._picked and len(self.table.labels[index].values) == 1
+        alone = not self._picked and len(self.table.labels[index].categories) == 1
         return of_places and (index in self._picked or alone)
 
     def windows(self, boundary: Boundary | None, groups: Mapping[Any, Any]) -> dict[Any, Framed]:
@@ -258,7 +291,7 @@ class Loaded:
         """Make patterns from their rows and their windows."""
         unit = None if self._placed.target else self.table.columns.unit
         parts = [(rows, (_with_unit(window, unit), about)) for rows, (window, about) in parts]
-        keep = self._kept(parts)
+        keep, marks, origin = self._kept(parts), self._marks(), self.table.origin()
         info, found = self._info(), []
         info.update(dropped=self.dropped + int(np.sum(~keep)), window_estimated=False)
         for rows, (window, about) in parts:
@@ -266,7 +299,10 @@ class Loaded:
                 rows = np.arange(len(keep))[rows][keep[rows]]
             points = np.ascontiguousarray(self.points[rows])
             labels = None if self._labels is None else self._labels[rows]
-            found.append(Pattern._trusted(points, window, labels, {**info, **about}))
+            own = None if marks is None else marks.iloc[rows].reset_index(drop=True)
+            found.append(
+                Pattern._trusted(points, window, labels, {**info, **about}, own, origin.take(rows))
+            )
         return found
 
     def single(self, replicate: int | str | None) -> Pattern:

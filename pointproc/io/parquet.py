@@ -14,7 +14,7 @@ from pointproc.io.cells import is_geometry, is_missing, number
 from pointproc.io.plots import Boundary
 from pointproc.io.table import SAMPLE, Options, Table, optional_module
 from pointproc.tables.crs import LONGITUDE_LATITUDE
-from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.labels import Labels, coded, labels_of, names_in, text_of
 
 _TEXT = re.compile("string|binary")
 
@@ -50,10 +50,16 @@ class _File:
         if pyarrow.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         try:
-            coded = column.dictionary_encode(null_encoding="encode").combine_chunks()
+            encoded = column.dictionary_encode(null_encoding="encode").combine_chunks()
         except pyarrow.ArrowException:  # lists, say
-            return Labels.of(map(text_of, column.to_pylist()))
-        return Labels.coded(coded.indices.to_numpy().astype(np.intp), coded.dictionary.to_pylist())
+            return labels_of(map(text_of, column.to_pylist()))
+        return coded(encoded.indices.to_numpy(), encoded.dictionary.to_pylist())
+
+    def orders(self, wanted: list[int]) -> dict[int, list[str]]:
+        """Return the categories of those of some columns that are ordered."""
+        ordered = [k for k in wanted if getattr(self.schema.field(k).type, "ordered", False)]
+        found = {k: self.column(k).combine_chunks().dictionary.to_pylist() for k in ordered}
+        return {k: names_in(labels_of(map(text_of, values))) for k, values in found.items()}
 
     def numbers(self, index: int, faults: dict[int, str]) -> Floats:
         column = self.column(index)
@@ -117,7 +123,7 @@ def read_polygons(data: bytes) -> Boundary | None:
     if not (shapely.area(shapes) > 0).any():
         return None
     labels = {name: file.labels(k) for k, name in enumerate(file.names) if k != at}
-    columns = {name: [values[k] for k in codes] for name, (codes, values) in labels.items()}
+    columns = {name: own.tolist() for name, own in labels.items()}
     return features.boundary_of(shapes, system, columns)
 
 
@@ -143,6 +149,7 @@ def read_parquet(data: bytes, options: Options) -> Table:
     wanted = options.labels(file.names, found, file.head(bool(options.by)))
     labels = {index: file.labels(index) for index in wanted}
     table = Table(np.empty((file.count, 0)), file.names, found, labels, row_word="row")
+    table.orders = file.orders(wanted)
     if found.form == "geometry":
         labels[found.axes[0]] = file.labels(found.axes[0])
         return features.from_text(table, options)

@@ -42,7 +42,7 @@ def _named(cells: Sequence[str], labels: Labels, groups: Groups) -> Owned:
         places.setdefault(_key(cell), []).append(k)
     found = {}
     for name, rows in groups.items():
-        keys = {_key(labels.values[code]) for code in np.unique(labels.codes[rows])}
+        keys = set(map(_key, labels[rows].unique()))
         found[name] = sorted(k for key in keys for k in places.get(key, ()))
     return found
 
@@ -59,10 +59,8 @@ def _by_name(
 
     pairs = [(one, other) for one in boundary.columns for other in table]
     for one, other in sorted(pairs, key=lambda pair: words(pair[0]) != words(pair[1])):
-        found, same = (
-            _named(boundary.columns[one], table[other], groups),
-            words(one) == words(other),
-        )
+        found = _named(boundary.columns[one], table[other], groups)
+        same = words(one) == words(other)
         if same and any(found.values()) and (lacking := [k for k in found if not found[k]]):
             raise ValueError(
                 f"the window has no polygon whose {one!r} is {listed(map(str, lacking))}"

@@ -1,4 +1,4 @@
-"""`read_raster`: covariates from GeoTIFF files and ESRI ASCII grids."""
+"""`read_raster`: covariates from GeoTIFF files, ESRI ASCII grids and tables."""
 
 import os
 from pathlib import Path
@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from pointproc.geometry.marks import mark_of
 from pointproc.geometry.pattern import Pattern, check_window
-from pointproc.geometry.rasters import tiff
+from pointproc.geometry.rasters import gridding, tiff
 from pointproc.geometry.rasters.raster import Raster
 from pointproc.io import geotiff, source
+from pointproc.io.reading import read
 from pointproc.io.request import naming
 from pointproc.tables import crs
 
+_TABLES = ".csv", ".tsv", ".xlsx", ".parquet"
 _KEYS = (b"ncols nrows xllcorner yllcorner xllcenter yllcenter cellsize dx dy nodata_value").split()
 
 
@@ -60,7 +63,7 @@ def _parsed(text: bytes, levels: Any) -> Raster:
     return Raster(values, extent, origin="upper", levels=levels)
 
 
-def _system(path: Any) -> str | None:
+def system_beside(path: Any) -> str | None:
     """Return the coordinate system in the .prj file beside a grid."""
     beside = Path(path).with_suffix(".prj") if isinstance(path, str | os.PathLike) else None
     if beside is None or not beside.is_file():
@@ -71,14 +74,23 @@ def _system(path: Any) -> str | None:
     return system and system.to_string()
 
 
+def _from_table(path: Any, levels: Any) -> Raster:
+    rows = read(path, "box", z=False, types=False, marks=bool, all_rows=True, crs="local")
+    with naming(path):
+        name = gridding.value_column(() if rows._marks is None else rows._marks)
+        return Raster(*gridding.gridded(rows.points, mark_of(rows._marks, name)), levels=levels)
+
+
 def read_raster(
     path: Any, window: Any = None, *, band: int | None = None, levels: Any = None
 ) -> Raster:
-    """Read a covariate from a GeoTIFF file or an ESRI ASCII grid.
+    """Read a covariate from a GeoTIFF file, an ESRI ASCII grid, or a table of x, y and a value.
 
     Parameters
     ----------
     path : str, Path or open file
+        A table's name ends in .csv, .tsv, .xlsx or .parquet. It has a row for the centre of each
+        pixel.
     window : Box, Polygon or Pattern, optional
         Only the part of a GeoTIFF around it is read. If the raster and the points declare
         different coordinate systems, the raster is transformed to that of the points.
@@ -101,6 +113,8 @@ def read_raster(
     """
     points = window.points if isinstance(window, Pattern) else None
     window = None if window is None else check_window(getattr(window, "window", window))
+    if Path(source.name_of(path)).suffix.lower() in _TABLES:
+        return _from_table(path, levels)
     with naming(path):
         file = tiff.image_on_disk(path) or source.load(path, image=True).data
         if not isinstance(file, bytes) or file.startswith(tiff.IMAGE_SIGNATURES):
@@ -113,5 +127,5 @@ def read_raster(
             raise ValueError(
                 f"it is no GeoTIFF, and not an ESRI ASCII raster: its header has no {error.args[0]}"
             ) from None
-        found.crs = _system(path)
+        found.crs = system_beside(path)
         return found if window is None else found._for(window, points)

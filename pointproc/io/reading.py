@@ -20,6 +20,7 @@ def read(
     z: Choice | bool = None,
     types: Choice | bool = None,
     *,
+    marks: Any = None,
     where: Mapping[Any, Any] | None = None,
     all_rows: bool = False,
     exact_labels: bool = False,
@@ -53,6 +54,10 @@ def read(
     x, y, z, types : str or int, optional
         Columns, by name or by number from 1. By default they are found by name; False for `z`
         or `types` ignores such a column. ``pattern.info["columns"]`` says which were used.
+    marks : str, list of str, True or function, optional
+        Columns to keep in ``pattern.marks``, such as a size or a compartment. Those in a file that
+        `write` saved are always kept.
+        True takes those that are named like a size, and a function those whose name it accepts.
     where : dict, optional
         Keeps the rows that have the given value, or one of a list of values, in every named
         column: ``{"Status": "Live", "Plot": [1, 2]}``.
@@ -89,7 +94,7 @@ def read(
     [[2.5, 3.5], [4.0, 1.5]]
     """
     request = Request.checked(
-        window, x=x, y=y, z=z, types=types, where=where,
+        window, x=x, y=y, z=z, types=types, marks=marks, where=where,
         all_rows=all_rows, exact_labels=exact_labels,
         drop_missing=drop_missing, drop_outside=drop_outside, drop_duplicates=drop_duplicates,
         delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet, layer=layer,

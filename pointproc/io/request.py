@@ -15,6 +15,7 @@ from pointproc.tables.columns import Choice
 from pointproc.tables.crs import LOCAL
 from pointproc.tables.labels import text_of
 from pointproc.tables.several import SeveralPatterns
+from pointproc.tables.types import is_size
 
 
 class UnreadableFile(ValueError, OSError):
@@ -67,6 +68,15 @@ def given_window(window: Any, crs: Any) -> Boundary | str | None:
     return found._replace(crs=LOCAL) if str(crs).lower() == LOCAL else found
 
 
+def _names(marks: Any) -> Any:
+    if callable(marks) or isinstance(marks, bool):
+        return is_size if marks is True else marks or ()
+    names = () if marks is None else tuple(marks) if isinstance(marks, list | tuple) else (marks,)
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise TypeError(f"marks must name a column, or a list of them, not {marks!r:.80}")
+    return names
+
+
 class Request(NamedTuple):
     """What the user asks of a table."""
 
@@ -86,6 +96,7 @@ class Request(NamedTuple):
         y: Choice = None,
         z: Choice | bool = None,
         types: Choice | bool = None,
+        marks: Any = None,
         by: tuple[Any, ...] | None = None,
         where: Mapping[Any, Any] | None = None,
         all_rows: bool = False,
@@ -118,6 +129,7 @@ class Request(NamedTuple):
             project=checks.flag("project", project),
             where=selection.checked_where(where),
             by=by,
+            marks=_names(marks),
             spatial=spatial,
             all_rows=checks.flag("all_rows", all_rows),
             exact_labels=checks.flag("exact_labels", exact_labels),

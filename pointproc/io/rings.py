@@ -13,6 +13,7 @@ from pointproc.geometry.window import Floats
 from pointproc.io.cells import is_number, number
 from pointproc.io.plots import Boundary
 from pointproc.io.table import Table
+from pointproc.tables.labels import numbered
 from pointproc.tables.names import is_a, listed
 from pointproc.tables.several import tells_patterns_apart
 
@@ -48,7 +49,7 @@ def _closings(vertices: Floats) -> Starts:
 def _holes(table: Table, firsts: Sequence[int]) -> list[bool] | None:
     """Tell which rings are holes, if a column says so."""
     for index, labels in table.labels.items():
-        marks = [labels.values[labels.codes[row]] for row in firsts]
+        marks = [labels[row] for row in firsts]
         if is_a("sign", table.names[index]) and all(map(is_number, marks)):
             return [number(mark, ".") < 0 for mark in marks]
         if is_a("hole", table.names[index]) and any(marks):
@@ -104,9 +105,7 @@ def one_in_each_row(table: Table) -> Boundary | None:
     """Return the plots of a table that gives each one's sides, or its centre and radius."""
     import shapely
 
-    columns = {
-        table.names[k]: [values[c] for c in codes] for k, (codes, values) in table.labels.items()
-    }
+    columns = {table.names[k]: labels.tolist() for k, labels in table.labels.items()}
     radii = next((cells for name, cells in columns.items() if is_a("plot radius", name)), None)
     if table.columns.form == "box":
         shapes = list(shapely.box(*table.values[:, [0, 2, 1, 3]].T))
@@ -120,7 +119,8 @@ def one_in_each_row(table: Table) -> Boundary | None:
 
 def boundary_of(table: Table) -> Boundary:
     """Return the plots in a table of vertices: one, unless a column names several."""
-    for index, (codes, values) in table.labels.items():
+    for index, labels in table.labels.items():
+        codes, values = numbered(labels)
         name, counts = table.names[index], np.bincount(codes)
         named = [k for k, value in enumerate(values) if value not in ("", "NA")]
         is_plot = tells_patterns_apart(name) and not is_a("ring", name, "naming")

@@ -13,7 +13,7 @@ from pointproc.io import features, source, summary_rows
 from pointproc.io.cells import OTHER_MARK, Row, is_content, is_missing, is_number, trimmed
 from pointproc.io.layout import Layout
 from pointproc.io.table import Options, Table
-from pointproc.tables.labels import Labels
+from pointproc.tables.labels import Labels, labels_of, names_in, numbered
 from pointproc.tables.names import words
 from pointproc.tables.several import tells_patterns_apart
 
@@ -136,7 +136,7 @@ def _split(column: Any) -> tuple[Floats, NDArray[np.intp], Labels]:
         numeric = np.array([type(cell) in (int, float) for cell in cells], bool)
     rows = np.flatnonzero(~numeric)
     values = (np.where(numeric, cells, np.nan) if len(rows) else cells).astype(float)
-    return values, rows, Labels.of_series(column.iloc[rows])
+    return values, rows, labels_of(column.iloc[rows])
 
 
 def _from_text(cells: Sequence[str], name: str, decimal: str, chosen: bool) -> tuple[Floats, Any]:
@@ -155,9 +155,10 @@ def _from_text(cells: Sequence[str], name: str, decimal: str, chosen: bool) -> t
 def _numbers(body: Body, layout: Layout, mark: str | None, options: Options) -> tuple[Floats, Any]:
     """Return the coordinates, and by line the faults of those that are no numbers."""
     parts = [_split(body.columns[index]) for index in layout.columns.axes]
-    texts = itertools.chain.from_iterable(labels.values for *_, labels in parts)
+    texts = itertools.chain.from_iterable(names_in(labels) for *_, labels in parts)
     decimal, faults = mark or cell_rules.decimal_mark(texts, options.delimiter), dict[int, str]()
-    for index, (values, rows, (codes, cells)) in zip(layout.columns.axes, parts, strict=True):
+    for index, (values, rows, labels) in zip(layout.columns.axes, parts, strict=True):
+        codes, cells = numbered(labels)
         numbers, wrong = _from_text(cells, layout.names[index], decimal, bool(options.decimal))
         values[rows] = numbers[codes]
         for k in np.flatnonzero(np.isin(codes, list(wrong))):
@@ -171,10 +172,10 @@ def table_of(body: Body, layout: Layout, mark: str | None, options: Options) -> 
     `mark` is the decimal mark, if that is known already.
     """
     axes, shapes = layout.columns.axes, layout.columns.form == "geometry"
-    labels = {k: Labels.of_series(body.columns[k]) for k in (*layout.labels, *axes * shapes)}
+    labels = {k: labels_of(body.columns[k]) for k in (*layout.labels, *axes * shapes)}
     faults: dict[int, str] = {}
     if shapes:
-        values, (codes, texts) = np.empty((len(body.lines), 0)), labels[axes[0]]
+        values, (codes, texts) = np.empty((len(body.lines), 0)), numbered(labels[axes[0]])
         complete = np.array(list(map(cell_rules.is_geometry, texts)), bool)[codes]
     else:
         values, faults = _numbers(body, layout, mark, options)
@@ -187,4 +188,7 @@ def table_of(body: Body, layout: Layout, mark: str | None, options: Options) -> 
     if not (shapes or options.as_stored):
         keep &= ~summary_rows.found(table, keep, body.suspects, body.cells, options.all_rows)
     table.keep(keep)
+    table.rows = None  # blank lines and comments are not counted
+    # A comma that is no separator is a decimal mark wherever the coordinates have one.
+    table.decimal = options.decimal or (mark if mark == "," else None)
     return features.from_text(table, options) if shapes else table

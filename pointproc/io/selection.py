@@ -10,7 +10,14 @@ from pointproc.io.cells import number
 from pointproc.io.table import Options, Table, replicate_column
 from pointproc.tables import depth, positions, status
 from pointproc.tables.crs import parsed
-from pointproc.tables.labels import likeness, text_of
+from pointproc.tables.labels import (
+    as_array,
+    likeness,
+    names_in,
+    numbered,
+    text_of,
+    with_one_spelling,
+)
 from pointproc.tables.names import listed, position
 from pointproc.tables.placeholders import placeholder_message, placeholder_rows
 from pointproc.tables.several import filled_down, tells_patterns_apart
@@ -38,7 +45,8 @@ def fill_down(table: Table, by: Sequence[int]) -> None:
     """Give the name of a plot, where it stands only in its first row, to the rows below."""
     for index, labels in table.labels.items():
         name = table.names[index]
-        if (index in by or tells_patterns_apart(name)) and (filled := filled_down(labels)):
+        filled = filled_down(labels) if index in by or tells_patterns_apart(name) else None
+        if filled is not None:
             table.labels[index] = filled
             table.notes.append(f"each name in {name!r} is taken to hold for the rows below it")
 
@@ -47,8 +55,8 @@ def spell_alike(table: Table, index: int, options: Options) -> None:
     """Join the labels in a column that differ by a slip of the hand."""
     if not (options.exact_labels or options.as_stored):
         remedy = "give exact_labels=True (--exact-labels)"
-        table.labels[index], notes = table.labels[index].with_one_spelling(
-            table.names[index], remedy
+        table.labels[index], notes = with_one_spelling(
+            table.labels[index], table.names[index], remedy
         )
         table.notes += notes
 
@@ -80,15 +88,15 @@ def pick(table: Table, options: Options) -> int:
     for choice, wanted in where.items():
         spell_alike(table, index := position(table.names, choice), options)
         name, labels = table.names[index], table.labels[index]
-        found = [_matches(value, labels.values, options.exact_labels) for value in wanted]
+        found = [_matches(value, names_in(labels), options.exact_labels) for value in wanted]
         if not found or not all(found):
             absent = (text_of(v) for v, cells in zip(wanted, found, strict=True) if not cells)
             raise ValueError(
                 f"no row has {listed(absent) or 'a wanted value'} in the column {name!r}, which "
-                f"holds {listed(labels.values)}"
+                f"holds {listed(names_in(labels))}"
             )
         taken = set().union(*found)
-        keep &= np.array([value in taken for value in labels.values])[labels.codes]
+        keep &= np.array([value in taken for value in names_in(labels)])[labels.codes]
     if where and not keep.any():
         raise ValueError(f"no row has the wanted values in all of {listed(map(str, where))}")
     return table.keep(keep)
@@ -99,7 +107,7 @@ def pick_replicate(table: Table, replicate: int | str | None, picked: bool) -> N
     index = replicate_column(table.names, table.columns)
     present: Sequence[Any] = []
     if index is not None:
-        labels = table.labels[index].array()
+        labels = as_array(table.labels[index])
         # An empty pattern has no row, so only our own file's first line tells of it.
         counted = table.size and not (picked and replicate is None)
         present = range(1, (table.size or 0) + 1) if counted else np.unique(labels).tolist()
@@ -116,7 +124,7 @@ def pick_replicate(table: Table, replicate: int | str | None, picked: bool) -> N
         raise ValueError(
             f"it has no replicate {replicate}" + (", only " if present else ", ") + span
         )
-    codes, values = table.labels[index]
+    codes, values = numbered(table.labels[index])
     table.keep(np.array([value == str(replicate) for value in values], bool)[codes])
     _become(table, replicate)
 

@@ -18,11 +18,13 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.geometry.polygon import Polygon
 from pointproc.geometry.window import Window
-from pointproc.io.table import Member, Table
+from pointproc.io import stored_columns
+from pointproc.io.table import Member, Options, Table
 from pointproc.tables.crs import LOCAL
-from pointproc.tables.labels import Labels, text_array
+from pointproc.tables.labels import Labels, names_in, numbered, text_array
 
-FORMAT_VERSION = 1
+#: Version 2 adds marks. A file without any is written as version 1.
+FORMAT_VERSION = 2
 
 _MARK = "# pointproc {} "
 # A spreadsheet runs a cell that begins with one of these. An apostrophe makes it text.
@@ -44,10 +46,25 @@ def _kind(patterns: Sequence[Pattern]) -> str | None:
     return kinds.pop() if kinds else typed[0].dtype.kind if typed else None
 
 
-def _needs_escapes(patterns: Sequence[Pattern]) -> bool:
+def _all_marks(patterns: Sequence[Pattern]) -> dict[str, Any]:
+    """Return each mark of all the patterns, end to end."""
+    frames = [one._marks for one in patterns]
+    if len({frozenset(() if frame is None else frame) for frame in frames}) > 1:
+        raise ValueError("the patterns in a file must all have marks of the same names")
+    if frames[0] is None:
+        return {}
+    import pandas as pd
+
+    filled = [one._marks for one in patterns if len(one)] or frames[:1]
+    return {name: values.infer_objects() for name, values in pd.concat(filled).items()}
+
+
+def _needs_escapes(patterns: Sequence[Pattern], marks: dict[str, Any]) -> bool:
     """Tell whether some label would not survive as a cell, such as one with a line end."""
     typed = [one.types for one in patterns if one.types is not None]
     labels = {str(label) for types in typed for label in set(types.tolist())}
+    for values in filter(stored_columns.is_text, marks.values()):
+        labels.update(map(str, values.dropna().unique()))
     return any(not label.isprintable() or _INNER_FORMULA.search(label) for label in labels)
 
 
@@ -66,17 +83,28 @@ def _of_collection(patterns: Patterns) -> dict[str, Any]:
         [name, str(values.dtype), values.astype(object).where(values.notna(), None).tolist()]
         for name, values in patterns.design.items()
     ]
-    return {"patterns": members, "design": design}
+    kinds = [stored_columns.described(values) for _, values in patterns.design.items()]
+    return {"patterns": members, "design": design, "design_kinds": kinds}
 
 
-def _header(patterns: Sequence[Pattern], many: bool, escaped: bool, whole: Patterns | None) -> str:
+def _header(
+    patterns: Sequence[Pattern],
+    many: bool,
+    escaped: bool,
+    whole: Patterns | None,
+    marks: dict[str, Any],
+) -> str:
     described = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if marks else 1,
         **(_of_collection(whole) if whole else _described(patterns[0])),
         "types": _kind(patterns),
         "escaped": escaped,
         "size": len(patterns) if many else None,
     }
+    if marks:
+        described["marks"] = [
+            {"name": name, **stored_columns.described(values)} for name, values in marks.items()
+        ]
     # With no separator inside a string, no part of one can begin a cell.
     text = re.sub(
         r'"(?:[^"\\]|\\.)*"',
@@ -98,47 +126,41 @@ def cell(label: Any, escaped: bool) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;\t"\n\r#]', text) else text
 
 
+def _cells(values: Any, escaped: bool) -> list[str]:
+    """Write some values of a mark. One that is missing is blank."""
+    codes, different = values.factorize()
+    convert = str if stored_columns.is_text(values) else lambda value: value
+    written = [*(cell(convert(value), escaped) for value in different.tolist()), ""]
+    return [written[code] for code in codes.tolist()]
+
+
 def write_text(
     patterns: Sequence[Pattern], many: bool, out: IO[str], whole: Patterns | None = None
 ) -> None:
     """Write patterns that share a window, or a `whole` collection. Every digit reads back."""
     window, typed = patterns[0].window, patterns[0].types is not None
-    escaped = _needs_escapes(patterns)
-    names = [*"xyz"[: window.dimension], *["type"] * typed, *["replicate"] * many]
-    out.write(_header(patterns, many, escaped, whole) + ",".join(names) + "\n")
+    marks, done = _all_marks(patterns), 0
+    escaped = _needs_escapes(patterns, marks)
+    names = [*"xyz"[: window.dimension], *["type"] * typed]
+    names += [stored_columns.heading(name, k) for k, name in enumerate(marks, 1)]
+    names += ["replicate"] * many
+    out.write(_header(patterns, many, escaped, whole, marks) + ",".join(names) + "\n")
     for number, pattern in enumerate(patterns, 1):
         end = f",{number}\n" if many else "\n"
         for start in range(0, len(pattern), 2**16):
             part = slice(start, start + 2**16)
-            cells = [map(repr, axis) for axis in pattern.points[part].T.tolist()]
+            cells: list[Any] = [map(repr, axis) for axis in pattern.points[part].T.tolist()]
             if pattern.types is not None:
                 labels = pattern.types[part].tolist()
                 written = {label: cell(label, escaped) for label in set(labels)}
                 cells.append(map(written.__getitem__, labels))
+            rows = slice(done, done := done + len(pattern.points[part]))
+            cells += [_cells(values.iloc[rows], escaped) for values in marks.values()]
             out.write(end.join(map(",".join, zip(*cells, strict=True))) + end)
 
 
 def write(pattern: Pattern | Sequence[Pattern] | Patterns, path: PathLike) -> None:
-    """Save a pattern, with its window and types, as a CSV file that `read` opens whole.
-
-    Parameters
-    ----------
-    pattern : Pattern, list of Pattern, or Patterns
-        Several get a column ``replicate``, from 1, and `read_all` opens them. Those of a list
-        must share a window. A collection keeps its names, windows and design.
-    path : str or Path
-        A name that ends in .gz is compressed. An old file is replaced only once the new one
-        is complete. The first line is a comment, which other programs should skip.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> import pointproc as pp
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     pp.write(pp.datasets.swedish_pines(), pathlib.Path(folder, "pines.csv"))
-    ...     len(pp.read(pathlib.Path(folder, "pines.csv")))
-    71
-    """
+    """Save patterns as the public `write` describes."""
     whole = as_patterns(pattern) if isinstance(pattern, Mapping) else None
     several: Any = list(whole.values()) if whole else pattern
     many = isinstance(several, list | tuple)
@@ -165,7 +187,7 @@ def check_output(path: PathLike) -> Path:
 
 
 def _check_fields(described: dict[str, Any]) -> None:
-    for key, kind in {"size": int, "info": dict, "types": str, "unit": str}.items():
+    for key, kind in {"size": int, "info": dict, "types": str, "unit": str, "marks": list}.items():
         if not isinstance(described.get(key), kind | None):
             raise ValueError(f"the comment that holds its window is damaged at {key!r}")
 
@@ -238,15 +260,48 @@ def _members(described: dict[str, Any]) -> list[Member]:
 
 def design_of(described: dict[str, Any]) -> dict[Any, Any]:
     """Return the columns of a saved collection's design, each of the type that it had."""
-    import pandas as pd
-
     try:
+        design = described.get("design", ())
+        kinds = described.get("design_kinds") or [{"dtype": kind} for _, kind, _ in design]
         return {
-            name: pd.Series(values, dtype=object if kind == "str" else kind).infer_objects().array
-            for name, kind, values in described.get("design", ())
+            name: stored_columns.restored(values, about)
+            for (name, _, values), about in zip(design, kinds, strict=True)
         }
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, KeyError) as error:
         raise ValueError(f"the design in its first line is damaged ({error})") from None
+
+
+def _mark_columns(described: dict[str, Any]) -> range:
+    """Return the columns of the marks, counted from 0. They follow the position and the type."""
+    first = window_of((described.get("patterns") or [described])[0]).dimension
+    first += bool(described.get("types"))
+    return range(first, first + len(described["marks"]))
+
+
+def options_for(described: dict[str, Any], options: Options) -> Options:
+    """Return the options for a file with marks, which may be named like other columns."""
+    columns, typed = _mark_columns(described), bool(described.get("types"))
+    own = (1, 2, 3 if columns.start - typed == 3 and options.dimension != 2 else False)
+    x, y, z = (
+        given if given is not None else k for given, k in zip(options.axes, own, strict=True)
+    )
+    types = options.types if options.types is not None else typed and columns.start
+    return options._replace(axes=(x, y, z), types=types, marks=tuple(k + 1 for k in columns))
+
+
+def marks_of(table: Table, described: dict[str, Any]) -> dict[str, Any]:
+    """Return the marks as they were before they were written."""
+    found, escaped = {}, bool(described.get("escaped"))
+    for k, about in enumerate(described.get("marks") or ()):
+        codes, cells = numbered(table.labels[_mark_columns(described)[k]])
+        try:
+            texts = [_label(cell, escaped) if cell else None for cell in cells]
+            found[about["name"]] = stored_columns.parsed(texts, about)[codes]
+        except (TypeError, ValueError, KeyError, AttributeError) as error:
+            raise ValueError(
+                f"its mark number {k + 1} does not hold what the first line says ({error})"
+            ) from None
+    return found
 
 
 def restore(table: Table, described: dict[str, Any]) -> None:
@@ -262,7 +317,7 @@ def restore(table: Table, described: dict[str, Any]) -> None:
 def exact_types(labels: Labels, described: dict[str, Any]) -> NDArray[Any]:
     """Return the types as they were before they were written."""
     kind, escaped = described["types"], bool(described.get("escaped"))
-    texts = [_label(cell, escaped) for cell in labels.values]
+    texts = [_label(cell, escaped) for cell in names_in(labels)]
     if kind == "b":
         return np.array([text.lower() == "true" for text in texts], bool)[labels.codes]
     if kind not in _DTYPES:

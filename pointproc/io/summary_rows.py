@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mcmc.errors import warn
 from pointproc.errors import DataWarning
 from pointproc.io.table import Table
+from pointproc.tables.labels import numbered
 from pointproc.tables.names import listed
 from pointproc.tables.vocabulary import WORDS
 
@@ -84,7 +85,7 @@ def found(
         summaries[_block(table, ordered, cells)] = True
     among = np.zeros(len(keep), bool)
     among[[row for row in suspected if is_sure(cells(row)[0])]] = True
-    for codes, values in table.labels.values():
+    for codes, values in map(numbered, table.labels.values()):
         if any(sure := list(map(is_sure, values))):
             among |= np.array(sure)[codes]
     odd = np.flatnonzero(among & keep & ~summaries)

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pointproc.geometry.marks import Origin
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables import columns, crs, several, status
 from pointproc.tables.columns import Choice, Columns
-from pointproc.tables.labels import Labels, text_array
+from pointproc.tables.labels import Labels, as_array, in_rows, names_in, numbered, text_array
 from pointproc.tables.names import position
 from pointproc.tables.types import could_be_types
 
@@ -38,6 +39,7 @@ class Options(NamedTuple):
     all_rows: bool = False
     exact_labels: bool = False
     as_stored: bool = False  # one of our own files, whose rows and labels are beyond doubt
+    marks: Any = ()  # columns, or a function that tells them by their names
 
     def columns(self, names: Sequence[str], geometry: int | None = None) -> Columns:
         """Choose the columns of the position and the types."""
@@ -45,6 +47,18 @@ class Options(NamedTuple):
         return columns.find_columns(
             names, self.axes, self.types, self.dimension, self.project, geometry, picking
         )
+
+    def mark_columns(self, names: Sequence[str], found: Columns) -> list[int]:
+        """Return the columns of the marks."""
+        if callable(self.marks):
+            return [k for k, name in enumerate(names) if k not in found.axes and self.marks(name)]
+        chosen = list(dict.fromkeys(position(names, choice) for choice in self.marks))
+        for index in set(chosen) & set(found.axes):
+            raise ValueError(
+                f"the column {names[index]!r} is a coordinate, and cannot be a mark too: name the "
+                f"coordinates, or for a z give z=False (--no-z)"
+            )
+        return chosen
 
     def _steady(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[int]:
         """Return the columns that could be constant within each pattern, to judge by some rows."""
@@ -83,6 +97,7 @@ class Options(NamedTuple):
             found.types,
             replicate_column(names, found),
             *(position(names, choice) for choice in self.where),
+            *self.mark_columns(names, found),
             *(index for index in others if index not in found.axes),
         }
         return sorted(index for index in wanted if index is not None)
@@ -120,11 +135,17 @@ class Table:
     info: dict[str, Any] = field(default_factory=dict)
     members: Sequence[Member] = ()
     texts: Collection[int] = ()  # the columns whose labels stay text, even if they are digits
+    orders: dict[int, list[str]] = field(default_factory=dict)  # of columns of ordered categories
+    decimal: str | None = None  # the decimal mark, if the user or the coordinates show it
+    index: Any = None  # the label of each row, if the source has those
+    rows: NDArray[np.intp] | None = None  # which rows of the source are left, if not all
     notes: list[str] = field(default_factory=list)  # what was decided in reading it
 
     def typed(self, index: int, labels: Labels) -> NDArray[Any]:
         """Return some labels of a column as an array."""
-        return text_array(labels.values, labels.codes) if index in self.texts else labels.array()
+        return (
+            text_array(names_in(labels), labels.codes) if index in self.texts else as_array(labels)
+        )
 
     def system(self, given: Any = None) -> Any:
         """Return the name of the coordinate system: the user's, or else the file's."""
@@ -138,7 +159,7 @@ class Table:
         """Number the different sets of values that the rows have in some columns."""
         key = np.zeros(len(self.values), np.intp)
         for index in by:
-            codes, values = self.labels[index]
+            codes, values = numbered(self.labels[index])
             key = np.unique(key * len(values) + codes, return_inverse=True)[1]
         return key
 
@@ -151,13 +172,19 @@ class Table:
         numbers = ", ".join(str(self.line(row)) for row in rows[:5])
         return f"{self.row_word}{'s' * (len(rows) > 1)} {numbers}{', ...' * (len(rows) > 5)}"
 
+    def origin(self) -> Origin:
+        """Return where each row is in the source."""
+        rows = np.arange(len(self.values)) if self.rows is None else self.rows
+        return Origin(rows, None if self.index is None else self.index[rows])
+
     def keep(self, wanted: Any) -> int:
         """Leave out the other rows, and count them."""
         if wanted.all():
             return 0
         lines = np.arange(1, len(wanted) + 1) if self.lines is None else self.lines
         self.values, self.lines = self.values[wanted], lines[wanted]
-        self.labels = {index: labels.take(wanted) for index, labels in self.labels.items()}
+        self.rows = np.flatnonzero(wanted) if self.rows is None else self.rows[wanted]
+        self.labels = {index: in_rows(labels, wanted) for index, labels in self.labels.items()}
         return len(wanted) - len(self.values)
 
 

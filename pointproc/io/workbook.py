@@ -145,6 +145,8 @@ def read_workbook(data: bytes, options: Options) -> Table:
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
     except zipfile.BadZipFile:
         raise ValueError("the workbook or zip archive is damaged or cut short") from None
+    if any(member.filename == "fit.json.npy" for member in members):
+        raise ValueError("it is a saved fit: give it to pp.fit.load, or to simulate or check")
     if not any(member.filename.startswith("xl/") for member in members):
         raise ValueError(
             "it is a zip archive but not an xlsx workbook: unpack it, or save it as xlsx or CSV"

@@ -1,12 +1,15 @@
-"""Polynomials and splines in the coordinates, as covariates."""
+"""Polynomials and splines, in the coordinates or in a covariate, as covariates."""
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcmc import checks
+from pointproc.geometry.rasters.raster import Raster
 from pointproc.geometry.window import Floats, Window
+from pointproc.models.compiled.covariates import evaluated
 
 _MOST_TERMS = 64
 
@@ -57,6 +60,44 @@ class BSpline:
         return found
 
 
+class Spline:
+    """The k-th B-spline of a covariate. Beyond the first and the last knot, it stays level."""
+
+    def __init__(self, name: str, source: Any, knots: Any, degree: int, number: int) -> None:
+        self.name, self.source, self.knots = name, source, tuple(knots)
+        self.degree, self.number = degree, number
+
+    def of(self, values: Floats) -> Floats:
+        """Return it at some values of the covariate."""
+        from scipy import interpolate
+
+        if not np.isfinite(self.knots).all():
+            raise ValueError(f"the spline of {self.name!r} gets its knots when it is fitted")
+        knots = np.pad(self.knots, self.degree, "edge")
+        row = np.eye(len(self.knots) + self.degree - 1)[self.number]
+        return interpolate.BSpline(knots, row, self.degree)(np.clip(values, knots[0], knots[-1]))
+
+
+class FunctionSpline(Spline):
+    """That of a function of the coordinates."""
+
+    def __call__(self, *location: Floats) -> Floats:
+        return self.of(evaluated(self.name, self.source, *location))
+
+
+class RasterSpline(Spline, Raster):
+    """That of a raster. Its pixels are made on demand."""
+
+    def __init__(self, name: str, source: Raster, knots: Any, degree: int, number: int) -> None:
+        super().__init__(name, source, knots, degree, number)
+        self.extent, self.crs, self.notes = source.extent, source.crs, source.notes
+
+    @property
+    def values(self) -> Floats:  # type: ignore[override]
+        """The spline in each pixel."""
+        return self.of(self.source.values)
+
+
 def _check_size(count: int, remedy: str) -> None:
     if count > _MOST_TERMS:
         raise ValueError(
@@ -96,3 +137,32 @@ def spline(window: Window, degree: int, knots: int) -> dict[str, BSpline]:
     means = {name: round(float(term(*nodes.T).mean()), 3) for name, term in terms.items()}
     baseline = max(means, key=lambda name: means[name])
     return {k: term for k, term in terms.items() if k != baseline and means[k] > 0.02 / len(terms)}
+
+
+def spline_of(
+    name: str, source: Any, degree: int, knots: int, values: Any = None, everywhere: Any = ()
+) -> dict[str, Spline]:
+    """Return a covariate's spline, less its first term, with knots at quantiles of `values`.
+
+    It also spans the values that the covariate takes `everywhere`.
+    """
+    degree, knots = checks.whole("degree", degree, 1), checks.whole("knots", knots)
+    _check_size(knots + degree, "use fewer knots")
+    if getattr(source, "levels", None):
+        raise ValueError(f"{name} is categorical, and a spline needs numbers")
+    places = np.full(knots + 2, np.nan)
+    if values is not None and np.isfinite(values).any():
+        values = values[np.isfinite(values)]
+        if len(distinct := np.unique(values)) <= knots + degree:
+            raise ValueError(
+                f"{name} takes {len(distinct)} values at the points, too few for this spline: "
+                f"lower its degree or its knots, or take the values as levels"
+            )
+        places = np.quantile(values, np.linspace(0, 1, knots + 2))
+        if not np.diff(places).all():  # a value that very many share
+            places = np.quantile(distinct, np.linspace(0, 1, knots + 2))
+        whole = np.append(values, everywhere)
+        places[[0, -1]] = np.nanmin(whole), np.nanmax(whole)
+    kind = RasterSpline if isinstance(source, Raster) else FunctionSpline
+    numbers = range(1, knots + degree + 1)
+    return {f"{name}_s{k}": kind(name, source, places.tolist(), degree, k) for k in numbers}

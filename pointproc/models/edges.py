@@ -1,28 +1,23 @@
 """The processes that allow for points outside a plot."""
 
-import numpy as np
-
 from pointproc.geometry import zones
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.interaction import Types
 from pointproc.models.process import Process
+from pointproc.printing import option
 
 #: Ranges of interaction that "expand" adds on every side.
 MARGIN = 2
 
 
-def given_border(
-    process: Process, points: Floats, types: Types, width: float, every_type: bool = True
-) -> Process:
+def given_border(process: Process, points: Floats, types: Types, width: float) -> Process:
     """Return the process of a pattern's inner points, given those within `width` of the edge."""
     window = process.window
     zone, inside = zones.inner(window, width), zones.is_inner(window, points, width)
-    counts = np.bincount(types[inside], minlength=process.type_count)
-    if zone is None or counts.sum() < 2 or (every_type and not counts.all()):
+    if zone is None or inside.sum() < 2:
         raise ValueError(
-            f"too few points{' of some type' * (process.type_count > 1)} lie {width:g} or more "
-            f'inside the window, which the border correction needs: use correction="expand" or '
-            f'"none", or a smaller R'
+            f"too few points lie {width:g} or more inside the window, which the border correction "
+            f"needs: use {option('correction', 'none')}, or a smaller R"
         )
     local = window._to_local(points)
     return process.confined(zone, (local[~inside], types[~inside]), (local[inside], types[inside]))

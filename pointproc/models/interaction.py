@@ -15,7 +15,8 @@ from pointproc.models.statistic import Statistic
 
 #: Turns a radius into the squared distance below which a pair is close, by the tie rule.
 Threshold = Callable[[float], float]
-Types = NDArray[np.uint8]
+#: For each point, the position of its type among the labels, or of its mark among the marks.
+Types = NDArray[np.int32]
 #: The numbers of some statistics, in a table with a row for each type.
 Places = NDArray[np.int64]
 
@@ -39,6 +40,8 @@ class Interaction(abc.ABC):
     overlaps: ClassVar[str] = "overlaps"
     #: A sentence for reports, on what the parameter means.
     meaning: ClassVar[str] = ""
+    #: Whether a mark that it reads is a size, and so cannot be negative.
+    mark_is_size: ClassVar[bool] = False
     #: What the curve of `pair_changes` shows.
     curve_label: ClassVar[str] = "factor for a pair"
 
@@ -90,6 +93,20 @@ class Interaction(abc.ABC):
 
     def for_types(self, labels: Sequence[Any]) -> Self:
         """Return the interaction with these types, if it left them to the data."""
+        return self
+
+    @property
+    def mark_name(self) -> str | None:
+        """The mark that the interaction reads. See `MarkedModel`."""
+        return None
+
+    @property
+    def mark_values(self) -> Floats | None:
+        """The marks that points can have, in rising order, once they are known."""
+        return None
+
+    def for_marks(self, values: Sequence[float] | Floats) -> Self:
+        """Return the interaction with these marks, if it reads one."""
         return self
 
     @property
@@ -157,7 +174,7 @@ class Interaction(abc.ABC):
         points = np.array([[0.0, 0.0], [distance, 0.0]])
         apart = np.array([[np.inf, distance], [distance, np.inf]])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.array(self.recount(points, apart, np.array(types, np.uint8)), float)
+            return np.array(self.recount(points, apart, np.array(types, np.int32)), float)
 
     def shell_radii(self) -> Sequence[float]:
         """Return rising distances, between which `pair_changes` is nearly constant."""

@@ -13,7 +13,7 @@ import numpy as np
 from mcmc import checks
 from pointproc.models.compiled.target import WithCore
 from pointproc.models.cox.model import CoxModel
-from pointproc.models.interaction import Interaction, Threshold
+from pointproc.models.interaction import Interaction, Places, Threshold
 from pointproc.models.links import Linear
 from pointproc.models.statistic import Statistic, pair_count
 from pointproc.models.trend import Trend, TrendByType
@@ -69,13 +69,13 @@ def _renamed(cls: type) -> type:
     return type(f"{cls.__name__}_{next(_serial)}", (cls,), {"__module__": cls.__module__})
 
 
-def _told_apart(compiled: Any) -> Any:
+def _with_unique_type_names(compiled: Any) -> Any:
     """Give a user's tuples a name of their own, as Numba would take two of one name for one."""
     if not hasattr(compiled, "_fields"):
         return compiled
     cls = type(compiled)
     own = cls if cls.__module__.startswith("pointproc.") else _renamed(cls)  # type: ignore[arg-type]
-    return own(*map(_told_apart, compiled))
+    return own(*map(_with_unique_type_names, compiled))
 
 
 class Model(Interaction):
@@ -168,6 +168,10 @@ class Model(Interaction):
             for name, value in (self.trend._by_name().items() if self.trend else ())
         ]
 
+    def trend_places(self) -> Places:
+        """Return the coefficient of each covariate for each type, by number; -1 for none."""
+        return self.trend._places(self.labels or [None])
+
     def terms(self) -> list[Statistic]:
         """Return all terms of the log density: activity, trend, hard core and interaction."""
         core = [pair_count(self.overlaps, None, 0.0)] if self.has_core else []
@@ -180,7 +184,7 @@ class Model(Interaction):
             raise TypeError(
                 f"{type(self).__name__}.compiled must return a NamedTuple with a method `change`"
             )
-        interaction = _told_apart(interaction)
+        interaction = _with_unique_type_names(interaction)
         return WithCore(overlapping(self.hard_core), interaction) if self.has_core else interaction
 
     def with_parameters(self, values: Mapping[str, float]) -> Self:
@@ -197,8 +201,8 @@ def check_model(model: object) -> Model:
     """Return the argument if it is a model."""
     if isinstance(model, CoxModel):
         raise TypeError(
-            f"{type(model).__name__} is no Gibbs model, and has neither a likelihood nor a chain "
-            f"here: use fit.minimum_contrast() and simulate()"
+            f"{type(model).__name__} is no Gibbs model, and has no conditional intensity: use "
+            f"fit.mle(), fit.posterior(), fit.minimum_contrast() or simulate()"
         )
     if not isinstance(model, Model):
         hint = ": pass its .model" if hasattr(model, "model") else ""

@@ -15,6 +15,7 @@ from mcmc.xoshiro import State
 from pointproc.geometry import ties as tie_rule
 from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.identity import window_identity
+from pointproc.geometry.marks import checked_marks
 from pointproc.geometry.neighbourhood.grid import Grid, empty_grid
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats, Window, ball_volume, covered, scattered
@@ -64,6 +65,8 @@ class Process:
         A possible pattern in the zone, given those. It sets any fixed number of points.
     locations : array or None
         Where the points stay, if only their types are random.
+    marks : array or None
+        Those that points can have. The `code_count` is their number, or else that of the types.
     trend_places : (type, covariate) array
         The term of each covariate's coefficient, or -1.
     """
@@ -75,18 +78,24 @@ class Process:
 
     def __init__(self, model: Model, window: Window, n: Any, plot: Window | None = None) -> None:
         if model.needs_types:
-            raise ValueError(f"{model} needs its types: give types=")
+            raise ValueError(f"{model} needs its types: give types= (--types)")
+        if model.mark_name and model.mark_values is None:
+            raise ValueError(
+                f"{model} needs the values of its mark: give marks=, or fit it to data"
+            )
         model.check_window(window)
         self.given = self.model = model
         self.window, self.labels, self.terms = window, model.labels, model.terms()
         self.type_count = len(self.labels or [None])
+        self.marks = model.mark_values
+        self.code_count = self.type_count if self.marks is None else len(self.marks)
         self.counts = _counts(n, self.labels)
         self.retype = self.counts is None or len(self.counts) < self.type_count
         self.trend: Any = NoTrend()
         self.trend_places = np.empty((self.type_count, 0), np.int64)
         if model.trend:
             self.trend = laid_out(model.trend, window, plot)
-            places = model.trend._places(self.labels or [None])
+            places = model.trend_places()
             self.trend_places = np.where(places < 0, -1, places + self.type_count)
         self.first_interaction = self.type_count + len(model.trend_terms())
         self.theta = np.array([term.natural for term in self.terms])
@@ -118,7 +127,7 @@ class Process:
         other = self.at(self.theta)
         other.zone, other.held, other.example = zone, held, example
         if self.counts is not None and example is not None:
-            other.counts = tuple(np.bincount(example[1], minlength=self.type_count).tolist())
+            other.counts = tuple(self.count_types(example[1]).tolist())
         return other
 
     def at_locations(self, points: Floats) -> "Process":
@@ -146,6 +155,21 @@ class Process:
     def uniform(self, n: int, rng: State) -> Floats:
         """Return independent uniform locations there, measured from the window's low corner."""
         return scattered(self.region, n, self.window.dimension, rng)
+
+    def types_from(self, codes: Types) -> Types:
+        """Return the types of some points. Those with marks are all of one type."""
+        return codes if self.marks is None else np.zeros_like(codes)
+
+    def count_types(self, codes: Types) -> NDArray[np.intp]:
+        """Return how many of some points have each type."""
+        return np.bincount(self.types_from(codes), minlength=self.type_count)
+
+    def codes_for(self, types: Types, start: int = 0) -> Types:
+        """Return the codes of the nodes of an integral. Any marks are spread evenly over them."""
+        if self.marks is None:
+            return types
+        shares = (np.arange(start, start + len(types)) * math.sqrt(2) + 0.5) % 1
+        return (shares * len(self.marks)).astype(np.int32)
 
     def covers(self, points: Floats) -> NDArray[np.bool_]:
         """Tell which such locations lie there."""
@@ -178,7 +202,7 @@ class Process:
             return self
         other = copy.copy(self)
         other.given = copy.copy(self.given)
-        object.__setattr__(other.given, "trend", self.given.trend._hollow())
+        object.__setattr__(other.given, "trend", self.given.trend._without_callables())
         if other.__dict__.pop("model", None) is self.given:
             other.model = other.given
         return other
@@ -221,7 +245,9 @@ class Process:
         """Raise ValueError unless the parameters define a distribution."""
         betas = [term.value for term in self.terms[: self.type_count]]
         if self.counts is None and None in betas:
-            raise ValueError(f"give n, for a fixed number of points, or give {self.model} a beta")
+            raise ValueError(
+                f"give n (-n), for a fixed number of points, or give {self.model} a beta"
+            )
         if self.retype and None in betas and any(betas):
             raise ValueError(f"{self.model} needs a beta for every type, or for none")
         unknown = {str(t.parameter): 1.0 for t in self.terms[self.type_count :] if t.is_unknown}
@@ -240,8 +266,8 @@ class Process:
             raise ValueError(
                 f"{term.parameter} = {value:g} is {'above' if above else 'below'} {limit:g}, and "
                 f"then nothing stops points from gathering without end, so the density of a random "
-                f"number of points cannot be normalised. Fix the number with n, add a hard core "
-                f"(StraussHard, or Hybrid with HardCore), or use Geyer"
+                f"number of points cannot be normalised. Fix the number with n (-n), add a hard "
+                f"core (StraussHard, or Hybrid with HardCore), or use Geyer"
             )
 
     def interaction_for(self, ties: str) -> Any:
@@ -265,16 +291,18 @@ class Process:
         """
         cored = isinstance(self.interaction, WithCore)
         pairs = self.interaction.interaction if cored else self.interaction
-        if not isinstance(pairs, ClosePairs) or self.type_count > 1 or self.attracts:
+        if not isinstance(pairs, ClosePairs) or self.code_count > 1 or self.attracts:
             return None
         if cored and not self.theta[-1]:
-            return self.interaction.core2, FORBIDDEN
+            # On the path to a likelihood, the core only repels.
+            return self.interaction.core2, float(self.theta[self.first_interaction])
         return pairs.r2, float(self.theta[-1])
 
     def target_with(self, region: Any, trend: Any, interaction: Any, *more: float) -> Target:
         """Return a density for kernels. `more` are the natural parameters of further statistics."""
         theta, bound = np.append(self.theta, more), self.peak_log_activity + self.log_bound
-        return make_target(region, trend, interaction, theta, self.trend_places, bound)
+        places, codes = self.trend_places, self.code_count
+        return make_target(region, trend, interaction, theta, places, codes, bound)
 
     @functools.cached_property
     def target(self) -> Target:
@@ -289,10 +317,10 @@ class Process:
     def grid(self, window: Window, points: float, pool: int = 0) -> Grid:
         """Return an empty grid for about so many of the model's points."""
         # Narrow blocks pay in the plain cases, and each further form has to be compiled.
-        plain = self.type_count == 1 and self.given.pairwise and not self.given.trend
+        plain = self.code_count == 1 and self.given.pairwise and not self.given.trend
         even = plain and window.dimension == 2 and not self.attracts
         reach = 1.0002 * self.search_radius  # with room for ties
-        return empty_grid(window, reach, points, self.type_count > 1, even, pool)
+        return empty_grid(window, reach, points, self.code_count > 1, even, pool)
 
     @functools.cached_property
     def peak_logs(self) -> Floats:
@@ -348,7 +376,7 @@ class Process:
     @property
     def is_hard_core(self) -> bool:
         """Whether a hard core is all that matters to the density."""
-        plain = self.type_count == 1 and not self.given.trend and not self.own_theta.any()
+        plain = self.code_count == 1 and not self.given.trend and not self.own_theta.any()
         return plain and self.given.hard_core > 0 and self.theta[1] == FORBIDDEN
 
     @property
@@ -380,4 +408,7 @@ class Process:
         if self.held:
             local, types = np.vstack([local, self.held[0]]), np.append(types, self.held[1])
         labels = None if self.labels is None else np.array(self.labels)[types]
-        return Pattern._trusted(self.window._from_local(local), self.window, labels, info)
+        marks = None
+        if self.marks is not None:
+            marks = checked_marks({self.given.mark_name: self.marks[types]}, len(types))
+        return Pattern._trusted(self.window._from_local(local), self.window, labels, info, marks)

@@ -120,19 +120,32 @@ class Trend:
         return cls(bases.polynomial(_window_of(window), degree))
 
     @classmethod
-    def spline(cls, window: Any, degree: int = 3, knots: int = 1) -> "Trend":
-        """Return a tensor-product spline in the coordinates, with so many inner knots on each axis.
+    def spline(cls, window: Any, degree: int = 3, knots: int = 1, *, name: str = "z") -> "Trend":
+        """Return a spline in the coordinates, or in covariates, with so many inner knots.
 
-        It follows local features better than a polynomial, and has (degree + knots + 1)² - 1
-        coefficients.
+        Given a window or a pattern, it is a tensor product in the coordinates. That follows local
+        features better than a polynomial, and has (degree + knots + 1)² - 1 coefficients.
+
+        Given covariates by name, or one with its `name`, each gets degree + knots coefficients. A
+        fit puts the knots at quantiles of the covariate over the points. Beyond its range in the
+        window, the curve stays level. `Fit.effect` draws the curve.
 
         Examples
         --------
         >>> import pointproc as pp
         >>> len(Trend.spline(pp.Box((0, 9.6), (0, 10)), degree=2).covariates)
         15
+        >>> Trend.spline({"depth": lambda x, y: x + y}, degree=2)
+        Trend(depth_s1, depth_s2, depth_s3)
         """
-        return cls(bases.spline(_window_of(window), degree, knots))
+        if isinstance(window, Raster | np.ndarray) or callable(window):
+            window = {name: window}
+        if not isinstance(window, Mapping):
+            return cls(bases.spline(_window_of(window), degree, knots))
+        terms = {}
+        for key, z in zip(window, map(as_covariate, window.values()), strict=True):
+            terms.update(bases.spline_of(key, z, degree, knots, getattr(z, "values", None)))
+        return cls(terms)
 
     def __add__(self, other: "Trend") -> "Trend":
         if not isinstance(other, Trend):
@@ -181,6 +194,9 @@ class Trend:
         def pinned(z: Any) -> Any:
             if isinstance(z, Level):
                 return Level(sources.setdefault(id(z.source), pinned(z.source)), z.code)
+            if isinstance(z, bases.RasterSpline):
+                source = sources.setdefault(id(z.source), pinned(z.source))
+                return bases.RasterSpline(z.name, source, z.knots, z.degree, z.number)
             if isinstance(z, Raster) and z.extent is None:
                 z = copy.copy(z)
                 z.extent = z._placed(window)
@@ -188,6 +204,15 @@ class Trend:
 
         covariates = {name: pinned(z) for name, z in self._covariates.items()}
         return Trend(covariates, self._values, centres=self._centres)
+
+    def _variables(self) -> dict[str, tuple[str, Any]]:
+        """Return the name and the covariate from which each term comes, as a level's raster."""
+        found = {}
+        for name, z in self._covariates.items():
+            found[name] = (z.name, z.source) if isinstance(z, bases.Spline) else (name, z)
+            if isinstance(z, Level) and z.source.levels:
+                found[name] = name.removesuffix(f"_{z.source.levels[z.code]}"), z.source
+        return found
 
     def _shifts(self) -> list[float]:
         """Return the centre of each covariate."""
@@ -201,7 +226,7 @@ class Trend:
         """Return the trend with each of those changed."""
         return change(self)
 
-    def _hollow(self) -> "Trend":
+    def _without_callables(self) -> "Trend":
         """Return the trend without its covariates, which may not survive pickling."""
         return Trend(dict.fromkeys(self._covariates, abs), self._values, centres=self._centres)
 
@@ -290,8 +315,8 @@ class TrendByType(Mapping[Any, Trend]):
     def _filled(self, values: Mapping[str, float]) -> "TrendByType":
         return TrendByType({key: trend._filled(values, f"_{key}") for key, trend in self.items()})
 
-    def _hollow(self) -> "TrendByType":
-        return self._mapped(Trend._hollow)
+    def _without_callables(self) -> "TrendByType":
+        return self._mapped(Trend._without_callables)
 
 
 def laid_out(

@@ -1,15 +1,15 @@
 """The panels of a fit, and a profile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
 from mcmc.diagnostics import Floats
+from mcmc.fonts import with_fonts
 from mcmc.plots import COLOURS, plain
-from pointproc.plots.patterns import axes_for, with_unit
+from pointproc.plots.patterns import Style, axes_for, coloured, styled, with_unit
 
 
 def draw_equation(
@@ -61,6 +61,7 @@ def draw_correlation(ax: Axes, distances: Floats, values: Floats, unit: str | No
     ax.set_title("The fitted pair correlation", fontsize="medium")
 
 
+@with_fonts
 def plot_profile(
     ax: Axes | None,
     curves: Mapping[str, Floats],
@@ -68,6 +69,7 @@ def plot_profile(
     name: str,
     unit: str | None,
     criterion: str,
+    style: Style,
 ) -> Any:
     """Draw curves with rows of a parameter, the log ratio, its error and whether it converged.
 
@@ -76,9 +78,10 @@ def plot_profile(
     ax = axes_for(ax)
     for k, (label, rows) in enumerate(curves.items()):
         x, y, error, converged = rows[np.argsort(rows[:, 0])].T
-        colour, known, failed = COLOURS[k % len(COLOURS)], ~np.isnan(error), converged == 0
+        look = coloured({"color": COLOURS[k % len(COLOURS)], "lw": 1}, style, k, label)
+        colour, known, failed = look["color"], ~np.isnan(error), converged == 0
         rough = "rough, from the pseudolikelihood" * (criterion == "likelihood" and not known.all())
-        ax.plot(x, y, color=colour, lw=1, label=plain(label or rough) or None)
+        ax.plot(x, y, **{"label": plain(label or rough) or None, **look})
         simulated = "simulated, ± 2 Monte Carlo errors" if not k and (error > 0).any() else None
         ax.errorbar(x[known], y[known], 2 * error[known], fmt=".", color=colour, label=simulated)
         if failed.any():
@@ -89,39 +92,42 @@ def plot_profile(
     return ax.figure
 
 
-def plot_estimates(ax: Axes | None, estimates: Mapping[str, tuple[float, float, float]]) -> Any:
+@with_fonts
+def plot_estimates(
+    ax: Axes | None, estimates: Mapping[str, tuple[float, float, float]], style: Style
+) -> Any:
     """Draw estimates by name, each with the two ends of its interval."""
     ax = axes_for(ax, (6, min(1.4 + 0.3 * len(estimates), 20)))
     (values, low, high), rows = np.transpose(list(estimates.values())), range(len(estimates))
-    ax.hlines(rows, low, high, color=COLOURS[0])
-    ax.plot(values, rows, "o", color=COLOURS[0])
+    (dots,) = ax.plot(values, rows, **styled({"color": COLOURS[0], "marker": "o", "ls": ""}, style))
+    ax.hlines(rows, low, high, color=dots.get_color())
     ax.set_yticks(rows, map(plain, estimates))
     ax.set(xlabel="estimate, with its 95% interval", ylim=(len(rows) - 0.5, -0.5))
     return ax.figure
 
 
-def plot_groups(
+@with_fonts
+def plot_effect(
     ax: Axes | None,
-    groups: Sequence[Any],
-    numbers: Floats,
-    panels: Sequence[tuple[str, Floats, float]],
+    name: str,
+    x: Any,
+    curves: tuple[Floats, Floats, Floats],
+    label: str,
+    level: float,
+    style: Mapping[str, Any],
 ) -> Any:
-    """Draw each subject's estimate in its group, from a name, the estimates and a p-value each.
-
-    Given axes hold the first.
-    """
-    size = 0.6 + 3 * len(panels), 4
-    axes = (
-        [ax]
-        if ax
-        else plt.subplots(1, len(panels), figsize=size, layout="constrained", squeeze=False)[1][0]
-    )
-    for own, (name, values, p_value) in zip(axes, panels, strict=False):
-        for number, colour in enumerate(COLOURS[:2]):
-            if (shown := values[(numbers == number) & np.isfinite(values)]).size:
-                own.plot(number + np.linspace(-0.12, 0.12, len(shown)), shown, "o", color=colour)
-                own.hlines(shown.mean(), number - 0.25, number + 0.25, color="0.2")
-        own.set_xticks([0, 1], map(plain, groups))
-        own.set(xlim=(-0.6, 1.6), ylabel=plain(f"{name} of each subject"))
-        own.set_title(f"Means, p = {p_value:.2g}", fontsize="medium")
-    return axes[0].figure
+    """Draw values between two limits: along numbers, or one for each of some labels."""
+    ax, (values, lower, upper) = axes_for(ax), curves
+    labelled = x.dtype.kind == "U"
+    look = {"color": COLOURS[0], **({"marker": "o", "ls": ""} if labelled else {})}
+    places = np.arange(len(x)) if labelled else x
+    (line,) = ax.plot(places, values, **styled(look, style))
+    if labelled:
+        ax.vlines(places, lower, upper, color=line.get_color())
+        ax.set_xticks(places, list(map(plain, x)))
+        ax.set_xlim(-0.5, len(x) - 0.5)
+    else:
+        ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
+    ax.set(xlabel=plain(name), ylabel=f"{label}, with its {100 * level:g}% band")
+    ax.set_ylim(0, 1.05 * min(np.nanmax([values, upper]), 4 * values.max()))
+    return ax.figure

@@ -1,30 +1,53 @@
 """Patterns in their windows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_hex
+from matplotlib.colors import is_color_like, to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
 from mcmc.diagnostics import Floats
+from mcmc.fonts import with_fonts
 from mcmc.plots import COLOURS, plain
+
+#: The user's keywords for matplotlib.
+Style = Mapping[str, Any] | None
 
 _MARKERS = "o^sDvP*X"
 _MOST_TYPES = 64
 _MOST_PANELS = 36
+_LARGEST = 5.0  # the marker of the largest mark, in usual markers
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
     """Return the given axes, or those of a new figure."""
     return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def styled(look: Mapping[str, Any], style: Style, kind: type = Line2D) -> dict[str, Any]:
+    """Return our keywords for an artist, with the user's in their place."""
+    return {**normalize_kwargs(dict(look), kind), **normalize_kwargs(dict(style or {}), kind)}
+
+
+def coloured(look: Mapping[str, Any], style: Style, k: int, label: Any) -> dict[str, Any]:
+    """Do the same for one of several kinds. The user's colour may be a list, or a dict by label."""
+    found = styled(look, style)
+    if isinstance(colour := found["color"], Mapping):
+        found["color"] = {str(key): one for key, one in colour.items()}.get(
+            str(label), look["color"]
+        )
+    elif not is_color_like(colour) and not isinstance(colour, str):
+        found["color"] = colour[k % len(colour)]
+    return found
 
 
 def with_unit(label: str, unit: str | None) -> str:
@@ -53,7 +76,13 @@ def _look(k: int, count: int) -> dict[str, Any]:
 
 
 def _draw_points(
-    ax: Axes, points: Floats, types: NDArray[Any] | None, labels: Sequence[Any], scale: float = 1.0
+    ax: Axes,
+    points: Floats,
+    types: NDArray[Any] | None,
+    labels: Sequence[Any],
+    scale: float = 1.0,
+    style: Style = None,
+    sizes: Any = None,
 ) -> None:
     groups = [types == label for label in labels] if len(labels) <= _MOST_TYPES else []
     size = float(
@@ -65,13 +94,29 @@ def _draw_points(
     )
     for k, chosen in enumerate(groups or [slice(None)]):
         x, y = points[chosen, :2].T
-        ax.plot(x, y, ms=size, zorder=3, rasterized=len(points) > 5000, **_look(k, len(groups)))
+        look = {"ms": size, "zorder": 3, "rasterized": len(points) > 5000, **_look(k, len(groups))}
+        look = coloured(look, style, k, labels[k] if groups else None)
+        if sizes is None:
+            ax.plot(x, y, **look)
+            continue
+        own = {
+            key: look[key]
+            for key in ("color", "marker", "zorder", "rasterized", "label")
+            if key in look
+        }
+        widths = _LARGEST * look["markersize"] * sizes[chosen] / (sizes.max() or 1)
+        ax.scatter(x, y, np.maximum(widths, 0.5) ** 2, lw=0, alpha=look.get("alpha", 0.75), **own)
 
 
-def _draw_legend(owner: Any, labels: Sequence[Any], **placing: Any) -> None:
+def _draw_legend(owner: Any, labels: Sequence[Any], style: Style = None, **placing: Any) -> None:
     if 0 < len(labels) <= _MOST_TYPES:
         legend = owner.legend(
-            [Line2D([], [], ms=5, **_look(k, len(labels))) for k in range(len(labels))],
+            [
+                Line2D(
+                    [], [], **{**coloured(_look(k, len(labels)), style, k, label), "markersize": 5}
+                )
+                for k, label in enumerate(labels)
+            ],
             ["type"] * len(labels),  # some releases of matplotlib drop a label that starts with _
             ncols=math.ceil(len(labels) / 20),
             frameon=False,
@@ -88,6 +133,7 @@ def draw_window(ax: Axes, rings: list[Floats], style: str = "-", fill: str = "0.
     ax.add_patch(PathPatch(outline, facecolor=fill, edgecolor="0.2", lw=1, ls=style))
 
 
+@with_fonts
 def plot_patterns(
     panels: Sequence[tuple[Any, Floats, NDArray[Any] | None, list[Floats]]], labels: Sequence[Any]
 ) -> Any:
@@ -110,14 +156,17 @@ def plot_patterns(
     return figure
 
 
+@with_fonts
 def plot_pattern(
     ax: Axes | None,
     points: Floats,
     types: NDArray[Any] | None,
+    sizes: tuple[str, Floats] | None,
     lines: Floats | None,
     rings: list[Floats],
     periodic: bool,
     unit: str | None,
+    style: Style,
 ) -> Any:
     """Draw points within the rings of their window, from above if 3-D, and return the figure."""
     labels = [] if types is None else np.unique(types).tolist()
@@ -126,8 +175,11 @@ def plot_pattern(
     if lines is not None:
         colour = COLOURS[1] if types is None else "0.4"
         ax.add_collection(LineCollection(list(lines[:, :, :2]), colors=colour, lw=1.3, zorder=2))
-    _draw_points(ax, points, types, labels)
-    _draw_legend(ax, labels, loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0)
+    _draw_points(ax, points, types, labels, 1.0, style, sizes[1] if sizes and len(points) else None)
+    if sizes and len(points):
+        words = f"widths show {sizes[0]}, from {sizes[1].min():.3g} to {sizes[1].max():.3g}"
+        ax.set_title(plain(words), fontsize="small", loc="right")
+    _draw_legend(ax, labels, style, loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0)
     label_axes(ax, unit, np.abs(np.concatenate(rings)[:, 0]).max())
     ax.margins(0.02)
     if points.shape[1] == 3:

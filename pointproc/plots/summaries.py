@@ -9,16 +9,19 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from mcmc.diagnostics import Floats
+from mcmc.fonts import with_fonts
 from mcmc.plots import COLOURS, plain
-from pointproc.plots.patterns import axes_for, with_unit
+from pointproc.plots.patterns import Style, axes_for, styled, with_unit
 
 
 def _label(ax: Axes, name: str, unit: str | None, less_r: bool) -> None:
-    ylabel = with_unit(f"{name}(r){' − r' * less_r}", unit if name.startswith("L") else None)
+    name = name if " " in name.partition("[")[0] else f"{name}(r){' − r' * less_r}"
+    ylabel = with_unit(name, unit if name.startswith(("L(", "L[")) else None)
     ax.set(xlabel=with_unit("r", unit), ylabel=ylabel)
     ax.legend(frameon=False, fontsize="small")
 
 
+@with_fonts
 def plot_summary(
     ax: Axes | None,
     name: str,
@@ -26,23 +29,32 @@ def plot_summary(
     r: Floats,
     curves: dict[str, Floats],
     less_r: bool = False,
+    style: Style = None,
 ) -> Any:
     """Draw a function, and then that of a model, under their labels."""
     ax, order = axes_for(ax), np.argsort(r)
     (label, values), (other, poisson) = curves.items()
-    ax.plot(r[order], values[order], color=COLOURS[0], label=label)
+    ax.plot(r[order], values[order], **styled({"color": COLOURS[0], "label": label}, style))
     ax.plot(r[order], poisson[order], color="0.3", ls="--", lw=1, label=other)
     _label(ax, name, unit, less_r)
     return ax.figure
 
 
 def _draw_band(
-    ax: Axes, r: Floats, curves: Sequence[Floats], outside: NDArray[np.bool_], level: float
+    ax: Axes,
+    r: Floats,
+    curves: Sequence[Floats],
+    outside: NDArray[np.bool_],
+    level: float,
+    style: Style = None,
 ) -> None:
     lower, upper, mean, observed = curves
-    ax.fill_between(r, lower, upper, color="0.85", label=f"{100 * level:.3g}% global envelope")
+    look = styled({"color": COLOURS[0], "label": "data", "marker": "o" * (len(r) == 1)}, style)
+    ax.fill_between(
+        r, lower, upper, color=look.pop("band", "0.85"), label=f"{100 * level:.3g}% global envelope"
+    )
     ax.plot(r, mean, color="0.3", ls="--", lw=1, label="mean of simulations")
-    ax.plot(r, observed, color=COLOURS[0], label="data")
+    ax.plot(r, observed, **look)
     if outside.any():
         ax.plot(r[outside], observed[outside], "o", ms=4, color=COLOURS[1], label="outside")
 
@@ -61,6 +73,7 @@ def plot_departure(
     ax.legend(fontsize="small", framealpha=0.8, edgecolor="none")
 
 
+@with_fonts
 def plot_envelope(
     ax: Axes | None,
     name: str,
@@ -70,17 +83,19 @@ def plot_envelope(
     outside: NDArray[np.bool_],
     level: float,
     title: str,
+    style: Style,
 ) -> Any:
     """Draw the lower, upper, mean and observed curves. L is drawn less r, to be level."""
-    ax, order, less_r = axes_for(ax), np.argsort(r), name.startswith("L")
+    ax, order, less_r = axes_for(ax), np.argsort(r), name.partition("[")[0] == "L"
     r, outside = r[order], outside[order]
     lower, upper, mean, observed = (curve[order] - r * less_r for curve in curves)
-    _draw_band(ax, r, (lower, upper, mean, observed), outside, level)
+    _draw_band(ax, r, (lower, upper, mean, observed), outside, level, style)
     ax.set_title(plain(title), fontsize="medium")
     _label(ax, name, unit, less_r)
     return ax.figure
 
 
+@with_fonts
 def plot_grid(
     labels: Sequence[Any],
     count: int,

@@ -1,11 +1,13 @@
 """`report`: from a table of points to a checked analysis."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcmc import checks
+import numpy as np
+
 from mcmc.checkpoint import stored_seed
 from mcmc.errors import ConvergenceWarning, PerformanceWarning, warn
 from mcmc.files import PathLike, check_writable
@@ -15,18 +17,18 @@ from pointproc.errors import DataWarning, ModelWarning, recorded_warnings
 from pointproc.geometry.box import Box
 from pointproc.geometry.disc import Disc
 from pointproc.geometry.inputs.duplicates import duplicates_message, repeats
-from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
 from pointproc.geometry.polygon import Polygon
 from pointproc.io.collection import read_all
 from pointproc.io.reading import read
 from pointproc.models.trend import Trend
 from pointproc.reports.analysis import analysed
+from pointproc.reports.asked import BUDGET, Asked
+from pointproc.reports.cases import CaseReport, case_named
 from pointproc.reports.methods import Call
 from pointproc.reports.result import Report
 from pointproc.reports.work import Work
-
-BUDGET = 60.0  # seconds
 
 _LONGEST_TEXT = 1000
 
@@ -79,29 +81,26 @@ def made(
     data: Pattern | Patterns,
     said: Sequence[str],
     lines: list[str],
-    asked: Mapping[str, Any],
+    asked: Asked,
     seed: int,
     options: RunOptions,
 ) -> Report:
-    """Analyse data, with the warnings about them and the Python that makes them.
-
-    `asked` holds the trend, the group, the subject and the budget.
-    """
-    trend, group, subject = asked["trend"], asked["group"], asked["subject"]
-    if not isinstance(trend, Trend | None):
-        raise TypeError(f"trend must be a Trend, such as Trend({{'x': f}}), not {trend!r}")
-    if isinstance(data, Pattern) and (group is not None or subject is not None):
-        raise ValueError("group and subject need several patterns: give by= (--by), or Patterns")
-    work = Work(seed, options, checks.positive("budget", asked["budget"]))
+    """Analyse data, with the warnings about them and the Python that makes them."""
+    if asked.case is None and not any([asked.R, asked.within, asked.mark]):
+        asked = dataclasses.replace(asked, case=case_named(data))
+    asked.check(data)
+    call = Call(lines, {k: written(v, k) for k, v in asked.given().items()})
+    work = Work(seed, options, asked.budget)
     try:
         with warnings.catch_warnings():
             for category in (ConvergenceWarning, ModelWarning, DataWarning):  # the page tells these
                 warnings.simplefilter("ignore", category)
-            analysis = analysed(work, data, trend, group, subject)
+            if asked.case is not None:
+                return CaseReport(work, check_pattern(data), asked, said, call)
+            analysis = analysed(work, data, asked)
     finally:
         work.close()
-    given = {k: written(v, k) for k, v in asked.items() if v is not None and v is not BUDGET}
-    found = Report(analysis, said, Call(lines, given))
+    found = Report(analysis, said, call)
     if any("share of the budget" in trial.failure for trial in analysis.trials):
         warn(
             "some models took more than their share of the budget, and are left out: raise "
@@ -119,8 +118,15 @@ def report(
     rng: Seed = None,
     *,
     trend: Trend | None = None,
+    R: float | None = None,
     group: Any = None,
     subject: Any = None,
+    measure: str | None = None,
+    covariates: Any = (),
+    reference: Any = None,
+    within: str | None = None,
+    marks: str | None = None,
+    case: Any = None,
     budget: float = BUDGET,
     workers: int | None = None,
     progress: bool | None = None,
@@ -131,7 +137,8 @@ def report(
     """Describe a pattern, fit and check the models that suit it, and write it all on one page.
 
     It tells whether the density is even, and whether the points are regular, random or clustered.
-    Uniform points are reported as departing in any way about one time in twenty.
+    Uniform points are reported as departing in any way about one time in twenty. For several
+    images with types, it tells which types gather or keep apart, and whether groups differ.
 
     Parameters
     ----------
@@ -141,8 +148,15 @@ def report(
     rng : int, SeedSequence or Generator, optional
     trend : Trend, optional
         Covariates that may explain the density. They are tried alone, and with polynomials.
-    group, subject : str, optional
-        Columns of the design of several patterns, as in `fit.compare_groups`.
+    R : float, optional
+        The distance within which types are neighbours, and at which groups are compared.
+    group, subject, measure, covariates, reference, within : optional
+        As in `fit.compare_groups`. From a file, the column `within` is read as a mark.
+    marks : str, optional
+        A measured mark, whose neighbours are compared. By default one that is named like a size.
+    case : label, optional
+        The type of the cases, whose controls are the other points. The page then maps their risk,
+        and tests any `trend` on it. Two types named "case" and "control" need not be named.
     budget : float
         Seconds of work on one core. They are counted and not timed, so a busy machine gives the
         same page. A model that would take over a quarter is left out, and the page says so.
@@ -176,7 +190,9 @@ def report(
             ):
                 raise ValueError(f"the page would replace the input {name}: choose another name")
     if is_file:
-        several = any(one is not None for one in (reading.get("by"), group, subject))
+        several = reading.get("by") is not None or group is not None or bool(subject)
+        names = [*np.ravel(marks or []).tolist(), *([within] if within else [])]
+        reading.update({"marks": names or True} if names or not several else {})
         lines = [reading_line(data, several, reading)]
         with recorded_warnings() as said:
             data = (read_all if several else read)(data, **reading)
@@ -191,7 +207,10 @@ def report(
             [f"# data is the {type(data).__name__} that was given"],
         )
     lines += ["# trend is the Trend that was given"] * (trend is not None)
-    asked = {"trend": trend, "group": group, "subject": subject, "budget": budget}
+    mark = next((name for name in np.ravel(marks or []).tolist() if name != within), None)
+    asked = Asked(
+        trend, R, group, subject, measure, covariates, reference, within, budget, mark, case
+    )
     options = RunOptions(workers, progress, checkpoint, executor)
     found = made(data, said, lines, asked, _seed(rng, checkpoint), options)
     if output is not None:

@@ -20,13 +20,15 @@ from pointproc.models.interactions.strauss_hard import StraussHard
 from pointproc.models.trend import Trend
 from pointproc.reports.spacing import Spacing
 from pointproc.reports.work import Effort
-from pointproc.summaries.summary import radii_for
+from pointproc.summaries.summary import default_reach
 
 #: What each model says, for a reader who has not met it.
 MEANINGS = {
     "Poisson": "the points are independent of each other",
-    "Strauss": "each pair closer than R makes a pattern less likely, by the factor c",
-    "StraussHard": "no pair is closer than the core, and each within R costs the factor c",
+    "Strauss": "each pair of points closer than the distance R multiplies the chance of a "
+    "pattern by c",
+    "StraussHard": "no two points are closer than a distance called the core, and each pair "
+    "closer than the distance R multiplies the chance of a pattern by c",
     "HardCore": "no pair is closer than R, and otherwise the points are independent",
     "DiggleGratton": "the repulsion is strongest for the closest pairs, and fades out towards R",
     "Geyer": "each neighbour within R counts by the factor c, up to the saturation",
@@ -103,15 +105,22 @@ class Candidates:
     def _cox(self) -> list[Candidate]:
         how: dict[str, Any] = {}
         if len(self._pattern) > _MANY_POINTS:
-            reach = float(f"{radii_for(self._pattern, None, 500)[-1]:.3g}")
+            reach = float(f"{default_reach(self._pattern, 500):.3g}")
             how = {"r_max": reach, "simulations": 99}
         families = Thomas, MaternCluster, LogGaussianCox
         return [self._plain(family, "minimum_contrast", **how) for family in families]
 
+    def by_likelihood(self, family: Any) -> Candidate | None:
+        """Return a cluster or Cox process again, unless the likelihood cannot take the data."""
+        window = self._pattern.window
+        if len(self._pattern) > _MANY_POINTS or window.dimension != 2 or window.periodic:
+            return None
+        return self._plain(family)
+
     def _near_and_far(self, spacing: Spacing) -> Candidate:
         near = float(f"{spacing.departures[0].clearest:.4g}")
         radii = [float(f"{near * 1.4**k:.4g}") for k in range(1, 8)]
-        radii = [r for r in radii if r <= radii_for(self._pattern, None, 20)[-1]] or radii[:1]
+        radii = [r for r in radii if r <= default_reach(self._pattern, 20)] or radii[:1]
         parts = f'{{"near": pp.Strauss(R={near}), "far": pp.Geyer(R=R, saturation=saturation)}}'
         written = (
             f"lambda R, saturation: pp.Hybrid(parts={parts}{', ' * bool(self._with)}{self._with})"

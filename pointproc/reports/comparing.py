@@ -12,7 +12,6 @@ from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from mcmc.workers import spend
-from pointproc.fit.contrast.result import ContrastFit
 from pointproc.geometry.counting.pairs import list_pairs
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
@@ -26,7 +25,7 @@ from pointproc.samplers.simulate import clipped
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.bins import Bins
 from pointproc.summaries.conditioning import Matched, conditioned, least_simulations
-from pointproc.summaries.summary import radii_for
+from pointproc.summaries.summary import default_reach
 
 _PAIR_STEPS, _NEAREST_STEPS = 48, 32
 _HALVES = 8
@@ -37,7 +36,7 @@ class Statistics:
 
     def __init__(self, pattern: Pattern, effort: Effort, scores: Sequence[Scores] = ()) -> None:
         self.pattern, self.scores = pattern, scores
-        widest, near = (radii_for(pattern, None, k)[-1] for k in (effort.neighbours, 3))
+        widest, near = (default_reach(pattern, k) for k in (effort.neighbours, 3))
         # An odd factor keeps the distances off those of rounded coordinates.
         self.r = 0.99991 * widest * (np.arange(1, _PAIR_STEPS + 1) / _PAIR_STEPS) ** 1.5
         self.near = 0.99991 * near * np.arange(1, _NEAREST_STEPS + 1) / _NEAREST_STEPS
@@ -173,14 +172,14 @@ def compared(
     own = measure(pattern)
     if matched and count < (least := least_simulations(len(own["matched"]))):
         count = least
-    spend(count * isinstance(null.fit, ContrastFit), "fits")  # one for each simulation
+    spend(count * bool(null.fit and null.fit._two_step), "fits")  # one for each simulation
     assert process is not None
 
     def identity() -> dict[str, Any]:
         own = {"call": "report", "stage": stage, "simulations": count}
         return {**own, **process.identity(), "data": pattern_identity(pattern)}
 
-    with Runner(work.seed, work.options(stage), identity) as runner:
+    with Runner(work.seed, work.options(stage), identity, derived=nulls.FROM_A_FIT) as runner:
         stream = runner.stream.child(9, *stage.encode())
         make, tasks, problems = _simulations(runner, pattern, null, stream, count)
         task = functools.partial(_simulated, measure, make)

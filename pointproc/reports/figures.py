@@ -13,11 +13,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pointproc.fit.contrast.result import ContrastFit
-from pointproc.fit.results.curves import interaction_curves
+from mcmc.fonts import add_fonts
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
-from pointproc.plots.fits import draw_interaction
 from pointproc.plots.summaries import plot_departure
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.either_way import EitherWay
@@ -40,7 +38,9 @@ class Picture:
 def _encoded(figure: Figure) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
-        figure.savefig(out := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None})
+        add_fonts(figure).savefig(
+            out := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None}
+        )
     return base64.b64encode(out.getvalue()).decode()
 
 
@@ -50,12 +50,12 @@ def _drawn(draw: Callable[[Axes], Any], caption: str, height: float = 3.6) -> Pi
     return Picture(_encoded(figure), caption)
 
 
-def _whole(draw: Callable[[], Figure], caption: str) -> Picture:
+def whole(draw: Callable[[], Figure], caption: str, wide: bool = False) -> Picture:
     """Take a figure that chooses its own size, without showing it."""
     with plt.ioff():
         figure = draw()
     try:
-        return Picture(_encoded(figure), caption, figure.get_figwidth() > 1.5 * _WIDTH)
+        return Picture(_encoded(figure), caption, wide or figure.get_figwidth() > 1.5 * _WIDTH)
     finally:
         plt.close(figure)
 
@@ -78,15 +78,15 @@ def _envelope(spacing: Spacing, nearest: bool, ax: Axes) -> None:
 def data(analysis: Analysis) -> list[Picture]:
     """Draw what was read."""
     if isinstance(analysis.data, Patterns):
-        return [_whole(analysis.data.plot, "The patterns, each in its window.")]
-    caption, pattern = (
+        return [whole(analysis.data.plot, "The patterns, each in its window.")]
+    caption = (
         "The points."
         if analysis.gap
-        else "The points, in the window that is taken to have been searched.",
-        analysis.pattern,
+        else "The points, in the window that is taken to have been searched."
     )
+    pattern = analysis.pattern
     if pattern.types is not None:
-        return [_whole(pattern.plot, caption)]
+        return [whole(pattern.plot, caption)]
     return [_drawn(pattern.plot, caption, _height(pattern))]
 
 
@@ -121,23 +121,16 @@ def either_way(gap: EitherWay) -> list[Picture]:
 
 
 def _interaction(fit: Any) -> list[Picture]:
-    if isinstance(fit, ContrastFit):
-        return [
-            _drawn(
-                fit._draw_interaction,
-                "Above 1, pairs at that distance are commoner than by chance.",
-            )
-        ]
-    if not fit._observation.process.range:
-        return []
-    unit, (distances, curves) = fit.pattern.window.unit, interaction_curves(fit)
+    from pointproc.fit.results.figure import draw_fitted_interaction
+
     caption = "Below 1 a neighbour at that distance repels, and above 1 it attracts."
-    caption += " The band takes the radius as known." * (fit._search is not None)
-    return [
-        _drawn(
-            lambda ax: draw_interaction(ax, distances, curves, fit.model.curve_label, unit), caption
-        )
-    ]
+    if fit._two_step:
+        caption = "Above 1, pairs at that distance are commoner than by chance."
+    elif not fit._data.interacts:
+        return []
+    elif fit.searched:
+        caption += " The band is for the chosen radius."
+    return [_drawn(lambda ax: draw_fitted_interaction(ax, fit), caption)]
 
 
 def model(analysis: Analysis) -> list[Picture]:
@@ -163,8 +156,3 @@ def model(analysis: Analysis) -> list[Picture]:
         *_interaction(best.fit),
         _drawn(best.fit.residuals().plot, words, _height(analysis.fitted)),
     ]
-
-
-def heat_map(result: Any, caption: str) -> list[Picture]:
-    """Draw the mixing of types, or a comparison of groups."""
-    return [] if result is None else [_whole(result.plot, caption)]

@@ -10,16 +10,15 @@ from typing import Any
 
 from mcmc.files import PathLike, check_writable, replacing
 from mcmc.version import versions
-from pointproc.fit.results import report, wording
-from pointproc.fit.results.fit import FORMAT_VERSION
-from pointproc.fit.results.strict import records, strict
+from pointproc import printing
 from pointproc.io.provenance import source_line, source_of
-from pointproc.reports import methods, sentences, types
+from pointproc.reports import methods, sentences, type_sentences, types
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.comparing import Test
 from pointproc.reports.spacing import Spacing
 from pointproc.reports.structure import Structure
 from pointproc.reports.trials import Trial
+from pointproc.serialising import FORMAT_VERSION, records, strict
 
 _EDGES = (
     "these estimates take the number of points as given, with none outside the window. For a "
@@ -64,8 +63,7 @@ def _trial(trial: Trial) -> dict[str, Any]:
 
 def _best_fit(trial: Trial) -> dict[str, Any]:
     fit, parameters = trial.fit, {}
-    search = getattr(fit, "_search", None)
-    for name, value in {**fit.estimate, **(search.chosen if search else {})}.items():
+    for name, value in {**fit.estimate, **fit.searched}.items():
         ends = trial.intervals.get(name, (math.nan,) * 4)
         parameters[name] = {
             "estimate": value,
@@ -74,17 +72,12 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
             "interval": ends[:2],
             "interval_mc_error": ends[2:],
         }
-    notes = (
-        [note for note in fit.notes if "standard errors ignore" not in note]
-        if trial.intervals
-        else [_NO_TIME]
-    )
-    notes += report.open_ends(fit) if trial.intervals else []
+    notes = list(fit.notes) if trial.intervals else [_NO_TIME]
     notes += [_EDGES] * (
         trial.criterion == "AIC"
         and fit.fixed_n
         and not fit.pattern.window.periodic
-        and fit._observation.process.range > 0
+        and fit._data.interacts
     )
     return {
         "model": repr(fit.model),
@@ -95,17 +88,30 @@ def _best_fit(trial: Trial) -> dict[str, Any]:
     }
 
 
-def _types(section: types.Section | None) -> dict[str, Any] | None:
-    if section is None:
+def _types(analysis: Analysis) -> dict[str, Any] | None:
+    if (section := analysis.enrichment) is None:
         return None
     found = {
         "R": section.radius,
         "p_value": types.overall_p_value(section),
-        "separated": section.separated,
+        "separated": type_sentences.separated(section),
     }
-    if section.result is None:
+    if section.result is None or analysis.mixing is None:
         return {**found, "failure": section.failure}
-    return {**found, "pairs": records(section.result._mixing.columns("mixing"))}
+    found["enrichment"] = section.result.to_dict()
+    found["other_radii"] = [
+        {"R": radius, "table": records(other._columns)} for radius, other in section.others.items()
+    ]
+    if analysis.mixing.result is None:
+        return {**found, "failure": analysis.mixing.failure}
+    return {**found, "pairs": records(analysis.mixing.result._mixing.columns("mixing"))}
+
+
+def _comparison(section: types.Section | None) -> dict[str, Any] | None:
+    if section is None:
+        return None
+    others = [{"R": R, "overall": one.to_dict()["overall"]} for R, one in section.others.items()]
+    return {**section.result.to_dict(), "other_radii": others}
 
 
 class Report:
@@ -121,16 +127,24 @@ class Report:
     confounded : bool
         Whether uneven density and clustering cannot be told apart.
     best_model : str or None
-        The name of the best model's class; None if none could be fitted and checked.
+        The name of the best model's class; None if none could be fitted and checked, and for a
+        study of types.
     adequate : bool
         Whether it passes its check.
     fit : Fit or None
         Its fit.
+    enrichment, comparison : or None
+        The results of `enrichment` and of `fit.compare_groups`, if there are types or groups.
     converged : bool
     warnings : tuple of str
         About the data.
+    risk : RelativeRisk or None
+        For cases and controls. Then `fit` is that of any covariates, and there is no verdict.
     seed : int
     """
+
+    verdict: str | None
+    risk: Any = None
 
     def __init__(
         self,
@@ -138,38 +152,45 @@ class Report:
         warnings: Sequence[str],
         call: methods.Call,
     ) -> None:
-        self._analysis, self._call = analysis, call
+        self._analysis, self._pattern, self._call = analysis, analysis.pattern, call
         structure, best = analysis.structure, analysis.best
         gap = analysis.gap
         self.verdict = gap.verdict if gap else structure.spacing.verdict
         self.uneven, self.confounded = (gap or structure).uneven, structure.confounded and not gap
         self.best_model = best.candidate.name if best else None
         self.fit = best.fit if best else None
-        self.adequate, self.warnings, self.seed = (
-            bool(best and best.passes),
-            tuple(warnings),
-            analysis.seed,
-        )
+        self.adequate = bool(best and best.passes)
+        self.warnings = tuple(warnings)
+        self.seed = analysis.seed
         others = (section.result for section in (analysis.mixing, analysis.comparison) if section)
-        self.converged = bool(best or gap) and all(one.converged for one in others if one)
+        self.converged = bool(best or gap or not analysis.has_models) and all(
+            one.converged for one in others if one
+        )
+        self.enrichment = analysis.enrichment and analysis.enrichment.result
+        self.comparison = analysis.comparison and analysis.comparison.result
+
+    def _attributes(self) -> dict[str, Any]:
+        names = "verdict", "uneven", "confounded", "best_model", "adequate", "converged"
+        return {name: getattr(self, name) for name in names}
+
+    def _summary(self) -> list[str]:
+        return sentences.summary(self._analysis)
+
+    def _reading(self) -> str:
+        return sentences.reading(self._analysis)
+
+    def _page(self, title: str, source: str) -> str:
+        from pointproc.reports.page import rendered
+
+        return rendered(self._analysis, self._findings(), title, source)
 
     def _findings(self) -> dict[str, Any]:
         analysis, structure = self._analysis, self._analysis.structure
-        text, comparison = methods.paragraph(analysis), analysis.comparison
+        text = methods.paragraph(analysis)
         return {
             "format_version": FORMAT_VERSION,
-            **{
-                name: getattr(self, name)
-                for name in (
-                    "verdict",
-                    "uneven",
-                    "confounded",
-                    "best_model",
-                    "adequate",
-                    "converged",
-                )
-            },
-            "summary": sentences.summary(analysis),
+            **self._attributes(),
+            "summary": self._summary(),
             "n": len(analysis.pattern),
             "window": repr(analysis.pattern.window),
             "image": analysis.image,
@@ -181,8 +202,9 @@ class Report:
             "spacing": None if analysis.gap else _spacing(structure.spacing),
             "models": list(map(_trial, analysis.trials)),
             "best_fit": analysis.best and _best_fit(analysis.best),
-            "types": _types(analysis.mixing),
-            "comparison": comparison and comparison.result.to_dict(),
+            "marks": analysis.sizes and analysis.sizes.to_dict(),
+            "types": _types(analysis),
+            "comparison": _comparison(analysis.comparison),
             "methods": text,
             "sources": methods.sources(text),
             "python": methods.script(analysis, self._call),
@@ -198,12 +220,10 @@ class Report:
     @functools.cached_property
     def html(self) -> str:
         """The page, with its figures inside it."""
-        from pointproc.reports.page import rendered
-
-        pattern = self._analysis.pattern
+        pattern = self._pattern
         title = Path(pattern.info["file"]).name if pattern.info.get("file") else "Point pattern"
         source = f"Source: {source_line(pattern)}." if pattern.info.get("file") else ""
-        page = rendered(self._analysis, self._findings(), title, source)
+        page = self._page(title, source)
         return page.encode(errors="backslashreplace").decode()  # a file's name may hold any bytes
 
     def save(self, path: PathLike) -> None:
@@ -217,7 +237,6 @@ class Report:
         return f'<iframe srcdoc="{html.escape(self.html)}" width="100%" height="700"></iframe>'
 
     def __repr__(self) -> str:
-        analysis = self._analysis
-        said = [*sentences.summary(analysis), *filter(None, [sentences.reading(analysis)])]
+        said = [*self._summary(), *filter(None, [self._reading()])]
         said += [f"Warning: {one}." for one in self.warnings]
-        return "\n\n".join(map(wording.paragraph, said))
+        return "\n\n".join(map(printing.paragraph, said))

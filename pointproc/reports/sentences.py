@@ -1,26 +1,22 @@
 """The findings of a report in plain sentences."""
 
 import math
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Iterable
 
-import numpy as np
-
-from pointproc.fit.joint.pseudo import TOO_WIDE
-from pointproc.fit.numerics.intervals import Ends
-from pointproc.fit.results import wording
+from pointproc import printing
 from pointproc.fit.results.report import describe_data
+from pointproc.fit.uncertainty.intervals import Ends
 from pointproc.geometry.inputs.duplicates import merged_note
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.io.provenance import window_words
-from pointproc.reports import types
+from pointproc.printing import length
+from pointproc.reports import type_sentences
 from pointproc.reports.analysis import Analysis
 from pointproc.reports.candidates import MEANINGS
 from pointproc.reports.comparing import Test
 from pointproc.reports.spacing import SIZE, Departure, Spacing
 from pointproc.reports.trials import Trial
 from pointproc.reports.work import MOST_FITTED
-from pointproc.summaries.discoveries import RATE
 
 _VERDICTS = {
     "regular": "The points are regular: they keep their distance from each other",
@@ -39,12 +35,6 @@ def p_value(test: Test) -> str:
     doubt = "; undecided, as another seed could reverse it"
     close = abs(test.p_value - SIZE) < 2 * test.mc_error
     return f"p = {test.p_value:.2g} ± {test.mc_error:.1g}{doubt * close}"
-
-
-def length(value: float, unit: str | None) -> str:
-    """Write a distance to the two digits that a grid of them supports."""
-    written = np.format_float_positional(value, 2, unique=False, fractional=False, trim="-")
-    return f"{written} {unit}" if unit else written
 
 
 def _within(departure: Departure, unit: str | None) -> str:
@@ -66,12 +56,15 @@ def data(analysis: Analysis) -> list[str]:
     typed = "" if pattern.types is None else f", of {len(pattern._coded_types[0])} types"
     found = [f"{given}." if isinstance(given, Patterns) else f"{describe_data(pattern)}{typed}."]
     if isinstance(given, Patterns) and len(given) > 1:
-        found.append(
-            f"The density, the spacing and the models are those of the largest pattern, "
-            f"{analysis.image}: {describe_data(pattern)}."
+        what = (
+            "density, the spacing and the models" if analysis.trials else "density and the spacing"
         )
-    if analysis.mixing:
-        found.append("Until the section on types, the points of all types are taken together.")
+        found.append(
+            f"The {what} are those of the largest pattern, {analysis.image}: "
+            f"{describe_data(pattern)}."
+        )
+    if analysis.enrichment:
+        found.append("For the density and the spacing, the points of all types are taken together.")
     if step := analysis.structure.uniform.compared.statistics.pattern._recording.step:
         found.append(
             f"The coordinates are rounded to {step:.4g}, and so are those of all simulations."
@@ -87,13 +80,18 @@ def reading(analysis: Analysis) -> str:
         *(f"for density and spacing, {note}" for note in merged_note(analysis.fitted.info)),
         "" if analysis.gap else window_words(info),
     ]
+    return from_notes(notes)
+
+
+def from_notes(notes: Iterable[str]) -> str:
+    """Make a sentence of each note."""
     return " ".join(f"{note[0].upper()}{note[1:]}." for note in notes if note)
 
 
 def quick(analysis: Analysis) -> str:
     """Say if the size of the data called for the quick methods."""
     n, count = len(analysis.pattern), len(analysis.structure.density.shares) - 1
-    if n > MOST_FITTED and not analysis.gap:
+    if n > MOST_FITTED and analysis.trials:
         part = (
             f", and the models are fitted, with no likelihood, to the {len(analysis.fitted):,} in "
         )
@@ -113,8 +111,10 @@ def density(analysis: Analysis) -> list[str]:
     found = analysis.structure
     uniform, clusters = p_value(found.density), found.given_clusters
     if found.density.p_value > SIZE:
+        verb = "may be" if "undecided" in uniform else "is"
         return [
-            f"The density is even: it shows no more of a trend than uniform points do ({uniform})."
+            f"The density {verb} even: it shows no more of a trend than uniform points do "
+            f"({uniform})."
         ]
     if found.trend is None and clusters is None:
         return [
@@ -184,9 +184,12 @@ def model(analysis: Analysis) -> list[str]:
     name, check = best.candidate.name, p_value(best.check.test)
     trend = " with a trend" * (best.fit.model.trend is not None)
     if best.passes:
+        method = f" Its estimates are by {best.fit.method}." if best.fit._two_step else ""
         return [
-            f"The best model is {name}{trend}, in which {MEANINGS[name]}.",
-            f"It passes its check ({check}): patterns simulated from it look like the data.",
+            f"The best model is {name}{trend}, in which {MEANINGS[name]}.{method}",
+            f"It passes its check only narrowly ({check})."
+            if "undecided" in check
+            else f"It passes its check ({check}): patterns simulated from it look like the data.",
         ]
     fault = best.check.compared.miscount or f"the data have {departures(best.check)} ({check})"
     return [
@@ -216,105 +219,18 @@ def covariates(analysis: Analysis) -> list[str]:
             if ends.is_undecided(0)
             else verdict
         )
-        interval = wording.span(ends.low, ends.high, scale)
-        written = wording.digits(value, scale)
+        interval = printing.span(ends.low, ends.high, scale)
+        written = printing.digits(value, scale)
         said.append(f"{verdict}: its coefficient is {written} (95% interval {interval}).")
     return said
 
 
-def _counted(columns: dict[str, Any], name: str) -> tuple[int, int, int]:
-    found, values = columns["p_adjusted"] < RATE, columns[name]
-    return len(values), int((found & (values > 0)).sum()), int((found & (values < 0)).sum())
-
-
-def _named(pairs: list[tuple[Any, Any]]) -> str:
-    names = [f"{a!s:.30} and {b!s:.30}" for a, b in pairs[:_MOST_NAMED]]
-    return "; ".join(names) + f"; and {len(pairs) - len(names):,} more" * (len(names) < len(pairs))
-
-
-def _untested(columns: dict[str, Any], known: Collection[Any] = ()) -> list[str]:
-    """Count and name the pairs of types that have no test, and of which nothing else is known."""
-    pairs, total = (
-        zip(columns["a"], columns["b"], columns["p_value"], strict=True),
-        len(columns["a"]),
-    )
-    lacking = [
-        (a, b) for a, b, p in pairs if math.isnan(p) and not {(a, b), (a, a), (b, b)} & set(known)
-    ]
-    which = "the two types" if total == 1 else f"{len(lacking):,} of the {total:,} pairs of types"
-    words = f"The mixing of {which} could not be tested, for want of close pairs, and is unknown"
-    return [f"{words}: {_named(lacking)}."] * bool(lacking)
-
-
-def mixing(section: types.Section, unit: str | None) -> list[str]:
-    """Say whether some types sit together."""
-    within, apart = length(section.radius, unit), section.separated
-    two, own = [(a, b) for a, b in apart if a != b], [f"{a!s:.30}" for a, b in apart if a == b]
-    never = f"with no pair within {within} where chance would give many"
-    said = [f"Some types are completely separated, {never}: {_named(two)}."] * bool(two)
-    said += [f"Some types avoid their own kind, {never}: {', '.join(own)}."] * bool(own)
-    if section.result is None:
-        return said or [f"The types could not be fitted: {section.failure}."]
-    if not section.result.converged:
-        return said or [
-            f"The fit of the types has NOT CONVERGED: {'; '.join(section.result.problems)}."
-        ]
-    if TOO_WIDE in section.result._cautions:
-        return said or ["There are too few points to tell whether the types sort themselves."]
-    columns, p = section.result._mixing.columns("mixing"), types.overall_p_value(section)
-    written = "p < 1e-10" if p < 1e-10 else "p > 0.8" if p > 0.8 else f"p = {p:.2g}"
-    tested = np.isfinite(columns["p_value"])
-    count, above, below = _counted(columns, "mixing")
-    if tested.any() and (above or below) and p <= SIZE:
-        said.append(
-            f"Within {within}, the types are not mixed at random ({written}). Of {count:,} "
-            f"pair{'s' * (count > 1)} of types, {above or 'none'} sit together more than each does "
-            f"with itself, and {below or 'none'} less."
-        )
-    elif tested.any():
-        who = "the types" if tested.all() else "the pairs of types that could be tested"
-        p_value = f" ({written})" * (not apart)
-        said.append(f"Within {within}, {who} show no sign of sorting themselves{p_value}.")
-    return [" ".join(said + _untested(columns, apart))]
-
-
-def comparison(section: types.Section, unit: str | None) -> list[str]:
-    """Say whether two groups differ."""
-    result, within = section.result, length(section.radius, unit)
-    (first, second), (count, above, below) = result.groups, _counted(result._columns, "difference")
-    if result._mixing is not None and not above + below:
-        said = (
-            f"Within {within}, no two types are shown to mix differently in {first} and {second}."
-        )
-    elif result._mixing is not None:
-        said = (
-            f"Of {count:,} pair{'s' * (count > 1)} of types, {above or 'none'} mix more in "
-            f"{second} than in {first} and {below or 'none'} less, within {within}, at a false "
-            f"discovery rate of {RATE:.0%}."
-        )
-    else:
-        sense = (
-            "less regular than"
-            if above
-            else "more regular than"
-            if below
-            else "not shown to differ from"
-        )
-        p = result._columns["p_value"][0]
-        said = (
-            f"Within {within}, the points in {second} are {sense} those in {first} (p = {p:.2g})."
-        )
-    if result._mixing is not None:
-        said = " ".join(
-            [said] * bool(np.isfinite(result._columns["p_value"]).any())
-            + _untested(result._columns)
-        )
-    return [said, *(f"NOT CONVERGED: {problem}." for problem in result.problems)]
-
-
 def summary(analysis: Analysis) -> list[str]:
-    """Return the few sentences that head the page. A failed check comes first."""
-    unit, best = analysis.pattern.window.unit, analysis.best
+    """Return the few sentences that head the page: a study's answer, or else any failed check."""
+    best, of_types = analysis.best, type_sentences.summary(analysis)
+    of_sizes = [" ".join(analysis.sizes.sentences())] if analysis.sizes else []
+    if not analysis.has_models:
+        return of_types + [f"In the largest pattern, {analysis.image}: {one}" for one in of_sizes]
     structure = [
         " ".join(density(analysis)[: 1 + analysis.structure.confounded]),
         " ".join(spacing(analysis)[:-1]),
@@ -322,11 +238,15 @@ def summary(analysis: Analysis) -> list[str]:
     structure = analysis.gap.sentences() if analysis.gap else structure
     if len(as_patterns(analysis.data)) > 1:
         structure[0] = (
-            f"The locations are examined in the largest pattern, {analysis.image}. {structure[0]}"
+            f"The locations are examined in the largest pattern, named {analysis.image}. "
+            f"{structure[0]}"
         )
     models = [] if analysis.gap else [" ".join(model(analysis))]
     found = [*structure, *models] if best and best.passes else [*models, *structure]
-    found += filter(None, [" ".join(covariates(analysis))])
-    found += mixing(analysis.mixing, unit) if analysis.mixing else []
-    found += comparison(analysis.comparison, unit) if analysis.comparison else []
+    found += filter(None, [" ".join(covariates(analysis)), *of_sizes])
+    found = [*of_types, *found] if analysis.is_study else [*found, *of_types]
+    if analysis.enrichment and not analysis.is_study and len(analysis.pattern._coded_types[0]) == 2:
+        found.append(
+            "If one type is cases and the other their controls, give case= (--case) instead."
+        )
     return found + [line for line in [quick(analysis)] if line]

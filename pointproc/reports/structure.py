@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from mcmc.errors import SamplingError
-from pointproc.fit.contrast.estimator import minimum_contrast
-from pointproc.fit.trends.regression import Regression
+from pointproc.fit.estimators.contrast import minimum_contrast
+from pointproc.fit.objectives.regression import Regression
 from pointproc.geometry.pattern import Pattern
 from pointproc.models.cox.log_gaussian import LogGaussianCox
 from pointproc.models.cox.thomas import Thomas
@@ -135,7 +135,7 @@ class _Examiner:
             with contextlib.suppress(ValueError, SamplingError):
                 return self._against(
                     type(fit.model).__name__ + "-even",
-                    fit._process,
+                    fit._process_for(fit.pattern),
                     min(self._effort.tests, _LATER_TESTS // 2),
                 )
         return None

@@ -1,5 +1,6 @@
 """Fitting, checking and ranking the candidate models."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mcmc.errors import SamplingError
-from pointproc.fit.contrast.result import ContrastFit
 from pointproc.fit.results.fit import Fit
 from pointproc.geometry.box import Box
 from pointproc.geometry.pattern import Pattern
@@ -91,7 +91,7 @@ def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
     fixed number of points, the second is allowed for by keeping those near the edge.
     """
     points, window = fit.pattern.points, fit.pattern.window
-    if isinstance(fit, ContrastFit):
+    if fit._two_step:
         yield "check", nulls.null_for(fit.pattern, fit)
         return
     null = nulls.null_for(fit.pattern, fit.model)._replace(fit=fit)
@@ -102,7 +102,7 @@ def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
     yield "check" if fit.fixed_n else "alone", null
     if not fit.fixed_n or window.periodic:
         return
-    width, types = process.practical_range, np.zeros(len(points), np.uint8)
+    width, types = process.practical_range, np.zeros(len(points), np.int32)
     if (window.boundary_distance(points) > width).mean() >= _LEAST_INNER:
         yield "border", null._replace(process=edges.given_border(process, points, types, width))
 
@@ -128,7 +128,7 @@ def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing 
     trial.check = check or _checked(work, name, fit, statistics)
     if problems := trial.check.compared.problems:
         trial.failure = f"its simulations have not converged, as {problems[0]}"
-    elif isinstance(fit, ContrastFit):
+    elif fit.contrast is not None:
         trial.criterion, trial.value = "contrast", fit.contrast
     elif fit.method == "pseudolikelihood":
         trial.criterion, trial.value = "misfit", trial.check.compared.misfit
@@ -144,12 +144,22 @@ def _share(candidate: Candidate) -> float | None:
     return None if candidate.name == "Poisson" else _SHARE
 
 
+def _refit_by_likelihood(
+    work: Work, trial: Trial, candidate: Candidate, statistics: Statistics
+) -> None:
+    """Give a cluster or Cox process its likelihood fit, if that converges in time and passes."""
+    name = f"{candidate.name}-likelihood"
+    with contextlib.suppress(OverBudget, ValueError), work.limited(trial.fit.n, 2 * _SHARE):
+        fit = candidate.run(**work.options(name)._asdict())
+        if fit.converged and (check := _checked(work, name, fit, statistics)).passes:
+            trial.candidate, trial.fit, trial.check = candidate, fit, check
+
+
 def _add_intervals(work: Work, trial: Trial) -> None:
     fit = trial.fit
-    search = getattr(fit, "_search", None)
     try:
         with work.limited(fit.n, _share(trial.candidate), last=True):
-            names = [*fit.estimate, *(search.chosen if search else ())]
+            names = [*fit.estimate, *fit.searched]
             trial.intervals = {k: (*fit.interval(k), *fit.interval_mc_error(k)) for k in names}
     except OverBudget:
         return
@@ -181,6 +191,10 @@ def ranked(work: Work, pattern: Pattern, trend: Trend | None, spacing: Spacing) 
     if spacing.departures and all(trial.failure for trial in trials):
         try_out(models.independent(), 1)
     trials.sort(key=Trial.rank)
+    if (best := trials[0]).passes and best.criterion == "contrast":
+        work.begin(f"the likelihood of {best.candidate.name}", 2)
+        if again := models.by_likelihood(type(best.fit.model)):
+            _refit_by_likelihood(work, best, again, statistics)
     if not trials[0].failure:
         work.begin(f"intervals for {trials[0].candidate.name}", 1)
         _add_intervals(work, trials[0])

@@ -1,107 +1,105 @@
-"""The part of a report on types and on groups of images."""
+"""The analyses of a report on types, and on groups of images."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pointproc import fit
-from pointproc.fit.joint.pseudo import TOO_WIDE
-from pointproc.geometry.counting.pairs import list_pairs
+from pointproc.fit.estimators.pseudo import TOO_WIDE
 from pointproc.geometry.nearest import usual_radius
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.strauss import Strauss
-from pointproc.models.labelling import types_of
-from pointproc.models.typed import MOST_TYPES
-from pointproc.reports.spacing import SIZE
+from pointproc.models.labelling import has_types
+from pointproc.reports.asked import Asked
 from pointproc.reports.work import Work
+from pointproc.summaries.enrichment.api import enrichment as enrichment_of
+from pointproc.summaries.enrichment.counts import TypeCountError
+
+_FEW_POINTS = 150  # among fewer, six neighbours span much of the window, so the nearest one serves
 
 
 @dataclass(frozen=True)
 class Section:
-    """A fit of the types or a comparison of groups, or else why there is none."""
+    """An analysis at some radius, with its Python; or else why there is none."""
 
     radius: float
     code: str
     result: Any = None
     failure: str = ""
-    apart: dict[tuple[Any, Any], float] = field(default_factory=dict)  # see `_never_close`
-
-    @property
-    def separated(self) -> list[tuple[Any, Any]]:
-        """The pairs of types that are never close, beyond chance. A type may pair with itself."""
-        return [pair for pair, p_value in self.apart.items() if 2 * p_value <= SIZE]
-
-
-def has_types(images: Patterns) -> bool:
-    """Tell whether there are several types."""
-    return images._typed and len(images._labels()) > 1
+    others: dict[float, Any] = field(default_factory=dict)  # the results at other radii
 
 
 def _written(**keywords: Any) -> str:
-    return "".join(f", {key}={value!r}" for key, value in keywords.items() if value is not None)
+    given = {key: value for key, value in keywords.items() if value is not None and value != ()}
+    return "".join(f", {key}={value!r}" for key, value in given.items())
 
 
-def _never_close(images: Patterns, radius: float) -> dict[tuple[Any, Any], float]:
-    """Return a p-value for each pair of types with no close pair, times the number of such tests.
-
-    Under random labelling their count is a sum over clumps of points. It is taken as Poisson in
-    units of its variance over its mean, which allows for points with many neighbours.
-    """
-    labels = images._labels()
-    seen, expected, variance = np.zeros((3, len(labels), len(labels)))
-    for pattern in (one for one in images.values() if len(one) > 1):
-        codes, n = types_of(pattern, tuple(labels)).astype(np.intp), len(pattern)
-        neighbours, shares = np.zeros(n), np.bincount(codes, minlength=len(labels)) / n
-        for first, second, _ in list_pairs(pattern.points, pattern.window, radius**2):
-            np.add.at(seen, (codes[first], codes[second]), 1)
-            np.add.at(neighbours, np.concatenate([first, second]), 1)
-        mean = neighbours.sum() * np.outer(shares, shares) / (1 + np.eye(len(labels)))
-        clumping = neighbours.var() / max(neighbours.mean(), 1e-9)
-        expected += mean
-        variance += mean * (1 + np.add.outer(shares, shares) * clumping)
-    chance = np.exp(-(expected**2) / np.maximum(variance, 1e-300)) * math.comb(len(labels) + 1, 2)
-    pairs = zip(*np.nonzero(np.triu(seen + seen.T == 0)), strict=True)
-    return {(labels[a], labels[b]): float(chance[a, b]) for a, b in pairs if chance[a, b] < 1}
+def _at_other_radii(analyse: Callable[[float], Any], radius: float) -> dict[float, Any]:
+    """Repeat an analysis at half and at twice the radius, where that can be done."""
+    found = {}
+    for other in (radius / 2, 2 * radius):
+        with contextlib.suppress(ValueError):
+            found[other] = analyse(other)
+    return found
 
 
-def mixing(work: Work, data: Any, subject: Any) -> Section:
+def enrichment(work: Work, data: Any, asked: Asked, tests: int) -> Section:
+    """Tell which types gather, as one of so many `tests` that share the report's 5%."""
+    work.begin("counting the neighbours", 6)
+    how = {"subject": asked.subject, "within": asked.within}
+    images = as_patterns(data).values()
+    radius = asked.R or usual_radius(images, sum(map(len, images)) >= _FEW_POINTS)
+
+    def analyse(R: float) -> Any:
+        return enrichment_of(data, R, **how)._sharing(tests)
+
+    try:
+        found = analyse(radius)
+    except TypeCountError as error:
+        return Section(radius, "", failure=str(error))
+    code = f"pp.enrichment(data, R={radius}{_written(**how)})"
+    return Section(radius, code, found, others=_at_other_radii(analyse, radius))
+
+
+def mixing(work: Work, data: Any, asked: Asked, radius: float) -> Section:
     """Fit the types given the locations, which needs neither an even density nor a window."""
     work.begin("fitting the types", 4)
-    radius = math.nan
+    how = {"fixed_locations": True, "subject": asked.subject, "within": asked.within}
     try:
-        images, how = as_patterns(data).values(), {"fixed_locations": True, "subject": subject}
-        for first_ring in (True, False):  # a small pattern has room only for the nearest neighbour
-            radius = usual_radius(images, first_ring)
-            found = fit.pseudolikelihood(data, MultiStrauss(R=radius), **how)
-            if TOO_WIDE not in found._cautions:
-                break
-        code = f"pp.fit.pseudolikelihood(data, pp.MultiStrauss(R={radius}){_written(**how)})"
-        return Section(radius, code, found, apart=_never_close(as_patterns(data), radius))
+        found = fit.pseudolikelihood(data, MultiStrauss(R=radius), **how)
     except ValueError as error:
-        few = radius > 0 and len(as_patterns(data)._labels()) <= MOST_TYPES
-        apart = _never_close(as_patterns(data), radius) if few else {}
-        return Section(radius, "", failure=str(error), apart=apart)
+        return Section(radius, "", failure=str(error))
+    if TOO_WIDE in found._cautions:
+        return Section(radius, "", failure="there are too few points for that radius")
+    code = f"pp.fit.pseudolikelihood(data, pp.MultiStrauss(R={radius}){_written(**how)})"
+    return Section(radius, code, found)
 
 
 def overall_p_value(section: Section) -> float:
-    """Return Simes's p-value for any mixing, doubled for the report's test of the locations."""
-    found, result = list(section.apart.values()), section.result
-    if result is not None and result.converged and TOO_WIDE not in result._cautions:
-        found += [p for p in result._mixing.columns("mixing")["p_adjusted"] if not math.isnan(p)]
-    return min(2 * float(min(found)), 1.0) if found else math.nan
+    """Return Simes's p-value for any enrichment, allowing for the report's other tests."""
+    if section.result is None:
+        return math.nan
+    return float(np.fmin.reduce(section.result._p_values))
 
 
-def comparison(work: Work, images: Patterns, group: Any, subject: Any) -> Section:
-    """Compare two groups. The user asked for this, so what stops it is an error."""
-    work.begin("comparing the groups", 5)
-    typed = has_types(images)
-    radius, family = usual_radius(images.values(), typed), MultiStrauss if typed else Strauss
-    model = f"pp.{family.__name__}(R={radius})"
-    code = f"pp.fit.compare_groups(data, {model}{_written(group=group, subject=subject)})"
-    how = work.options("groups")._asdict()
-    return Section(
-        radius, code, fit.compare_groups(images, family(R=radius), group, subject, **how)
-    )
+def comparison(work: Work, images: Patterns, asked: Asked) -> Section:
+    """Compare the groups. The user asked for this, so what stops it is an error."""
+    work.begin("comparing the groups", 7)
+    typed = has_types(images) and asked.measure in (None, "enrichment", "mixing")
+    radius = usual_radius(images.values(), typed) if asked.R is None else asked.R
+    family, how = MultiStrauss if typed else Strauss, asked.for_comparison()
+    how.update({"rng": work.seed} if asked.measure == "L" else {})
+
+    def analyse(R: float) -> Any:
+        options = work.options("groups" if radius == R else f"groups-{R:g}")._asdict()
+        return fit.compare_groups(images, family(R=R), **how, **options)
+
+    found = analyse(radius)
+    code = f"pp.fit.compare_groups(data, pp.{family.__name__}(R={radius}){_written(**how)})"
+    others = {} if found.measure in ("L", "density") else _at_other_radii(analyse, radius)
+    return Section(radius, code, found, others=others)

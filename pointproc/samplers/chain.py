@@ -160,7 +160,7 @@ class PointChain(PatternChain):
         }
 
     def _reload(self, saved: Arrays, carry: bool) -> None:
-        self._build(np.array(saved["points"]), np.array(saved["types"]))
+        self._build(np.array(saved["points"]), np.array(saved["types"], np.int32))
         self._x.totals[:], self._rng = saved["totals"], saved["rng"].copy()
         own = {name: getattr(self._move, name) for name in _CARRIED if hasattr(self._move, name)}
         if carry and all(name in saved and saved[name].shape == own[name].shape for name in own):

@@ -32,7 +32,7 @@ from pointproc.models.process import Process
 from pointproc.samplers.state import Snapshots, configuration, place, snapshots, type_at
 
 _MOST_TERMS = 10
-_MOST_SQUARED = {1: 3, 2: 5}  # unknown terms, by the revision of a fit's steps
+_MOST_SQUARED = 5  # unknown terms
 _FEWEST_STRIPS, _MOST_STRIPS = 4, 64
 _NODES_PER_POINT = 4.5
 _LEAST_FILLED = 0.1  # of the box in which the lattice lies
@@ -97,10 +97,8 @@ def _attracts_steeply(process: Process) -> bool:
     return any(factor > _STEEPEST for _, factor in itertools.chain(*steps))
 
 
-def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Plan | None:
+def plan_for(process: Process, unknown: NDArray[np.int64]) -> Plan | None:
     """Plan the controls for estimating some terms of a process, or return None if it has none."""
-    if revision < (1 if len(process.target.weights) == len(process.terms) else 2):
-        return None  # the fit began when such a process had none
     (low, sides), fixed = process.extent, process.counts is not None
     terms = [j for j, term in enumerate(process.terms) if term.natural != FORBIDDEN]
     terms = terms[fixed * process.type_count :]
@@ -110,9 +108,9 @@ def plan_for(process: Process, unknown: NDArray[np.int64], revision: int) -> Pla
         return None
     if filled < _LEAST_FILLED or (fixed and (strips < _FEWEST_STRIPS or process.retype)):
         return None
-    if revision > 1 and _attracts_steeply(process):
+    if process.marks is not None or _attracts_steeply(process):
         return None
-    squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED[min(revision, 2)])
+    squared = unknown.tolist() * (len(unknown) <= _MOST_SQUARED)
     products = np.array([*itertools.combinations_with_replacement(squared, 2)], np.int64)
     each = process.expected / process.type_count
     nodes, steps = _lattice(_NODES_PER_POINT * each / filled, len(sides))
@@ -252,7 +250,7 @@ class Controls:
     def __init__(self, process: Process, room: int) -> None:
         self.kept = snapshots(max(_KEPT_AT_ONCE // room, 1), room, process.window.dimension)
         pool = (room + (len(process.held[0]) if process.held else 0)) // 4 + 1
-        none = self.kept.points[:0], np.empty(0, np.uint8)
+        none = self.kept.points[:0], np.empty(0, np.int32)
         self._x = configuration(process, process.target, *none, room, pool)
         self._work = np.zeros(_BLOCK * (_AXES + process.window.dimension + len(process.terms)))
         self._terms = len(process.terms)
@@ -273,12 +271,10 @@ class Controls:
         single = sums[:, _SINGLE]
         if plan.strips == 1:
             single = single - sums[:, _PRODUCTS + p :: 2].sum(axis=1)
-        totals, products, (a, b), c = (
-            rows[:, :p],
-            sums[:, _PRODUCTS:][:, :p],
-            plan.products.T,
-            plan.cubes,
-        )
+        totals = rows[:, :p]
+        products = sums[:, _PRODUCTS:][:, :p]
+        (a, b) = plan.products.T
+        c = plan.cubes
         both = single[:, :, None] * totals[:, None] - products
         cubes = (both - products).diagonal(0, 1, 2) * totals + sums[:, _CUBED]
         rows[:, -1] = rows[:, p]

@@ -171,7 +171,8 @@ class ExactSampler:
                 raise SamplingError(
                     f"exact simulation of {self.process.model} did not finish within its budget of "
                     f"{self.budget:,} proposed points: the model is too crowded for it. Use "
-                    f'method="birth-death" or "auto", which run a chain until it passes its checks'
+                    f'method="birth-death" (--method birth-death) or "auto", which run a chain '
+                    f"until it passes its checks"
                 )
             layer = depth
             while layer:

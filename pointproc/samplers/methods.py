@@ -5,6 +5,7 @@ import math
 from mcmc import checks
 from pointproc.models import crowding
 from pointproc.models.process import Process
+from pointproc.printing import option
 from pointproc.samplers import exact
 from pointproc.samplers.moves.event_chain import SEARCH
 
@@ -19,15 +20,15 @@ def is_uniform(process: Process) -> bool:
     plain = not (
         (process.interacts and process.expected > 1) or process.given.trend or process.zone
     )
-    return plain and process.counts is not None and process.type_count == 1
+    return plain and process.counts is not None and process.code_count == 1
 
 
 def _objection(process: Process, method: str) -> str | None:
     fixed = process.counts is not None
     if method in ("gibbs", "gibbs-sweep", "event-chain") and not fixed:
-        return 'it keeps the number of points fixed: give n, or use "birth-death"'
+        return 'it keeps the number of points fixed: give n (-n), or use "birth-death"'
     if method == "birth-death" and fixed:
-        return 'it changes the number of points: leave out n, or use "gibbs" or "metropolis"'
+        return 'it changes the number of points: leave out n (-n), or use "gibbs" or "metropolis"'
     if method in ("gibbs", "gibbs-sweep") and process.log_bound == math.inf:
         return (
             'its rejection step needs a bound on the attraction, such as c <= 1: use "metropolis"'
@@ -46,7 +47,9 @@ def _objection(process: Process, method: str) -> str | None:
         if process.zone:
             return 'it cannot hold points fixed: use "auto"'
         if fixed:
-            return 'it needs a random number of points: leave out n and give beta, or use "auto"'
+            return (
+                'it needs a random number of points: leave out n (-n) and give beta, or use "auto"'
+            )
         if process.attracts or not process.given.pairwise:
             return 'it needs pairs that only repel, as with c <= 1: use "birth-death" or "auto"'
     return None
@@ -82,5 +85,7 @@ def choose(process: Process, method: str, *, may_be_exact: bool = False) -> str:
         quick = may_be_exact and exact_depth(process) <= _QUICK_DEPTH
         return "exact" if quick else _chain_for(process)
     if objection := _objection(process, method):
-        raise ValueError(f'method="{method}" cannot simulate {process.model} here, as {objection}')
+        raise ValueError(
+            f"{option('method', method)} cannot simulate {process.model} here, as {objection}"
+        )
     return method

@@ -14,6 +14,7 @@ from pointproc.geometry.window import Floats
 from pointproc.models import series
 from pointproc.models.interaction import Types
 from pointproc.models.process import Process
+from pointproc.printing import for_reader
 from pointproc.samplers import chain_setup, collapse, methods
 from pointproc.samplers.chain import PatternChain
 from pointproc.samplers.exact import ExactSampler
@@ -35,7 +36,7 @@ class _Uniform:
 
     def __call__(self, stream: Stream) -> Arrays:
         points = self._window._uniform(self._n, stream.state())
-        return {"points": points, "types": np.zeros(self._n, np.uint8)}
+        return {"points": points, "types": np.zeros(self._n, np.int32)}
 
 
 class _Exact:
@@ -84,7 +85,9 @@ class Pilot:
         clump = collapse.clump_problem(runner, process, method, burn_in.draws, stream.child(1))
         self.problem = clump or burn_in.problem or series.forbidden_problem(process, burn_in.draws)
         self.remedy = (
-            collapse.REMEDY if clump else "Raise budget, or look at the traces of sample()"
+            collapse.REMEDY
+            if clump
+            else for_reader("Raise budget, or look at the traces of sample()", "Raise --budget")
         )
         self.updates = burn_in.updates
         self._extra = math.ceil(min(_EXTRA_TIMES * burn_in.time, burn_in.updates)) + 1
@@ -99,7 +102,7 @@ class Pilot:
     def several(self, runner: Runner, count: int) -> list[tuple[Floats, Types]]:
         """Return the points and types of nearly independent patterns, with no further burn-in."""
         drawn = runner.advance([self._chain], count, self._extra, "sampling", keep=True)
-        return [(rows[:, :-1].copy(), rows[:, -1].astype(np.uint8)) for rows in drawn.snapshots[0]]
+        return [(rows[:, :-1].copy(), rows[:, -1].astype(np.int32)) for rows in drawn.snapshots[0]]
 
     def info(self) -> dict[str, Any]:
         """Return what a pattern records about the pilot."""

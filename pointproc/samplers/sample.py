@@ -182,7 +182,7 @@ def sample(
         info = {"method": method, "converged": run.converged, "seed": stream.seed}
         run._patterns = [
             [
-                process.pattern(kept[:, :-1].copy(), kept[:, -1].astype(np.uint8), info)
+                process.pattern(kept[:, :-1].copy(), kept[:, -1].astype(np.int32), info)
                 for kept in chain
             ]
             for chain in sampled.drawn.snapshots

@@ -47,7 +47,7 @@ class Snapshots(NamedTuple):
 
 def snapshots(draws: int, room: int, dimension: int) -> Snapshots:
     """Return memory for so many patterns."""
-    points, types = np.empty((draws * room, dimension)), np.zeros(draws * room, np.uint8)
+    points, types = np.empty((draws * room, dimension)), np.zeros(draws * room, np.int32)
     return Snapshots(points, types, np.empty(draws, np.int64), np.empty((draws, dimension)), room)
 
 
@@ -236,7 +236,7 @@ def _export(grid: Grid, slots: NDArray[np.int32], points: Floats, types: Types) 
 
 def points_in(grid: Grid, slots: NDArray[np.int32]) -> tuple[Floats, Types]:
     """Return copies of the points in some slots, and their types."""
-    points, types = np.empty((len(slots), len(grid.scale))), np.empty(len(slots), np.uint8)
+    points, types = np.empty((len(slots), len(grid.scale))), np.empty(len(slots), np.int32)
     _export(grid, slots, points, types)
     return points, types
 

@@ -6,20 +6,21 @@ simulation's curve to where it would be with the data's statistics.
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Floats
-from pointproc.models.labelling import types_of
+from pointproc.models.labelling import codes_of
 from pointproc.models.process import Process
 from pointproc.samplers.state import configuration
 from pointproc.summaries.ranks import midranks
 
-#: What a fit matches, as a function of a pattern.
-Matched = Callable[[Pattern], Floats]
+#: What a fit matches, as a function of a pattern or of several.
+Matched = Callable[[Any], Floats]
 
 MOST_STATISTICS = 40
 
@@ -29,18 +30,20 @@ _TIED = 0.5  # of the simulations; a curve is left alone where so many have one 
 
 
 class Totals:
-    """The sufficient statistics of the parameters that were estimated."""
+    """Some terms' sufficient statistics, added up over patterns that each have their process."""
 
-    def __init__(self, process: Process, estimated: Any) -> None:
-        self._process = process.portable()
-        self.terms = [j for j, term in enumerate(process.terms) if term.parameter in estimated]
+    def __init__(self, processes: Sequence[Process], terms: Any) -> None:
+        self._processes, self._terms = [process.portable() for process in processes], terms
 
-    def __call__(self, pattern: Pattern) -> Floats:
-        process = self._process
-        interaction = process.interaction_for("exclude")
-        target = process.target_with(process.window._region(), process.trend, interaction)
-        points, types = pattern.window._to_local(pattern.points), types_of(pattern, process.labels)
-        return configuration(process, target, points, types).totals[self.terms]
+    def __call__(self, data: Pattern | Patterns) -> Floats:
+        total = np.zeros(len(self._terms))
+        patterns = data.values() if isinstance(data, Patterns) else [data]
+        for process, pattern in zip(self._processes, patterns, strict=True):
+            interaction = process.interaction_for("exclude")
+            target = process.target_with(process.window._region(), process.trend, interaction)
+            start = pattern.window._to_local(pattern.points), codes_of(pattern, process.given)
+            total += configuration(process, target, *start).totals[self._terms]
+        return total
 
 
 def least_simulations(statistics: int) -> int:

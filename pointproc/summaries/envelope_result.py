@@ -1,5 +1,6 @@
 """The result of a global envelope test."""
 
+import math
 import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -66,8 +67,11 @@ class Envelope:
         margin = 1e-9 * np.abs(self.observed)
         return (self.observed < self.lower - margin) | (self.observed > self.upper + margin)
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw the band, mark where the data leave it, and return the figure."""
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
+        """Draw the band, mark where the data leave it, and return the figure.
+
+        matplotlib's keywords are for the data's line, and ``band`` is the colour of the band.
+        """
         from pointproc.plots.summaries import plot_envelope
 
         remark = ", conservative" * self.conservative + ", NOT CONVERGED" * (not self.converged)
@@ -75,8 +79,15 @@ class Envelope:
         title = f"{against}\np = {self.p_value:.3g} ± {self.mc_error:.1g}{remark}"
         curves = self.lower, self.upper, self.mean, self.observed
         return plot_envelope(
-            ax, self.statistic, self.unit, self.r, curves, self.outside, self.level, title
+            ax, self.statistic, self.unit, self.r, curves, self.outside, self.level, title, style
         )
+
+    def _excursion(self) -> tuple[str, float, float]:
+        """Return on which side the data leave the band, and the least and greatest such r."""
+        above, at = (self.observed > self.upper)[self.outside], self.r[self.outside]
+        if not (self.rejected and at.size):
+            return "", math.nan, math.nan
+        return "above" if above.all() else "both" if above.any() else "below", at.min(), at.max()
 
     def _departures(self) -> str:
         parts = []
@@ -90,10 +101,14 @@ class Envelope:
                 parts.append(
                     f"{word} the band at {where} {span}{f' {self.unit}' if self.unit else ''}"
                 )
+        if len(self.r) == 1:
+            parts = [part.partition(" at r")[0] for part in parts]
         return f": {self.statistic} is {' and '.join(parts)}" if parts and self.rejected else ""
 
     def __repr__(self) -> str:
-        verdict = "The pattern is not consistent" if self.rejected else "The pattern is consistent"
+        count = self.settings.get("patterns", 1)
+        who = f"The {count:,} patterns together are" if count > 1 else "The pattern is"
+        verdict = f"{who} not consistent" if self.rejected else f"{who} consistent"
         kind = "balanced two-stage global" if self.settings["adjusted"] else "global"
         sentences = [
             f"{verdict} with {self.hypothesis} at the {100 * (1 - self.level):.3g}% level "

@@ -15,15 +15,19 @@ from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
+from pointproc.geometry.box import Box
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.inputs.duplicates import merged_note
 from pointproc.geometry.pattern import Pattern, check_observed, check_pattern
-from pointproc.geometry.patterns import as_patterns
+from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
 from pointproc.geometry.window import Floats
+from pointproc.samplers.cox.process import CoxProcess
 from pointproc.summaries import nulls, ranks
 from pointproc.summaries.conditioning import Matched, conditioned, least_simulations
+from pointproc.summaries.curves import OF_MARKS, Curve, named
 from pointproc.summaries.envelope_result import Envelope
-from pointproc.summaries.nulls import Curve, Null, Replica
+from pointproc.summaries.marks import only_mark
+from pointproc.summaries.nulls import Null, Replica
 from pointproc.summaries.pair_envelopes import Envelopes
 from pointproc.summaries.summary import ALL, Summaries
 from pointproc.summaries.uneven import weights
@@ -33,7 +37,7 @@ _FEW_HALVES = 6  # for the Monte Carlo error of each of many tests
 
 def _test(
     runner: Runner,
-    pattern: Pattern,
+    pattern: Any,
     null: Null,
     curve: Curve,
     first: Floats,
@@ -45,7 +49,7 @@ def _test(
 
     The simulations are conditioned on any `matched` statistics.
     """
-    replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
+    replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0), True)
     task = functools.partial(nulls.simulated_curve, replica, curve, matched)
     about = null.process.describe() if null.process else {}
     streams = [stream.child(1, i) for i in range(count)]
@@ -60,7 +64,9 @@ def _test(
             found += runner.map(task, [stream.child(1, i) for i in more], "more", "patterns", about)
         curves = np.array([first, *(result["curve"] for result in found)])
         statistics = np.array([own, *(one["matched"] for one in found)])
-        curves = conditioned(curves, statistics)[: count + 1]
+        curves = conditioned(curves, statistics)
+        # Estimates are followed less well than totals, so a few simulations would reject too often.
+        curves = curves if isinstance(null.process, CoxProcess) else curves[: count + 1]
     if not np.isfinite(curves).all(axis=0).any():
         raise ValueError(
             "at none of these distances is the statistic always defined: use smaller r"
@@ -116,24 +122,59 @@ def _adjusted(
     return adjust, problems
 
 
-def _is_fit_of(fit: Any, pattern: Pattern) -> bool:
-    """Tell whether a pattern had a say in a fit."""
+def _observed(data: Any, any_window: bool) -> Any:
+    """Return the pattern, or the patterns that have points, as the test is to see them."""
+    if not is_collection(data):
+        return check_pattern(data)._accepted() if any_window else check_observed(data)._distinct
+    patterns, found = as_patterns(data), {}
+    for name in (name for name, one in patterns.items() if len(one)):
+        with patterns._naming(name):
+            found[name] = _observed(patterns[name], any_window)
+    return Patterns(found) if len(found) != 1 else found.popitem()[1]
+
+
+def _as_tested(data: Any, marks: set[Any] | None, on_torus: bool) -> Any:
+    """Return the data with only some of their marks, or None for all; and perhaps on a torus."""
+    if isinstance(data, Patterns):
+        return Patterns({name: _as_tested(one, marks, on_torus) for name, one in data.items()})
+    if on_torus and not isinstance(data.window, Box):
+        raise ValueError(
+            "the toroidal shift needs a box: take one within the window, as subset(window=Box(...))"
+        )
+    window = data.window._joined() if on_torus else data.window
+    if data._marks is None and window is data.window:
+        return data
+    kept = data._marks
+    if kept is not None and marks is not None:
+        kept = kept[own] if (own := [name for name in kept if name in marks]) else None
+        kept = data._marks if marks - {None, *own} else kept  # an error is to list them all
+    found = Pattern._trusted(data.points, window, data.types, data.info, kept, data._origin)
+    found.__dict__.update(_recording=data._recording)
+    return found
+
+
+def _is_fit_of(fit: Any, data: Pattern | Patterns) -> bool:
+    """Tell whether any of the data had a say in a fit."""
     if not hasattr(fit, "pattern"):
         return False
-    own = (one._distinct.points for one in as_patterns(fit.pattern).values())
-    return any(np.array_equal(points, pattern._distinct.points) for points in own)
+    own, tested = (
+        {digest(one._distinct.points) for one in as_patterns(some).values()}
+        for some in (fit.pattern, data)
+    )
+    return bool(own & tested)
 
 
 def envelope(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     model: Any = None,
-    statistic: str = "L",
+    statistic: Any = None,
     simulations: int = 999,
     rng: Seed = None,
     *,
     r: ArrayLike | None = None,
     correction: str | None = None,
     types: Any = None,
+    mark: str | None = None,
     intensity: Any = None,
     level: float = 0.95,
     adjusted: bool | str | None = None,
@@ -149,15 +190,21 @@ def envelope(
 
     Parameters
     ----------
-    pattern : Pattern
-    model : Model, Fit, "random-labelling" or None
-        None is uniform, independent points. The number of points is fixed unless the model has
+    pattern : Pattern or Patterns
+        Several are simulated one by one, and their pooled curve is tested. The hypothesis is that
+        it holds in all. They take no `intensity`.
+    model : Model, Fit, "random-labelling", "toroidal-shift" or None
+        None is uniform, independent points; for a statistic of marks, it is random labelling, which
+        shuffles the types and marks. The toroidal shift tests whether the types in a box are
+        independent, each with its own pattern. The number of points is fixed unless the model has
         a beta. Simulations are rounded as the data are. Except in random labelling, duplicates
         that rounding does not explain count once.
-    statistic : {"L", "K", "g", "G", "F", "J"}
+    statistic : {"L", "K", "g", "G", "F", "J", "mark_correlation", "mark_variogram"} or function
+        By default L, or the mark correlation if a `mark` is named. Your own function takes a
+        pattern, and returns a number, a summary, or an array with a value for each of any `r`.
     simulations : int
     rng : int, SeedSequence or Generator, optional
-    r, correction, types : optional
+    r, correction, types, mark : optional
         Passed to the summary function. Distances at which some curve is undefined take no part.
         With types="all", the same simulations test every pair of types, and each type with
         itself. That is the default for random labelling.
@@ -192,25 +239,32 @@ def envelope(
             f"a test at level {level} needs at least {math.ceil(1 / size - 1 - 1e-9)} simulations"
         )
     fitted = getattr(getattr(model, "best", model), "settings", {})
-    if isinstance(model, str) or fitted.get("fixed_locations"):  # these hold in any window
-        pattern = check_pattern(pattern)._accepted()
-    else:
-        pattern = check_observed(pattern)._distinct
+    statistic = named(statistic or ("mark_correlation" if mark else "L"))
+    of_marks = statistic in OF_MARKS
+    model = nulls.RANDOM_LABELLING if model is None and of_marks else model
+    shifts = isinstance(model, str) and nulls.hypothesis_named(model) == nulls.TOROIDAL_SHIFT
+    keeps_points = (isinstance(model, str) and not shifts) or bool(fitted.get("fixed_locations"))
+    data = _observed(pattern, keeps_points)
+    mark = only_mark(data, mark) if of_marks else mark
+    needed_marks = {mark, getattr(getattr(model, "model", model), "mark_name", None)}
+    data = _as_tested(data, None if callable(statistic) else needed_marks, shifts)
+    members, several = list(as_patterns(data).values()), isinstance(data, Patterns)
+    if several and intensity is not None:
+        raise ValueError("an intensity belongs to one pattern's window: pick one, or leave it out")
     trend_of = getattr(intensity, "best", intensity)
     of_fit = intensity is not None and weights.resolved(intensity) is not intensity
     refitted = of_fit and intensity is model
-    intensity = weights.for_simulations(pattern, intensity)
+    intensity = weights.for_simulations(data, intensity)
     if not (intensity is None or weights.is_map(intensity)):
         raise ValueError(
             "an envelope needs the intensity everywhere, and not only at the points: give a "
             "Raster, a function or a fit"
         )
-    null = nulls.null_for(pattern, model, intensity)
+    null = nulls.null_for(data, model, intensity)
     used = null.fit or (trend_of if of_fit else None)
-    used = used if used is not None and _is_fit_of(used, pattern) else None
-    matched = (
-        nulls.matched_by(used, pattern, null.fit is None) if used and adjusted is None else None
-    )
+    used = used if used is not None and _is_fit_of(used, data) else None
+    conditional = used and adjusted is None
+    matched = nulls.matched_by(used, data, null.fit is None) if conditional else None
     if isinstance(adjusted, str):
         checks.one_of("adjusted", adjusted, ["balanced"])
     adjusted = isinstance(adjusted, str) or (
@@ -220,13 +274,10 @@ def envelope(
         raise ValueError(
             "only the test of a fit needs adjusting: pass the result of mle() as model"
         )
-    if adjusted and not hasattr(null.fit, "_refit"):
-        raise ValueError(
-            "a fit of several patterns, or with fixed locations, cannot be adjusted for"
-        )
-    if types is None and (null.process is None or null.process.locations is not None):
-        types = ALL
-    curve = Curve(pattern, statistic, r, correction, types, intensity)
+    if types is None and (keeps_points or shifts) and not (of_marks or callable(statistic)):
+        labels = as_patterns(data)._labels()
+        types = tuple(labels) if shifts and len(labels) == 2 else ALL
+    curve = Curve(data, statistic, r, correction, types, intensity, mark)
     curve.follows_fit = refitted
     observed, values = curve.observed, curve.values(curve.observed)
     if adjusted and isinstance(observed, Summaries):
@@ -242,16 +293,24 @@ def envelope(
             "simulations": count,
             "intensity": None if intensity is None else digest(values.astype("<f4")),
         }
+        if shifts or of_marks or callable(statistic):
+            own.update(hypothesis=null.words, curve=digest(values.astype("<f4")))
         where = null.process.identity() if null.process else {}
-        data = pattern_identity(pattern)
-        return {**own, **where, "data": data, "adjusted": adjusted}
+        points = "; ".join(map(pattern_identity, members))
+        return {**own, **where, "data": points, "adjusted": adjusted}
 
-    with Runner(rng, RunOptions(workers, progress, checkpoint, executor), identity) as runner:
+    options = RunOptions(workers, progress, checkpoint, executor)
+    with Runner(
+        rng, options, identity, derived=nulls.FROM_A_FIT if null.fit or of_fit else ()
+    ) as runner:
         stream = runner.stream
         curves, shares, replica, problems = _test(
-            runner, pattern, null, curve, values, count, stream.child(0), matched
+            runner, data, null, curve, values, count, stream.child(0), matched
         )
-        others = shares[0] + ranks.likely_shifts(curves, stream.child(2).generator())
+        count, others = (
+            len(curves) - 1,
+            shares[0] + ranks.likely_shifts(curves, stream.child(2).generator()),
+        )
         if adjusted:
             adjust, more = _adjusted(runner, null, replica, curve, count, size)
             shares, others, problems = adjust(shares), adjust(others), problems + more
@@ -263,8 +322,10 @@ def envelope(
         "simulations": count,
         "adjusted": adjusted,
         "adjustment": "balanced" if adjusted else "regression" if matched else None,
-        "rounding": (null.process is not None and pattern._recording.step) or None,
-        "notes": merged_note(pattern.info),
+        "rounding": (null.process is not None and max(one._recording.step for one in members))
+        or None,
+        "notes": merged_note({"merged": sum(one.info.get("merged", 0) for one in members)}),
+        **({"patterns": len(members)} if several else {}),
         "correction": observed.correction,
         **provenance(stream),
     }

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from mcmc import checks
 from pointproc.geometry.nearest import nearest_distances
-from pointproc.geometry.pattern import Pattern, check_pattern
+from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Floats, Window, ball_volume
-from pointproc.summaries.summary import Roles, radii_for, slack
+from pointproc.summaries.pooling import Pool
+from pointproc.summaries.summary import Roles, default_reach, slack
 
 CORRECTIONS = ("kaplan-meier", "border", "none")
 
@@ -44,15 +46,16 @@ def _distribution(
     return 1 - np.append(1.0, survival)[np.searchsorted(times[order], upto, "right")]
 
 
-def _summary(
-    name: str, pattern: Pattern, roles: Roles, r: Floats, values: Floats, correction: str
-) -> Any:
-    window = pattern.window
-    counts = np.bincount(roles.counted + 1, minlength=2)[1:, None]
-    mean = counts / window.volume * ball_volume(1, window.dimension) * r**window.dimension
-    poisson = np.ones(1) if name == "J" else -np.expm1(-mean)
-    return roles.summary(
-        pattern, name, r, values, poisson, "periodic" if window.periodic else correction
+def _summary(name: str, pool: Pool, r: Floats, values: Floats, correction: str) -> Any:
+    def poisson(_: Any, pattern: Pattern, roles: Roles) -> tuple[Floats, Any]:
+        window, (centres, counted, _) = pattern.window, roles.counts()
+        mean = counted[:, None] / window.volume * ball_volume(1, window.dimension)
+        weights = centres[:, None, None] if name == "G" else window.volume
+        return -np.expm1(-mean * r**window.dimension), weights
+
+    expected = np.ones(1) if name == "J" else pool.mean(poisson)
+    return pool.summary(
+        name, r, values, expected, "periodic" if pool.window.periodic else correction
     )
 
 
@@ -62,20 +65,17 @@ def _targets(pattern: Pattern, roles: Roles) -> list[Pattern]:
     return [pattern._part(roles.counted == kind, pattern.window) for kind in kinds]
 
 
-def _radii(pattern: Pattern, roles: Roles, r: ArrayLike | None, neighbours: float) -> Floats:
-    """Return distances that suit the points that are counted, or a type of the mean size."""
+def _reach(neighbours: float, pattern: Pattern, roles: Roles) -> float:
+    """Return a distance that suits the points that are counted, or a type of the mean size."""
     sparser = len(pattern) * (len(roles.labels) or 1) / max(int((roles.counted >= 0).sum()), 1)
-    return radii_for(pattern, r, neighbours * sparser)
+    return default_reach(pattern, neighbours * sparser)
 
 
-def _g(pattern: Pattern, roles: Roles, r: Floats, correction: str) -> Floats:
-    if max(roles.centres.max(initial=-1), 0) == 0 and (np.maximum(*roles[:2]) >= 0).sum() < 2:
-        raise ValueError("G needs at least two points")
+def _g_of(r: Floats, correction: str, _: Any, pattern: Pattern, roles: Roles) -> tuple[Floats, Any]:
+    """Return one pattern's G, and its weights: the numbers of centres."""
     window, targets = pattern.window, _targets(pattern, roles)
-    clearance, found = (
-        window.boundary_distance(pattern.points),
-        np.full((len(targets), len(targets), len(r)), np.nan),
-    )
+    clearance = window.boundary_distance(pattern.points)
+    found = np.full((len(targets), len(targets), len(r)), np.nan)
     for b, target in enumerate(targets):
         distance, own = np.empty(len(pattern)), roles.counted == b
         others = (roles.centres >= 0) & ~own
@@ -83,13 +83,20 @@ def _g(pattern: Pattern, roles: Roles, r: Floats, correction: str) -> Floats:
         if others.any():
             distance[others] = nearest_distances(target, window._to_local(pattern.points[others]))
         for a in range(len(targets)):
-            if np.isfinite(distance[rows := roles.centres == a]).all():
+            if (rows := roles.centres == a).any() and np.isfinite(distance[rows]).all():
                 found[a, b] = _distribution(pattern, distance[rows], clearance[rows], r, correction)
-    return found
+    return found, roles.counts()[0][:, None, None]
+
+
+def _g(pool: Pool, r: Floats, correction: str) -> Floats:
+    centres, counted, both = pool.counts().sum(axis=1)
+    if centres + counted - both < 2:
+        raise ValueError("G needs at least two points")
+    return pool.mean(functools.partial(_g_of, r, correction))
 
 
 def g_function(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str = "kaplan-meier",
     types: Any = None,
@@ -98,7 +105,8 @@ def g_function(
 
     Parameters
     ----------
-    pattern : Pattern
+    pattern : Pattern or Patterns
+        Several are pooled: each one's G is weighted by its number of points.
     r : sequence of float, optional
     correction : {"kaplan-meier", "border", "none"}
         Kaplan-Meier treats the boundary as censoring (Baddeley and Gill 1997). "border" uses
@@ -116,9 +124,9 @@ def g_function(
     >>> pp.g_function(pp.datasets.swedish_pines(), r=[0.2, 2.0]).values
     array([0., 1.])
     """
-    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
-    radii = _radii(pattern, roles, r, _NEIGHBOURS)
-    return _summary("G", pattern, roles, radii, _g(pattern, roles, radii, correction), correction)
+    pool, correction = Pool(pattern, types), _checked(correction)
+    radii = pool.radii(r, functools.partial(_reach, _NEIGHBOURS))
+    return _summary("G", pool, radii, _g(pool, radii, correction), correction)
 
 
 @functools.lru_cache(maxsize=2)  # an envelope asks again for every simulation
@@ -127,17 +135,23 @@ def _probes(window: Window, count: int) -> tuple[Floats, Floats]:
     return locations, window.boundary_distance(locations + window.low)
 
 
-def _f(pattern: Pattern, roles: Roles, r: Floats, correction: str) -> Floats:
-    if not len(pattern):
-        raise ValueError("F needs at least one point")
+def _f_of(r: Floats, correction: str, _: Any, pattern: Pattern, roles: Roles) -> tuple[Floats, Any]:
+    """Return one pattern's F, and its weight: the size of its window."""
     count = 1 << min(max((4 * len(pattern) // (len(roles.labels) or 1)).bit_length(), 14), 22)
     locations, clearance = _probes(pattern.window, count)
     distances = (nearest_distances(target, locations) for target in _targets(pattern, roles))
-    return np.array([_distribution(pattern, one, clearance, r, correction) for one in distances])
+    found = [_distribution(pattern, one, clearance, r, correction) for one in distances]
+    return np.tile(found, (len(found), 1, 1)), pattern.window.volume
+
+
+def _f(pool: Pool, r: Floats, correction: str) -> Floats:
+    if not pool.size:
+        raise ValueError("F needs at least one point")
+    return pool.mean(functools.partial(_f_of, r, correction))
 
 
 def f_function(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str = "kaplan-meier",
     types: Any = None,
@@ -145,7 +159,8 @@ def f_function(
     """Estimate F, the distribution of the distance from any location to the nearest point.
 
     It is measured from at least 16,384 evenly spread locations. The arguments are those of
-    `g_function`; of a pair of types, only the second matters.
+    `g_function`; of a pair of types, only the second matters. Several patterns are weighted by
+    the sizes of their windows.
 
     Examples
     --------
@@ -153,14 +168,13 @@ def f_function(
     >>> pp.f_function(pp.datasets.swedish_pines(), r=[0.5]).values.round(1)
     array([0.5])
     """
-    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
-    radii = _radii(pattern, roles, r, _NEIGHBOURS)
-    values = np.tile(_f(pattern, roles, radii, correction), (len(roles.labels) or 1, 1, 1))
-    return _summary("F", pattern, roles, radii, values, correction)
+    pool, correction = Pool(pattern, types), _checked(correction)
+    radii = pool.radii(r, functools.partial(_reach, _NEIGHBOURS))
+    return _summary("F", pool, radii, _f(pool, radii, correction), correction)
 
 
 def j_function(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str = "kaplan-meier",
     types: Any = None,
@@ -176,8 +190,8 @@ def j_function(
     >>> bool(pp.j_function(pp.datasets.swedish_pines(), r=[0.5]).values[0] > 1)
     True
     """
-    roles, correction = Roles.of(check_pattern(pattern), types), _checked(correction)
-    radii = _radii(pattern, roles, r, J_NEIGHBOURS)
-    g, f = (1 - one(pattern, roles, radii, correction) for one in (_g, _f))
+    pool, correction = Pool(pattern, types), _checked(correction)
+    radii = pool.radii(r, functools.partial(_reach, J_NEIGHBOURS))
+    g, f = (1 - one(pool, radii, correction) for one in (_g, _f))
     values = np.divide(g, f, out=np.full(g.shape, np.nan), where=f > 1e-12)
-    return _summary("J", pattern, roles, radii, values, correction)
+    return _summary("J", pool, radii, values, correction)

@@ -1,8 +1,7 @@
-"""The hypotheses that an envelope can test, and the curves that it compares."""
+"""The hypotheses that an envelope can test, and patterns under each."""
 
-import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +12,7 @@ from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats
-from pointproc.models import edges
+from pointproc.geometry.patterns import Patterns
 from pointproc.models.cox.model import CoxModel
 from pointproc.models.interactions.poisson import Poisson
 from pointproc.models.labelling import types_of, with_types_of
@@ -25,86 +23,24 @@ from pointproc.samplers import methods, replicates
 from pointproc.samplers.cox.process import CoxProcess
 from pointproc.samplers.sample import checked_process
 from pointproc.samplers.simulate import clipped
-from pointproc.summaries import nearest, second_order
 from pointproc.summaries.conditioning import MOST_STATISTICS, Matched, Totals
-from pointproc.summaries.summary import Summaries
+from pointproc.summaries.curves import Curve
 from pointproc.summaries.uneven import weights
 
-STATISTICS: dict[str, Callable[..., Any]] = {
-    "K": second_order.k_function,
-    "L": second_order.l_function,
-    "g": second_order.pair_correlation,
-    "G": nearest.g_function,
-    "F": nearest.f_function,
-    "J": nearest.j_function,
-}
-RANDOM_LABELLING = "random-labelling"
+RANDOM_LABELLING, TOROIDAL_SHIFT = "random-labelling", "toroidal-shift"
 
-_COARSER = 4
-
-
-class Curve:
-    """A summary function with its options fixed by the data."""
-
-    #: Whether its intensity is that of the fit that is tested.
-    follows_fit = False
-
-    def __init__(
-        self,
-        pattern: Pattern,
-        statistic: str,
-        r: Any,
-        correction: str | None,
-        types: Any,
-        intensity: Any = None,
-    ) -> None:
-        statistic = "g" if statistic in ("pcf", "pair_correlation") else statistic
-        function = STATISTICS[checks.one_of("statistic", statistic, STATISTICS)]
-        options: dict[str, Any] = {} if correction is None else {"correction": correction}
-        if types is not None:
-            options["types"] = types
-        if intensity is not None:
-            if function.__module__ != second_order.__name__:
-                raise ValueError(f"intensity is for K, L and g; {statistic} takes none")
-            options["intensity"] = intensity
-        if statistic == "g":
-            options["bandwidth"] = second_order.default_bandwidth(pattern)
-        self.observed = function(pattern, r, **options)
-        self._pairs = list(self.observed) if isinstance(self.observed, Summaries) else []
-        if self._pairs and r is None:  # so many curves need fewer distances
-            self.observed = function(pattern, self.observed.r[::_COARSER], **options)
-        self._function = functools.partial(function, r=self.observed.r, **options)
-
-    def for_fit(self, fit: Any) -> "Curve":
-        """Return the function with which to test the fit of other data."""
-        if not self.follows_fit:
-            return self
-        other = copy.copy(self)
-        other._function = functools.partial(self._function, intensity=weights.resolved(fit))
-        return other
-
-    def values(self, found: Any) -> Floats:
-        """Return a summary's values, or those of every pair of the data's types end to end."""
-        if not self._pairs:
-            return found.values
-        lacking = np.zeros(len(found.r))
-        return np.concatenate(
-            [found[pair].values if pair in found else lacking for pair in self._pairs]
-        )
-
-    def __call__(self, pattern: Pattern) -> Floats:
-        try:
-            return self.values(self._function(pattern))
-        except ValueError:  # too few points; the options were checked on the data
-            return np.zeros(len(self.observed.r) * (len(self._pairs) or 1))
+#: The settings of a checkpoint that follow from a fit, and so may differ in another release.
+FROM_A_FIT = ("model", "window", "n", "covariates", "intensity", "curve")
 
 
 class Null(NamedTuple):
-    """A hypothesis: a process to simulate, or else the relabelling of the data."""
+    """A hypothesis: a process to simulate, or else the data relabelled or shifted."""
 
     process: Process | CoxProcess | None
     words: str
     fit: Any = None  # if its parameters were estimated from the data
+    each: Sequence["Null"] = ()  # for each of several patterns; `process` is then the first's
+    shifts: bool = False
 
 
 def counts_for(pattern: Pattern, model: Model) -> Any:
@@ -114,9 +50,26 @@ def counts_for(pattern: Pattern, model: Model) -> Any:
     return np.bincount(types_of(pattern, model.labels), minlength=len(model.labels)).tolist()
 
 
-def null_for(pattern: Pattern, model: Any, intensity: Any = None) -> Null:
-    """Interpret the `model` argument of an envelope. With none, points follow any `intensity`."""
+def hypothesis_named(words: str) -> str:
+    """Return one of the two hypotheses that have a name and no model."""
+    name = words.replace(" ", "-").replace("_", "-").replace("labeling", "labelling")
+    return checks.one_of("model", name, [RANDOM_LABELLING, TOROIDAL_SHIFT])
+
+
+def null_for(
+    pattern: Pattern | Patterns, model: Any, intensity: Any = None, name: Any = None
+) -> Null:
+    """Interpret the `model` argument of an envelope. With none, points follow any `intensity`.
+
+    `name` is that of one of several patterns.
+    """
     model = getattr(model, "best", model)
+    if isinstance(pattern, Patterns):
+        model, each = with_types_of(model, pattern) if isinstance(model, Model) else model, []
+        for key, one in pattern.items():
+            with pattern._naming(key):
+                each.append(null_for(one, model, name=key))
+        return each[0]._replace(each=each)
     if isinstance(model, CoxModel):
         return Null(CoxProcess.of(model, pattern.window), repr(model))
     if model is None and intensity is not None:
@@ -125,41 +78,32 @@ def null_for(pattern: Pattern, model: Any, intensity: Any = None) -> Null:
         )
         return Null(process, "independent points of that intensity")
     if isinstance(model, str):
-        checks.one_of(
-            "model", model.replace(" ", "-").replace("labeling", "labelling"), [RANDOM_LABELLING]
-        )
-        if pattern.types is None:
-            raise ValueError("random labelling needs a pattern with types")
-        return Null(None, "random labelling")
+        if hypothesis_named(model) == TOROIDAL_SHIFT:
+            if pattern.types is None or len(pattern._coded_types[0]) < 2:
+                raise ValueError("the toroidal shift needs a pattern with at least two types")
+            return Null(None, "independence of the types", shifts=True)
+        if pattern.types is None and pattern._marks is None:
+            raise ValueError("random labelling needs a pattern with types, or a statistic of marks")
+        return Null(None, "random labelling" if pattern._marks is None else "independent marks")
     if model is None:
         return Null(independent(pattern, None), "uniform, independent points")
     if hasattr(model, "_process_for"):
-        return Null(
-            model._process_for(pattern), f"the fitted {type(model.model).__name__} model", model
-        )
-    fit = model if hasattr(model, "_simulable") else None
-    if fit is None:
-        model = with_types_of(check_model(model), pattern)
-        fixed, words = any(term.is_unknown for term in model.activity_terms()), model._brief()
-    else:
-        model, fixed = fit.model, fit._simulable()[0].fixed_n
-        if (
-            pattern.window.periodic != fit.pattern.window.periodic
-            and fit.method != "pseudolikelihood"
-        ):
-            raise ValueError("the fit and the pattern differ in whether their window is periodic")
-        words = f"the fitted {type(model).__name__} model"
-    gibbs = checked_process(model, pattern.window, counts_for(pattern, model) if fixed else None)
-    if fit is not None and fit._observation.outside:
-        gibbs = edges.expanded(gibbs)
-    elif fit is not None and (width := fit._observation.border):
-        gibbs = edges.given_border(gibbs, pattern.points, types_of(pattern, model.labels), width)
-    return Null(gibbs, words, fit)
+        words = f"the fitted {type(model.model).__name__} model"
+        return Null(model._process_for(pattern, name), words, model)
+    model = with_types_of(check_model(model), pattern)
+    fixed = any(term.is_unknown for term in model.activity_terms())
+    counts = counts_for(pattern, model) if fixed else None
+    return Null(checked_process(model, pattern.window, counts), model._brief())
+
+
+def poisson(trend: Trend | None) -> Model:
+    """Return the model of independent points."""
+    return Poisson(trend=trend)
 
 
 def independent(pattern: Pattern, trend: Trend | None) -> Process:
     """Return the process of as many independent points as a pattern has."""
-    return Process(Poisson(trend=trend), pattern.window, pattern._unmerged_count)
+    return Process(poisson(trend), pattern.window, pattern._unmerged_count)
 
 
 @dataclass(frozen=True)
@@ -169,6 +113,7 @@ class Replica:
     data: Pattern
     process: Process | CoxProcess | None
     sampler: replicates.PatternSampler | None
+    with_marks: bool = False  # whether it gets the data's, if the process gives it none
 
     def __call__(self, stream: Stream) -> Pattern:
         pattern = self.data
@@ -178,48 +123,90 @@ class Replica:
             pattern = clipped(pattern, self.data.window)
             if getattr(self.process, "locations", None) is None:
                 pattern = pattern._recorded_like(self.data)
-        if pattern is not self.data and (self.data.types is None or pattern.types is not None):
+        types, marks = (None, None) if pattern is self.data else (pattern.types, pattern._marks)
+        takes_types = types is None and self.data.types is not None
+        takes_marks = marks is None and self.with_marks and self.data._marks is not None
+        if not (takes_types or takes_marks):
             return pattern
-        assert self.data.types is not None
-        types, generator = self.data.types, stream.child(9).generator()
-        labels = generator.choice(types, len(pattern), replace=len(pattern) != len(types))
-        return Pattern._trusted(pattern.points, pattern.window, labels, {})
+        n, generator = len(self.data), stream.child(9).generator()
+        rows = generator.choice(n, len(pattern), replace=len(pattern) != n)
+        if takes_types:
+            types = self.data.types[rows]  # type: ignore[index]
+        if takes_marks:
+            marks = self.data._marks.take(rows).reset_index(drop=True)  # type: ignore[union-attr]
+        return Pattern._trusted(pattern.points, pattern.window, types, {}, marks)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """Moves each type round a torus as a whole (Lotwick and Silverman 1982)."""
+
+    data: Pattern
+
+    def __call__(self, stream: Stream) -> Pattern:
+        data, window = self.data, self.data.window
+        labels, codes = data._coded_types
+        shifts = stream.generator().random((len(labels), window.dimension)) * window.lengths
+        if step := data._recording.step:  # so that the types stay on one grid
+            shifts = np.floor(shifts / step) * step
+        local = (window._to_local(data.points) + shifts[codes]) % window.lengths
+        return Pattern._trusted(window._from_local(local), window, data.types, {}, data._marks)
+
+
+@dataclass(frozen=True)
+class Replicas:
+    """Makes a collection like the data under a hypothesis."""
+
+    each: Mapping[Any, Replica]
+
+    def __call__(self, stream: Stream) -> Patterns:
+        each = enumerate(self.each.items())
+        return Patterns({name: replica(stream.child(k)) for k, (name, replica) in each})
 
 
 def replica_for(
-    runner: Runner, pattern: Pattern, null: Null, stream: Stream
-) -> tuple[Replica, list[str]]:
+    runner: Runner,
+    pattern: Pattern | Patterns,
+    null: Null,
+    stream: Stream,
+    with_marks: bool = False,
+) -> tuple[Any, list[str]]:
     """Prepare to simulate a hypothesis, and say if its chains failed their checks."""
+    if isinstance(pattern, Patterns):
+        members = enumerate(zip(pattern.values(), null.each, strict=True))
+        found = [
+            replica_for(runner, one, own, stream.child(k), with_marks) for k, (one, own) in members
+        ]
+        problems = [problem for _, problems in found for problem in problems]
+        return Replicas({name: one[0] for name, one in zip(pattern, found, strict=True)}), problems[
+            :1
+        ]
+    if null.shifts:
+        return Shifted(pattern), []
+    replica = functools.partial(Replica, pattern, with_marks=with_marks)
     if null.process is None:
-        return Replica(pattern, None, None), []
+        return replica(None, None), []
     if isinstance(null.process, CoxProcess):
-        return Replica(pattern, null.process, null.process), []
+        return replica(null.process, null.process), []
     method = methods.choose(null.process, "auto", may_be_exact=True)
     if method == "exact":
-        return Replica(pattern, null.process.portable(), replicates.exact_sampler(null.process)), []
+        return replica(null.process.portable(), replicates.exact_sampler(null.process)), []
     pilot = replicates.Pilot(runner, null.process, method, stream)
-    return Replica(pattern, null.process.portable(), pilot.sampler), [
-        pilot.problem
-    ] if pilot.problem else []
+    return replica(null.process.portable(), pilot.sampler), [pilot.problem] if pilot.problem else []
 
 
-def matched_by(fit: Any, pattern: Pattern, trend_only: bool = False) -> Matched | None:
-    """Return the statistics by which a fit agrees with a pattern; None if they are too many.
+def matched_by(fit: Any, data: Pattern | Patterns, trend_only: bool = False) -> Matched | None:
+    """Return the statistics by which a fit agrees with its data; None if they are too many.
 
     With `trend_only`, nothing but the fit's trend is used in the test.
     """
-    if not isinstance(fit.pattern, Pattern) or (trend_only and getattr(fit.model, "labels", None)):
+    if not trend_only:
+        return fit._matched(data)
+    if getattr(fit.model, "labels", None) or not isinstance(data, Pattern):
         return None
-    if trend_only:
-        process = independent(pattern, fit.model.trend)
-    elif isinstance(fit.model, CoxModel):
-        return fit._estimated
-    else:
-        process = (
-            fit._process_for(pattern) if hasattr(fit, "_process_for") else fit._observation.process
-        )
-    totals = Totals(process, fit.estimate)
-    return totals if len(totals.terms) <= MOST_STATISTICS else None
+    process = independent(data, fit.model.trend)
+    terms = [j for j, term in enumerate(process.terms) if term.parameter in fit.estimate]
+    return Totals([process], terms) if len(terms) <= MOST_STATISTICS else None
 
 
 def simulated_curve(

@@ -27,7 +27,10 @@ class Envelopes(ByPair[Envelope]):
     rejected, converged : bool
     table : DataFrame
         For each pair: ``a``, ``b``, ``p_value``, ``mc_error``, and ``p_adjusted`` for the false
-        discovery rate. A pair whose curve is nowhere defined has NaN.
+        discovery rate. A pair whose curve is nowhere defined has NaN. If a pair's own test rejects,
+        ``direction`` says whether its curve leaves the band "above", "below" or on "both" sides,
+        and ``r_min`` and ``r_max`` at which distances. Above means more neighbours than under the
+        hypothesis, except for F and J.
     """
 
     def __init__(
@@ -46,12 +49,16 @@ class Envelopes(ByPair[Envelope]):
     @functools.cached_property
     def _columns(self) -> dict[str, Any]:
         p_values = np.array([one.p_value for one in self._results])
+        direction, r_min, r_max = zip(*(one._excursion() for one in self._results), strict=True)
         return {
             "a": [a for a, _ in self],
             "b": [b for _, b in self],
             "p_value": p_values,
             "mc_error": [one.mc_error for one in self._results],
             "p_adjusted": adjusted(p_values),
+            "direction": direction,
+            "r_min": r_min,
+            "r_max": r_max,
         }
 
     @property
@@ -77,11 +84,20 @@ class Envelopes(ByPair[Envelope]):
             shown, len(self.types), first.r, panels, first.statistic[0], first.unit, against
         )
 
+    def _named(self, k: int) -> str:
+        """Write a pair with the way in which it departs."""
+        one = {name: column[k] for name, column in self._columns.items()}
+        if not one["direction"]:
+            return f"{one['b']} around {one['a']}"
+        side = "above and below" if one["direction"] == "both" else one["direction"]
+        span = f"{one['r_min']:.3g}" + f" to {one['r_max']:.3g}" * bool(one["r_max"] > one["r_min"])
+        return f"{one['b']} around {one['a']}, {side} the band at r = {span}"
+
     def __repr__(self) -> str:
         p_values, count = self._columns["p_value"], self.settings["simulations"]
         found = self._columns["p_adjusted"] < RATE
-        names = [f"{b} around {a}" for (a, b), clear in zip(self, found, strict=True) if clear]
-        listed = ", ".join(names[:_MOST_NAMED]) + ", and more" * (len(names) > _MOST_NAMED)
+        names = [self._named(k) for k in np.flatnonzero(found).tolist()]
+        listed = "; ".join(names[:_MOST_NAMED]) + "; and more" * (len(names) > _MOST_NAMED)
         words = (
             f"{self._overall} Of the {len(self):,} ordered pairs of types, {len(names):,} depart "
             f"at a false discovery rate of {RATE:.0%}{': ' * bool(names)}{listed}."

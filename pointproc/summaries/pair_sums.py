@@ -11,7 +11,7 @@ from mcmc.jit import kernel
 from pointproc.geometry.counting.cells import Indices
 from pointproc.geometry.counting.pairs import Pairs, list_pairs
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.window import Floats
+from pointproc.geometry.window import Floats, Window
 from pointproc.summaries.bins import Bins, Numbers
 from pointproc.summaries.edges import Isotropic, Translation
 from pointproc.summaries.summary import Roles, slack
@@ -44,6 +44,20 @@ def _times_masses(masses: Floats, i: Indices, j: Indices, values: Floats, out: F
         out[k] = values[k] * masses[np.uint64(i[k])] * masses[np.uint64(j[k])]
 
 
+def correction_for(window: Window, correction: str | None) -> str:
+    """Return the edge correction that is asked for, or else the default."""
+    if correction is None:
+        correction = "isotropic" if window.dimension == 2 else "translation"
+    checks.one_of(
+        "correction", correction, (*CORRECTIONS, "periodic") if window.periodic else CORRECTIONS
+    )
+    if window.periodic:
+        return "periodic"
+    if correction == "isotropic" and window.dimension == 3:
+        raise ValueError('the isotropic correction is for the plane: use "translation" or "border"')
+    return correction
+
+
 class PairSums:
     """Its results have an axis for the kinds of centre, and one for the kinds that are counted."""
 
@@ -51,37 +65,19 @@ class PairSums:
         self,
         pattern: Pattern,
         correction: str | None,
-        types: Any,
+        roles: Roles,
         intensity: Any = None,
         renormalise: bool | None = None,
     ) -> None:
-        window = pattern.window
-        if correction is None:
-            correction = "isotropic" if window.dimension == 2 else "translation"
-        checks.one_of(
-            "correction", correction, (*CORRECTIONS, "periodic") if window.periodic else CORRECTIONS
-        )
-        self.correction = "periodic" if window.periodic else correction
-        if self.correction == "isotropic" and window.dimension == 3:
-            raise ValueError(
-                'the isotropic correction is for the plane: use "translation" or "border"'
-            )
-        self.pattern, self._typed = pattern, types is not None
-        self.roles = roles = Roles.of(pattern, types)
-        if types is None:
-            centres = self._counted = selves = np.array([len(pattern)])
-        else:
-            size, both = len(roles.labels) or 1, (roles.centres >= 0) & (roles.counted >= 0)
-            centres, self._counted, selves = (
-                np.bincount(codes + 1, minlength=size + 1)[1:]
-                for codes in (roles.centres, roles.counted, roles.centres[both])
-            )
+        self.correction = correction_for(pattern.window, correction)
+        self.pattern, self.roles, self._typed = pattern, roles, bool(roles.suffix or roles.labels)
+        centres, self._counted, selves = roles.counts()
         self.ordered = (centres[:, None] * self._counted - np.diag(selves))[:, :, None]
         # What a sum over pairs is divided by, and what one over the partners of a centre is.
         self._all, self._each = self.ordered, self._counted[:, None]
         self._masses: Floats | None = None
         if intensity is not None:
-            self._weigh_points(intensity, types is None if renormalise is None else renormalise)
+            self._weigh_points(intensity, not self._typed if renormalise is None else renormalise)
 
     def _weigh_points(self, intensity: Any, renormalise: bool) -> None:
         """Count each point by one over its intensity, as a share of the window."""
@@ -127,10 +123,8 @@ class PairSums:
 
     def _border_k(self, bins: Bins) -> Floats:
         """Use a centre at the distances that are less than its own from the boundary."""
-        leaves, total = (
-            bins(self.pattern.window.boundary_distance(self.pattern.points)),
-            self._table(bins)[0],
-        )
+        leaves = bins(self.pattern.window.boundary_distance(self.pattern.points))
+        total = self._table(bins)[0]
         for first, second, distance in self._unordered(float(bins.edges[-1])):
             enters, ones = bins(distance), self._by_masses(first, second, np.ones(len(distance)))
             for i, j in ((first, second), (second, first)):
@@ -143,18 +137,29 @@ class PairSums:
         used = np.cumsum(used[:, :0:-1], axis=1)[:, None, ::-1]
         return np.cumsum(total[:, :, :-1], axis=2) / np.where(used, used * self._each, np.nan)
 
-    def _weighted_k(self, bins: Bins) -> Floats:
-        reach, total = float(bins.edges[-1]), self._table(bins)[0]
+    def weighted_pairs(self, reach: float) -> Iterator[tuple[Indices, Indices, Floats, Floats]]:
+        """Yield batches of unordered pairs, with their distances and their two weights together."""
         weigh = self._weigher(reach)
         for i, j, distance in self._unordered(reach):
             forth = weigh(i, j, distance)
-            back = weigh(j, i, distance) if self.correction == "isotropic" else forth
-            if self._typed:
+            yield (
+                i,
+                j,
+                distance,
+                forth + (weigh(j, i, distance) if self.correction == "isotropic" else forth),
+            )
+
+    def _weighted_k(self, bins: Bins) -> Floats:
+        reach, total = float(bins.edges[-1]), self._table(bins)[0]
+        if self._typed:
+            weigh = self._weigher(reach)
+            for first, second, distance in self._unordered(reach):
                 found = bins(distance)
-                self._add(i, j, found, self._by_masses(i, j, forth), total)
-                self._add(j, i, found, self._by_masses(i, j, back), total)
-            else:
-                total[0, 0, :-1] += bins.histogram(distance, self._by_masses(i, j, forth + back))
+                for i, j in ((first, second), (second, first)):
+                    self._add(i, j, found, self._by_masses(i, j, weigh(i, j, distance)), total)
+        else:
+            for i, j, distance, both in self.weighted_pairs(reach):
+                total[0, 0, :-1] += bins.histogram(distance, self._by_masses(i, j, both))
         return np.cumsum(total[:, :, :-1], axis=2) / self._all
 
     def k(self, r: Floats) -> Floats:
@@ -176,10 +181,8 @@ class PairSums:
         before, keys = np.append(0, np.cumsum(masses[np.argsort(keys)])), np.sort(keys)
 
         def weigh(i: Indices, j: Indices, distance: Floats) -> Floats:
-            tied, kind = (
-                distance + slack(pattern, distance),
-                centres[i].astype(np.int64) * len(depths),
-            )
+            tied = distance + slack(pattern, distance)
+            kind = centres[i].astype(np.int64) * len(depths)
             least, end = kind + np.searchsorted(depths, tied, "right"), kind + len(depths)
             deeper = before[np.searchsorted(keys, end)] - before[np.searchsorted(keys, least)]
             return (clearance[i] > tied) / np.maximum(deeper, masses[i])

@@ -1,5 +1,6 @@
 """Ripley's K, Besag's L and the pair correlation: summaries of the distances between pairs."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -7,28 +8,51 @@ from numpy.typing import ArrayLike
 
 from mcmc import checks
 from pointproc.geometry.pattern import Pattern
+from pointproc.geometry.patterns import Patterns
 from pointproc.geometry.window import Floats, ball_volume
 from pointproc.summaries.bins import Bins
-from pointproc.summaries.pair_sums import PairSums
-from pointproc.summaries.summary import radii_for
+from pointproc.summaries.pair_sums import PairSums, correction_for
+from pointproc.summaries.pooling import Pool
+from pointproc.summaries.summary import Roles, default_reach
 
 _NEIGHBOURS = 200  # the default r stops here, which keeps the work linear in n
 
 
-def _prepare(
-    pattern: Pattern, r: ArrayLike | None, correction: str | None, types: Any, *uneven: Any
-) -> tuple[PairSums, Floats]:
-    radii = radii_for(pattern, r, _NEIGHBOURS)
-    sums = PairSums(pattern, correction, types, *uneven)
-    if not sums.ordered.any():
-        raise ValueError(
-            f"a summary of pairs needs at least two points{' of that type' * (types is not None)}"
-        )
-    return sums, radii
+def _reach(pattern: Pattern, roles: Roles) -> float:
+    return default_reach(pattern, _NEIGHBOURS)
+
+
+def default_radii(data: Pattern | Patterns, r: ArrayLike | None = None) -> Floats:
+    """Return `r`, or else the default distances of K."""
+    return Pool(data, None).radii(r, _reach)
+
+
+def _pooled(
+    pool: Pool,
+    estimate: Callable[[PairSums], Floats],
+    correction: str | None,
+    intensity: Any,
+    renormalise: bool | None,
+) -> Floats:
+    """Return the mean of the patterns' estimates, weighted by their numbers of pairs."""
+    any_pairs = False
+
+    def weighted(name: Any, pattern: Pattern, roles: Roles) -> tuple[Floats, Any]:
+        nonlocal any_pairs
+        own = intensity[name] if isinstance(intensity, Mapping) else intensity
+        sums = PairSums(pattern, correction, roles, own, renormalise)
+        any_pairs |= bool(sums.ordered.any())
+        return estimate(sums), sums.ordered
+
+    values = pool.mean(weighted)
+    if not any_pairs:
+        typed = " of that type" * (pool.size > 1)
+        raise ValueError(f"a summary of pairs needs at least two points{typed}")
+    return values
 
 
 def k_function(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     types: Any = None,
@@ -42,7 +66,8 @@ def k_function(
 
     Parameters
     ----------
-    pattern : Pattern
+    pattern : Pattern or Patterns
+        Several are pooled: each one's K is weighted by its number of pairs of points.
     r : sequence of float, optional
         By default up to a quarter of the window's width, or to 200 neighbours if that is less.
     correction : {"isotropic", "translation", "border", "none"}, optional
@@ -56,6 +81,7 @@ def k_function(
         Gives the inhomogeneous K (Baddeley, Møller and Waagepetersen 2000): 1 / |W| times the sum
         of the weights over the intensities at both ends. With `types`, an array or a fit with
         types gives each point the intensity of its own type; any other is shared out among them.
+        Several patterns may each have their own, in a dict by name.
     renormalise : bool, optional
         Put the sum of 1 / intensity over the points in the place of |W|, which lowers the
         variance. As in spatstat, the default is to do so unless there are `types`.
@@ -71,14 +97,15 @@ def k_function(
     >>> pp.k_function(pp.datasets.swedish_pines(), r=[0.51, 1.02]).values.round(4)
     array([0.3848, 2.1233])
     """
-    sums, radii = _prepare(pattern, r, correction, types, intensity, renormalise)
-    d = pattern.window.dimension
-    poisson = ball_volume(1, d) * radii**d
-    return sums.roles.summary(pattern, "K", radii, sums.k(radii), poisson, sums.correction)
+    pool = Pool(pattern, types)
+    radii, d = pool.radii(r, _reach), pool.window.dimension
+    values = _pooled(pool, lambda sums: sums.k(radii), correction, intensity, renormalise)
+    used = correction_for(pool.window, correction)
+    return pool.summary("K", radii, values, ball_volume(1, d) * radii**d, used)
 
 
 def l_function(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     types: Any = None,
@@ -97,21 +124,21 @@ def l_function(
     >>> pp.l_function(pp.datasets.swedish_pines(), r=[0.51]).values.round(2)
     array([0.35])
     """
-    (sums, radii), d = (
-        _prepare(pattern, r, correction, types, intensity, renormalise),
-        pattern.window.dimension,
-    )
-    values = (sums.k(radii) / ball_volume(1, d)) ** (1 / d)
-    return sums.roles.summary(pattern, "L", radii, values, radii, sums.correction)
+    pool = Pool(pattern, types)
+    radii, d = pool.radii(r, _reach), pool.window.dimension
+    values = _pooled(pool, lambda sums: sums.k(radii), correction, intensity, renormalise)
+    values = (values / ball_volume(1, d)) ** (1 / d)
+    return pool.summary("L", radii, values, radii, correction_for(pool.window, correction))
 
 
-def default_bandwidth(pattern: Pattern) -> float:
+def default_bandwidth(data: Pattern | Patterns) -> float:
     """Return Stoyan's rule of thumb for the kernel's half-width: 0.15 of the mean spacing."""
-    return 0.15 * (pattern.window.volume / max(len(pattern), 1)) ** (1 / pattern.window.dimension)
+    pool = Pool(data, None)
+    return 0.15 * (pool.volume / max(pool.size, 1)) ** (1 / pool.window.dimension)
 
 
 def pair_correlation(
-    pattern: Pattern,
+    pattern: Pattern | Patterns,
     r: ArrayLike | None = None,
     correction: str | None = None,
     types: Any = None,
@@ -138,19 +165,24 @@ def pair_correlation(
     >>> pp.pair_correlation(pp.datasets.swedish_pines(), r=[0.6, 1.1]).values.round(1)
     array([0.3, 1.4])
     """
-    sums, radii = _prepare(pattern, r, correction, types, intensity, renormalise)
+    pool = Pool(pattern, types)
+    radii = pool.radii(r, _reach)
     h = default_bandwidth(pattern) if bandwidth is None else checks.positive("bandwidth", bandwidth)
-    d, u = pattern.window.dimension, radii / h
+    d, u = pool.window.dimension, radii / h
     edges, where = np.unique(np.maximum([radii - h, radii + h], 0), return_inverse=True)
     low, high = where.reshape(2, -1)
-    # The kernel is quadratic, so three moments of the distances in each bin give its sum.
-    cumulative = sums.moments(Bins(edges), h)
-    m0, m1, m2 = cumulative[..., high] - np.where(radii >= h, cumulative[..., low], 0)
-    smoothed = np.maximum((1 - u * u) * m0 + 2 * u * m1 - m2, 0.0)
+
+    def smoothed(sums: PairSums) -> Floats:
+        # The kernel is quadratic, so three moments of the distances in each bin give its sum.
+        cumulative = sums.moments(Bins(edges), h)
+        m0, m1, m2 = cumulative[..., high] - np.where(radii >= h, cumulative[..., low], 0)
+        return np.maximum((1 - u * u) * m0 + 2 * u * m1 - m2, 0.0)
+
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half = (radii + h - edges[low])[:, None] / 2
     s = edges[low][:, None] + half * (1 + nodes)
     poisson = (
         half * (1 - ((s - radii[:, None]) / h) ** 2) * d * ball_volume(1, d) * s ** (d - 1)
     ) @ weights
-    return sums.roles.summary(pattern, "g", radii, smoothed / poisson, np.ones(1), sums.correction)
+    values = _pooled(pool, smoothed, correction, intensity, renormalise) / poisson
+    return pool.summary("g", radii, values, np.ones(1), correction_for(pool.window, correction))

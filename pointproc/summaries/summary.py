@@ -1,6 +1,5 @@
 """A summary function's values, and the arguments that all such functions share."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,7 +29,8 @@ class Summary:
     r, values : array
         The estimate is NaN where the correction leaves nothing to estimate it from.
     poisson : array
-        The function for independent, uniform points of the same intensity.
+        The function for independent, uniform points of the same intensity; or for independent
+        marks.
     name, correction : str
     unit : str or None
     """
@@ -42,12 +42,13 @@ class Summary:
     correction: str
     unit: str | None
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw the function beside that of the Poisson process, and return the figure."""
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
+        """Draw the function, with matplotlib's keywords, beside `poisson`; return the figure."""
         from pointproc.plots.summaries import plot_summary
 
-        curves = {f"data, {self.correction}": self.values, "Poisson": self.poisson}
-        return plot_summary(ax, self.name, self.unit, self.r, curves)
+        other = "independent marks" if self.name.startswith("mark") else "Poisson"
+        curves = {f"data, {self.correction}": self.values, other: self.poisson}
+        return plot_summary(ax, self.name, self.unit, self.r, curves, style=style)
 
     def __repr__(self) -> str:
         return (
@@ -64,12 +65,10 @@ class Summaries(ByPair[Summary]):
     ) -> None:
         super().__init__(types, results)
         first, self._counts = results[0], counts
-        self.name, self.r, self.correction, self.unit = (
-            first.name[0],
-            first.r,
-            first.correction,
-            first.unit,
-        )
+        self.name = first.name[0]
+        self.r = first.r
+        self.correction = first.correction
+        self.unit = first.unit
 
     def plot(self, types: Sequence[Any] | None = None) -> Any:
         """Draw the functions of some types, by default the ten commonest; return the figure."""
@@ -103,15 +102,12 @@ def checked_radii(r: ArrayLike) -> Floats:
     return radii
 
 
-def radii_for(pattern: Pattern, r: ArrayLike | None, neighbours: float) -> Floats:
-    """Return `r`, or a grid to a quarter of the window or to so many neighbours if that is less."""
-    window = check_observed(pattern).window
-    if r is not None:
-        return checked_radii(r)
-    d = window.dimension
+def default_reach(pattern: Pattern, neighbours: float) -> float:
+    """Return a quarter of the window's width, or the radius of so many neighbours if less."""
+    window, d = check_observed(pattern).window, pattern.window.dimension
     width = min(*window.lengths, window.volume ** (1 / d))
     crowded = (neighbours * window.volume / max(len(pattern), 1) / ball_volume(1, d)) ** (1 / d)
-    return np.linspace(0, min(width / 4, crowded), STEPS + 1)
+    return min(width / 4, crowded)
 
 
 def slack(pattern: Pattern, r: Floats) -> Floats:
@@ -129,44 +125,30 @@ class Roles(NamedTuple):
     labels: Sequence[Any] = ()  # if each type is a kind
 
     @classmethod
-    def of(cls, pattern: Pattern, types: Any) -> "Roles":
-        """Interpret the `types` argument of a summary function."""
+    def of(cls, pattern: Pattern, types: Any, labels: Sequence[Any] | None = None) -> "Roles":
+        """Interpret the `types` argument of a summary. `labels` are those of a whole collection."""
         if types is None:
             everyone = np.zeros(len(pattern), np.int32)
             return cls(everyone, everyone, "")
         present, codes = pattern._coded_types
-        if wants_all(pattern, types):
-            return cls(codes.astype(np.int32), codes.astype(np.int32), "", present)
+        labels = present if labels is None else labels
+        if isinstance(types, str) and types == ALL and ALL not in labels:  # a type comes first
+            numbers = {str(label): k for k, label in enumerate(labels)}
+            kinds = np.array([numbers[str(label)] for label in present], np.int32)[codes]
+            return cls(kinds, kinds, "", labels)
         pair = list(types) if isinstance(types, tuple | list | np.ndarray) else [types, types]
         if len(pair) != 2:
             raise ValueError(f'types must be one label, a pair (from, to) or "all", not {types!r}')
-        first, second = (pattern._of_types(wanted_types([label], present)) for label in pair)
+        first, second = (pattern._of_types(wanted_types([label], labels)) for label in pair)
         return cls(
             first.astype(np.int32) - 1, second.astype(np.int32) - 1, f"[{pair[0]}, {pair[1]}]"
         )
 
-    def summary(
-        self,
-        pattern: Pattern,
-        name: str,
-        r: Floats,
-        values: Floats,
-        poisson: Floats,
-        correction: str,
-    ) -> Any:
-        """Wrap (kind, kind, r) values: as a `Summary`, or as `Summaries` if each type is a kind."""
-        poisson, unit = np.broadcast_to(poisson, values.shape), pattern.window.unit
-        if not self.labels:
-            return Summary(
-                name + self.suffix, r, values[0, 0], poisson[0, 0].copy(), correction, unit
-            )
-        each = [
-            Summary(f"{name}[{a}, {b}]", r, values[i, j], poisson[i, j], correction, unit)
-            for (i, a), (j, b) in itertools.product(enumerate(self.labels), repeat=2)
-        ]
-        return Summaries(self.labels, each, np.bincount(self.centres).tolist())
-
-
-def wants_all(pattern: Pattern, types: Any) -> bool:
-    """Tell whether every pair of types is asked for. A type that is named "all" comes first."""
-    return isinstance(types, str) and types == ALL and ALL not in pattern._coded_types[0]
+    def counts(self) -> NDArray[np.intp]:
+        """Return how many points of each kind are centres, are counted, and are both."""
+        if not (self.suffix or self.labels):
+            return np.full((3, 1), len(self.centres))
+        both = self.centres[(self.centres >= 0) & (self.counted >= 0)]
+        size = len(self.labels) or 1
+        each = (self.centres, self.counted, both)
+        return np.array([np.bincount(codes + 1, minlength=size + 1)[1:] for codes in each])

@@ -22,7 +22,7 @@ from pointproc.tables.vocabulary import WORDS
 
 Choice = str | int | None
 
-CHOOSE = "with x= and y= (--x and --y on the command line)"
+CHOOSE = "with x= and y= (--x and --y)"
 
 
 class AmbiguousColumns(ValueError):

@@ -1,13 +1,19 @@
-"""Columns of labels, held as a number for each row so that a long label is stored once."""
+"""Columns of labels, as pandas categoricals, and the slips of the hand in them."""
 
 import re
 import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: A column of text. No cell is missing, and every category is in some row.
+Labels: TypeAlias = "pd.Categorical"
 
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)  # not 007, whose zeros may matter
 _LONG, _LARGE = 100, 2**26  # characters in a label, and in all labels padded to that length
@@ -41,73 +47,69 @@ def text_array(values: Sequence[str], codes: NDArray[np.intp]) -> NDArray[Any]:
     return np.array(values, dtype=object if wasteful else str)[codes]
 
 
-class Labels(NamedTuple):
-    """A column of text: row i holds ``values[codes[i]]``, and every value is in some row."""
+def coded(codes: NDArray[Any], values: Iterable[Any]) -> Labels:
+    """Return a column of numbered cells, joining those that differ only in outer spaces."""
+    import pandas as pd
 
-    codes: NDArray[np.intp]
-    values: list[str]
+    same, texts = pd.factorize(np.array([text_of(value).strip() for value in values], object))
+    return pd.Categorical.from_codes(same[codes], pd.Index(texts, object), validate=False)
 
-    @classmethod
-    def of(cls, cells: Iterable[str], strip: bool = True) -> "Labels":
-        """Number the different cells."""
-        known: dict[str, int] = {}
-        codes = np.fromiter((known.setdefault(cell, len(known)) for cell in cells), np.intp)
-        return cls.coded(codes, known) if strip else cls(codes, list(known))
 
-    @classmethod
-    def coded(cls, codes: NDArray[Any], values: Iterable[Any]) -> "Labels":
-        """Take cells that are numbered already, and join those that differ in outer spaces."""
-        same, texts = cls.of((text_of(value).strip() for value in values), strip=False)
-        return cls(codes if len(texts) == len(same) else same[codes], texts)
+def labels_of(cells: Any) -> Labels:
+    """Return a pandas column, or any cells, as labels in the order of their first rows."""
+    import pandas as pd
 
-    @classmethod
-    def of_series(cls, series: Any) -> "Labels":
-        """Take a pandas column."""
-        codes, values = series.factorize()
-        missing = [""] * bool(codes.min(initial=0) < 0)  # they are numbered -1
-        return cls.coded(codes + 1 if missing else codes, missing + values.tolist())
+    column = cells if isinstance(cells, pd.Series) else pd.Series(list(cells), dtype=object)
+    codes, values = column.factorize()
+    missing = [""] * bool(codes.min(initial=0) < 0)  # they are numbered -1
+    return coded(codes + 1 if missing else codes, missing + values.tolist())
 
-    def counts(self) -> NDArray[np.intp]:
-        """Return the number of rows with each value."""
-        return np.bincount(self.codes, minlength=len(self.values))
 
-    def take(self, rows: NDArray[Any]) -> "Labels":
-        """Keep some rows, and the values that they hold."""
-        codes = self.codes[rows]
-        present = np.bincount(codes, minlength=len(self.values)) > 0
-        values = [value for value, kept in zip(self.values, present, strict=True) if kept]
-        return Labels((np.cumsum(present) - 1)[codes], values)
+def names_in(labels: Labels) -> list[str]:
+    """Return the different labels."""
+    return list(labels.categories.tolist())
 
-    def with_one_spelling(self, name: str, remedy: str) -> tuple["Labels", list[str]]:
-        """Join labels such as Oak and oak under their commonest spelling, with a note.
 
-        In a label of one or two letters, the case may carry a meaning, as in the genotype Aa.
-        """
-        counts, spellings = self.counts(), dict[str, list[str]]()
-        for k in sorted(range(len(counts)), key=lambda k: (-counts[k], self.values[k])):
-            spellings.setdefault(likeness(self.values[k]) or self.values[k], []).append(
-                self.values[k]
+def numbered(labels: Labels) -> tuple[NDArray[np.intp], list[str]]:
+    """Return the number of each row's label, and the labels."""
+    return labels.codes.astype(np.intp), names_in(labels)
+
+
+def in_rows(labels: Labels, rows: NDArray[Any]) -> Labels:
+    """Keep some rows, and only the labels that they hold."""
+    kept = labels[rows]
+    present = np.bincount(kept.codes, minlength=len(kept.categories)) > 0
+    return kept if present.all() else kept.set_categories(kept.categories[present])
+
+
+def with_one_spelling(labels: Labels, name: str, remedy: str) -> tuple[Labels, list[str]]:
+    """Join labels such as Oak and oak under their commonest spelling, with a note.
+
+    In a label of one or two letters, the case may carry a meaning, as in the genotype Aa.
+    """
+    values, spellings = names_in(labels), dict[str, list[str]]()
+    for _, value in sorted(zip((-np.bincount(labels.codes)).tolist(), values, strict=True)):
+        spellings.setdefault(likeness(value) or value, []).append(value)
+    joined = {key: same for key, same in spellings.items() if same[1:]}
+    for key, same in joined.items():
+        cases = {unicodedata.normalize("NFKC", one).rstrip(".") for one in same}
+        if len(key) < 3 and len(cases) > 1:
+            raise ValueError(
+                f"{same[0]!r} and {same[1]!r} in the column {name!r} may be one label or two. "
+                f"If they are one, spell them alike; if two, {remedy}"
             )
-        joined = {key: same for key, same in spellings.items() if same[1:]}
-        for key, same in joined.items():
-            cases = {unicodedata.normalize("NFKC", one).rstrip(".") for one in same}
-            if len(key) < 3 and len(cases) > 1:
-                raise ValueError(
-                    f"{same[0]!r} and {same[1]!r} in the column {name!r} may be one label or two. "
-                    f"If they are one, spell them alike; if two, {remedy}"
-                )
-        usual = {one: same[0] for same in joined.values() for one in same}
-        notes = [
-            f"{' and '.join(repr(one[:60]) for one in same[1:4])} in the column {name!r} "
-            f"{'are' if same[2:] else 'is'} read as {same[0][:60]!r}"
-            for same in list(joined.values())[:5]
-        ]
-        notes += [f"{len(joined) - 5:,} more labels are mended alike"] * (len(joined) > 5)
-        codes, values = Labels.of((usual.get(value, value) for value in self.values), strip=False)
-        return Labels(codes[self.codes], values) if joined else self, notes
+    usual = {one: same[0] for same in joined.values() for one in same}
+    notes = [
+        f"{' and '.join(repr(one[:60]) for one in same[1:4])} in the column {name!r} "
+        f"{'are' if same[2:] else 'is'} read as {same[0][:60]!r}"
+        for same in list(joined.values())[:5]
+    ]
+    notes += [f"{len(joined) - 5:,} more labels are mended alike"] * (len(joined) > 5)
+    return coded(labels.codes, (usual.get(one, one) for one in values)) if joined else labels, notes
 
-    def array(self) -> NDArray[Any]:
-        """Return the label of each row, as whole numbers if that is what they all are."""
-        if self.values and all(map(_WHOLE.fullmatch, self.values)):
-            return np.array(list(map(int, self.values)), np.int64)[self.codes]
-        return text_array(self.values, self.codes)
+
+def as_array(labels: Labels) -> NDArray[Any]:
+    """Return the label of each row, as whole numbers if that is what they all are."""
+    if (values := names_in(labels)) and all(map(_WHOLE.fullmatch, values)):
+        return np.array(list(map(int, values)), np.int64)[labels.codes]
+    return text_array(values, labels.codes)

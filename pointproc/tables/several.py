@@ -1,13 +1,13 @@
 """Columns that show a table to hold several images, plots or times on top of each other."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.tables.labels import Labels, where_option
+from pointproc.tables.labels import Labels, in_rows, names_in, numbered, where_option
 from pointproc.tables.names import is_a, listed, mentions, without_units, words
 from pointproc.tables.vocabulary import WORDS
 
@@ -40,22 +40,27 @@ def tells_patterns_apart(name: str) -> bool:
 
 def names_image_files(labels: Labels) -> bool:
     """Tell whether a column holds the names of images, whatever it is called itself."""
-    return all(_IMAGE_FILE.search(value) for value in labels.values[:20] if value)
+    return all(_IMAGE_FILE.search(value) for value in names_in(labels)[:20] if value)
 
 
-def filled_down(labels: Labels) -> Labels | None:
+def filled_down(labels: Labels) -> "Labels | None":
     """Return a column with each name in the rows below it, if it stands only in the first."""
-    if "" not in labels.values or not len(labels.codes):
+    if "" not in names_in(labels) or not len(labels):
         return None
-    named = labels.codes != labels.values.index("")
-    if not named[0] or named.sum() != len(labels.values) - 1 or named.mean() > 0.5:
+    named = labels != ""
+    if not named[0] or named.sum() != len(labels.categories) - 1 or named.mean() > 0.5:
         return None
-    return labels.take(np.maximum.accumulate(np.arange(len(named)) * named))
+    return in_rows(labels, np.maximum.accumulate(np.arange(len(named)) * named))
 
 
 def is_of_design(name: str) -> bool:
     """Tell whether a column is named like a subject or a group."""
     return is_a("subject", name, "naming") or is_a("group", name, "naming")
+
+
+def is_settled_as_mark(name: str, marks: Container[str]) -> bool:
+    """Tell whether a status, zone or time is wanted as a mark, so its rows belong together."""
+    return name in marks and not is_a("pattern", name, "naming")
 
 
 def may_hold_several(name: str, names: Sequence[str], axes: Sequence[int]) -> bool:
@@ -175,16 +180,17 @@ def check_one_pattern(
     """
     notes = []
     for name, labels in columns.items():
-        values = [value for value in labels.values if value]
+        values = [value for value in names_in(labels) if value]
         numbers_rows = len(points) >= 8 and len(values) > 0.75 * len(points)
         if len(values) < 2 or numbers_rows or all(is_a("outline", value) for value in values):
             continue
-        labels = filled_down(labels) or labels
-        named, divides = np.array([bool(value) for value in labels.values]), False
+        filled = filled_down(labels)
+        numbers, texts = numbered(labels if filled is None else filled)
+        named, divides = np.array(list(map(bool, texts))), False
         for rows in groups:
-            codes, plane = labels.codes[rows], points[rows, :2]
+            codes, plane = numbers[rows], points[rows, :2]
             codes, plane = codes[named[codes]], plane[named[codes]]
-            present = [labels.values[code] for code in np.flatnonzero(np.bincount(codes))]
+            present = [texts[code] for code in np.flatnonzero(np.bincount(codes))]
             if _overlap(name, codes, plane):
                 raise _refusal(name, present, _are_repeats(codes, plane), by)
             divides |= len(present) > 1

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.tables.labels import Labels, where_option
+from pointproc.tables.labels import Labels, names_in, where_option
 from pointproc.tables.names import is_a, listed, mentions, words
 
 _MOST_VALUES = 6
@@ -22,7 +22,7 @@ def is_status(name: str) -> bool:
 
 def off_tissue(name: str, labels: Labels) -> tuple[NDArray[np.bool_], list[str]]:
     """Tell which spots a column such as in_tissue puts off the tissue, with a note if any."""
-    marks = [is_a("on tissue", name) and value.lower() in _NO for value in labels.values]
+    marks = [is_a("on tissue", name) and value.lower() in _NO for value in names_in(labels)]
     off = np.array(marks, bool)[labels.codes]
     note = f"{off.sum():,} spots that {name!r} puts off the tissue are left out"
     return off, [note] * bool(off.any())
@@ -30,7 +30,7 @@ def off_tissue(name: str, labels: Labels) -> tuple[NDArray[np.bool_], list[str]]
 
 def _unwanted(name: str, labels: Labels) -> tuple[str, list[str]] | None:
     """Return what is amiss with the rows, and the values that are likely to be wanted."""
-    values, counts = labels.values, labels.counts()
+    values, counts = names_in(labels), np.bincount(labels.codes)
     if is_a("object", name):
         what, marked = "are not cells", [is_a("not a cell", value) for value in values]
     else:

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from pointproc.tables.labels import Labels
-from pointproc.tables.names import is_a, listed, mentions
+from pointproc.tables.labels import Labels, names_in
+from pointproc.tables.names import is_a, listed, mentions, words
+from pointproc.tables.vocabulary import WORDS
 
 BLANK = "(blank)"
 #: More different numbers than these are a measurement, and no classes of it.
@@ -18,14 +19,30 @@ _MOST_TYPES = 256
 
 def is_measured(name: str, labels: Labels, chosen: bool) -> bool:
     """Tell whether a column holds a size. The user may have `chosen` its classes."""
-    values = [value for value in labels.values if value not in _UNKNOWN]
+    values = [value for value in names_in(labels) if value not in _UNKNOWN]
     if len(values) <= (MOST_CLASSES if chosen else 2) or not all(map(_NUMBER.fullmatch, values)):
         return False
     if any(map(_FRACTION.search, values)) or mentions("size", name):
         return True
     # spatstat writes factors as text, so its marks are numbers only if they are measured.
     as_marks = is_a("marks", name) and len(values) > (20 if chosen else 5)
-    return as_marks or len(values) > max(len(labels.codes) / 2, 20)
+    return as_marks or len(values) > max(len(labels) / 2, 20)
+
+
+def is_size(name: str) -> bool:
+    """Tell whether a column is named like a measurement of each point."""
+    named = mentions("size", name) or is_a("marks", name)
+    return named and not mentions("not a size", name)
+
+
+def likeliest_size(names: Sequence[str]) -> str | None:
+    """Return the name that is most like a size, if any is."""
+    order, found = WORDS["size"], [name for name in names if is_size(name)]
+
+    def rank(name: str) -> int:
+        return min((order.index(k) for k in words(name) if k in order), default=len(order))
+
+    return min(found, key=rank, default=None)
 
 
 def measured_error(what: str, count: int) -> ValueError:
@@ -36,26 +53,26 @@ def measured_error(what: str, count: int) -> ValueError:
     )
 
 
-def as_types(labels: Labels, name: str, chosen: bool) -> tuple[Labels | None, list[str]]:
+def as_types(labels: Labels, name: str, chosen: bool) -> tuple["Labels | None", list[str]]:
     """Return the types in a column, if it holds any, and notes. Blank cells are a type."""
     if is_measured(name, labels, chosen):
         if chosen:
-            raise measured_error(f"the column {name!r}", len(labels.values))
+            raise measured_error(f"the column {name!r}", len(labels.categories))
         return None, [f"the column {name!r} holds measurements, so it gives no types"]
-    if labels.values == [""]:
+    if names_in(labels) == [""]:
         if chosen:
             raise ValueError(f"the column {name!r} is blank, so it gives no types")
         return None, []
     blank = BLANK
-    while blank in labels.values:
+    while blank in names_in(labels):
         blank = f"({blank})"
     notes = [
-        f"{labels.counts()[labels.values.index(value)]:,} of the points have no type in the "
+        f"{(labels == value).sum():,} of the points have no type in the "
         f"column {name!r}, and are kept as the type {value or blank!r}"
         for value in _UNKNOWN
-        if value in labels.values
+        if value in names_in(labels)
     ]
-    return Labels(labels.codes, [value or blank for value in labels.values]), notes
+    return labels.rename_categories({"": blank}), notes
 
 
 def could_be_types(cells: Sequence[str], rows: int) -> bool:
@@ -68,8 +85,8 @@ def unused_types(columns: Mapping[str, Labels], rivals: Sequence[str], typed: bo
     """Return a note on the other columns that could be the types; `rivals` are named like them."""
     found = [
         name
-        for name, (codes, values) in columns.items()
-        if len(values) > 1 and (name in rivals or could_be_types(values, len(codes)))
+        for name, own in columns.items()
+        if len(own.categories) > 1 and (name in rivals or could_be_types(names_in(own), len(own)))
     ]
     note = (
         f"the types could {'also ' * typed}be in {listed(found)}: to use "

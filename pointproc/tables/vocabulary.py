@@ -88,7 +88,8 @@ _TABLE = {
     "forest": "tree trees stem dbh crown bhd baum elevation altitude",
     "microscope": "position location centroid center centre global axis bbox min obsm",
     # Columns that hold a measurement, and no categories.
-    "size": "dbh bhd dap diameter diam height girth size area volume weight age radius",
+    "size": "dbh bhd dap diameter diam girth height size area volume weight age radius",
+    "not a size": "plot image pixel window field class code id",
     "marks": "mark marks",
     # What a second header row says of a column of numbers.
     "kind": "numeric number float double real int integer dbl num continuous",

@@ -15,6 +15,7 @@ import numba
 import numpy as np
 import pytest
 from harness import assert_near
+from numba.core import caching
 
 import mcmc
 from mcmc.density import Density, fingerprint
@@ -205,17 +206,27 @@ file.write_text(file.read_text().replace("np.uint64(17)", "np.uint64(13)"))
     assert python(upgrade + WALK) != python(WALK)
 
 
-def arithmetic(a, b, values):
-    return a + b, a // b, a < b, a**2, b**-2.0, a * 3, bool(a), -b, values[1] * a
+@pytest.mark.slow
+def test_only_a_change_to_compiled_code_empties_the_cache(python, tmp_path):
+    script = f"import logging, sys; logging.basicConfig(level=20, stream=sys.stdout)\n{WALK}"
+    compiled = []
+    for name in ("progress", "progress", "xoshiro"):
+        with (tmp_path / "mcmc" / f"{name}.py").open("a") as file:
+            file.write("# edited\n")
+        compiled.append("compiling" in python(script))
+    assert compiled == [True, False, True]
 
 
-def test_kernels_do_numbas_arithmetic_and_leave_numba_as_it_was():
-    usual = numba.types.Function.get_call_type
-    ours, theirs = kernel(arithmetic), numba.njit(arithmetic)
-    for a, b in [(-7, 2), (np.uint64(2**63), 3), (np.uint8(200), np.int32(-3)), (0.0, 0.1)]:
-        args = a, b, np.full(2, b)
-        assert repr(ours(*args)) == repr(theirs(*args))
-    assert numba.types.Function.get_call_type is usual
+def test_numba_has_the_private_names_that_the_cache_uses():
+    def twice(x):
+        return 2 * x
+
+    plain = numba.njit(cache=True)(twice)
+    assert isinstance(plain._cache, caching.FunctionCache)
+    assert isinstance(plain._cache._cache_file, caching.IndexDataCacheFile)
+    assert isinstance(plain._cache._name, str)
+    assert callable(plain._cache._load_overload)
+    assert kernel(twice)(2) == 4  # with the option _nrt
 
 
 def test_cached_kernels_tell_named_tuples_apart(python, tmp_path):

@@ -39,6 +39,11 @@ def locked(rng, sd):
 
 class Bell:
     def __call__(self, x): return density(x)
+
+class Locked:
+    def __call__(self, x):
+        with LOCK:
+            return density(x)
 """
 
 
@@ -101,13 +106,20 @@ def test_lambdas_and_typed_containers_travel(executor):
     np.testing.assert_array_equal(here, there)
 
 
+def test_an_object_travels_with_its_globals(model, executor):
+    model.MEAN = 5.0
+    with pytest.warns(mcmc.PerformanceWarning, match="not a plain function"):
+        run = mcmc.metropolis(model.Bell(), 0.0, rng=1, executor=executor)
+    assert run["x"].mean() == pytest.approx(5, abs=0.2)
+
+
 def test_a_density_that_differs_on_a_worker_is_refused(model, executor):
     model.MEAN = 5.0
     with (
-        pytest.warns(mcmc.PerformanceWarning, match="not a plain function"),
+        pytest.warns(mcmc.PerformanceWarning, match="not a plain function|their own copies"),
         pytest.raises(mcmc.SamplingError, match=r"on a worker.*args"),
     ):
-        mcmc.metropolis(model.Bell(), 0.0, rng=1, executor=executor)
+        mcmc.metropolis(model.Locked(), 0.0, rng=1, executor=executor)
 
 
 def test_a_global_that_cannot_travel_gives_a_warning(model, executor):

@@ -65,10 +65,8 @@ def test_a_cluster_gives_the_serial_result(call, cluster):
 def test_the_command_line_reaches_a_scheduler(cluster, capsys):
     from pointproc.cli import main
 
-    command, outputs = (
-        ["simulate", "-R", "0.7", "-c", "0.2", "--beta", "2", "--size", "3", "--seed", "1"],
-        [],
-    )
+    command = ["simulate", "-R", "0.7", "-c", "0.2", "--beta", "2", "--size", "3", "--seed", "1"]
+    outputs = []
     for more in ([], ["--scheduler", cluster.scheduler.address]):
         assert main(command + more) == 0
         outputs.append(capsys.readouterr().out)

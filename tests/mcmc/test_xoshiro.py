@@ -67,10 +67,8 @@ def test_four_generators_side_by_side_equal_each_alone():
         return out
 
     states = np.random.default_rng(1).integers(2**64, size=(4, 4), dtype=np.uint64)
-    expected, out = (
-        np.array([alone(s.copy()) for s in states.T], np.uint64),
-        np.empty((2, 16), np.uint64),
-    )
+    expected = np.array([alone(s.copy()) for s in states.T], np.uint64)
+    out = np.empty((2, 16), np.uint64)
     for row in out:
         together(states.ravel(), row)
     assert np.array_equal(out.reshape(8, 4).T, expected)

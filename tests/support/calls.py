@@ -63,6 +63,20 @@ def posterior(**how):
     ]
 
 
+def _seedlings():
+    return pp.simulate(pp.Thomas(parents=0.2, scale=0.2, mean_size=6), PLOT, rng=1)
+
+
+def parents(**how):
+    fit = pp.fit.mle(_seedlings(), pp.Thomas(), **how)
+    return [list(fit.estimate.values()), fit.interval("scale")]
+
+
+def field(**how):
+    model = pp.LogGaussianCox(variance=2, scale=0.5)
+    return [pp.fit.posterior(_seedlings(), model, draws=30, chains=2, **how)["beta"]]
+
+
 def envelope(**how):
     test = pp.envelope(pp.datasets.swedish_pines(), pp.Strauss(R=0.7, c=0.2), simulations=39, **how)
     return [test.lower, test.upper, test.p_value]
@@ -92,6 +106,8 @@ ALL = [
     mle,
     profile,
     posterior,
+    parents,
+    field,
     envelope,
     metropolis,
     cauchy,

@@ -44,3 +44,13 @@ def types(**how):
 
 #: Those that have a file of every format version.
 CALLS = {call.__name__: call for call in (sample, mle, posterior, envelope, metropolis)}
+
+
+def assert_nothing_lost(before, after):
+    """Every array that a step returned is still in a checkpoint, in use or set aside."""
+    stored = [key for key in before if key.startswith("step/") and not key.endswith("/at")]
+    assert stored
+    for key in stored:
+        name = key.replace("/kinds", "/types")
+        kept = after.get(f"unused 1/{name}", after.get(name))
+        np.testing.assert_array_equal(kept[: len(before[key])], before[key])

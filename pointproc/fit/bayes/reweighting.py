@@ -12,17 +12,22 @@ from mcmc.burn_in import FEW_DRAWS, Schedule
 from mcmc.rng import Stream
 from pointproc.fit.bayes.draws import Drawn, Guess
 from pointproc.fit.bayes.priors import Priors
-from pointproc.fit.monte_carlo.chains import FEWEST_DRAWS, GAIN, FitChains
-from pointproc.fit.numerics.pooling import Pooled
-from pointproc.fit.numerics.reweighting import Reweighted
-from pointproc.fit.observation import Observation
+from pointproc.fit.bayes.space import Space
+from pointproc.fit.objectives.likelihood.chains import FEWEST_DRAWS, GAIN, FitChains
+from pointproc.fit.objectives.likelihood.pooling import PooledLikelihood
+from pointproc.fit.objectives.likelihood.reweighting import Reweighted
+from pointproc.fit.terms import Positions
 from pointproc.geometry.window import Floats
 
 #: The values at which to simulate multiply with each further parameter.
 MOST_PARAMETERS = 3
 
 _SPOKES = 1.5, 3.0, -1.5, -3.0  # standard deviations of the posterior, along each axis
-_WORTH = 6, 4_000, 60_000  # independent patterns: for each draw asked for, at least, and at most
+_EFFECTIVE = (
+    6,
+    4_000,
+    60_000,
+)  # independent patterns: for each draw asked for, at least, and at most
 _FEW_EFFECTIVE = 40  # draws, at a value where the likelihood is not to be trusted
 _UNTRUSTED = 0.001  # the share of the posterior that may lie at such values
 _ROUNDS = 4
@@ -41,7 +46,11 @@ def _proposals(guess: Guess, count: int, generator: np.random.Generator) -> tupl
 
 
 def _weighed(
-    pooled: Pooled, priors: Priors, proposal: Guess, count: int, generator: np.random.Generator
+    pooled: PooledLikelihood,
+    priors: Priors,
+    proposal: Guess,
+    count: int,
+    generator: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """Return proposals, their log importance weights, and the effective draws at each."""
     thetas, densities = _proposals(proposal, count, generator)
@@ -54,16 +63,14 @@ def _weighed(
 
 
 def _simulated(
-    chains: FitChains, observation: Observation, values: Floats, worth: float
+    chains: FitChains, theta: Floats, free: Positions, effective_draws: float
 ) -> Reweighted | None:
-    """Return the likelihood near some values of the parameters, unless the chains fail there."""
-    theta = observation.process.theta.copy()
-    theta[observation.unknown] = values
+    """Return one pattern's likelihood near some parameters, unless its chains fail there."""
     if chains.move_near(theta, short=not chains.process.attracts).problem:
         return None
-    if (draws := chains.controlled_until_mixed(max(worth / GAIN, FEWEST_DRAWS))) is None:
-        draws = chains.until_mixed(max(worth, FEWEST_DRAWS))
-    return None if chains.problems(draws) else chains.likelihood(draws, observation.unknown)
+    if (draws := chains.controlled_until_mixed(max(effective_draws / GAIN, FEWEST_DRAWS))) is None:
+        draws = chains.until_mixed(max(effective_draws, FEWEST_DRAWS))
+    return None if chains.problems(draws) else chains.likelihood(draws, free)
 
 
 def _spokes(priors: Priors, proposal: Guess) -> list[tuple[Floats, float]]:
@@ -78,21 +85,25 @@ def _spokes(priors: Priors, proposal: Guess) -> list[tuple[Floats, float]]:
 
 
 def _likelihood(
-    chains: FitChains,
-    observation: Observation,
+    chains: list[FitChains],
+    space: Space,
     priors: Priors,
     proposal: Guess,
-    worth: float,
+    effective_draws: float,
     generator: np.random.Generator,
-) -> tuple[Pooled, Guess, int] | None:
+) -> tuple[PooledLikelihood, Guess, int] | None:
     """Simulate until the posterior is covered. Also return a proposal that suits it."""
     wanted, parts = _spokes(priors, proposal), []
     for _ in range(_ROUNDS):
         for values, share in wanted:
-            if (part := _simulated(chains, observation, values, share * worth)) is None:
-                return None
-            parts.append(part)
-        if not (pooled := Pooled(parts)).overlap:
+            parts.append(row := list[Reweighted]())
+            for g, (own, theta) in enumerate(zip(chains, space.theta(values), strict=True)):
+                if not (
+                    part := _simulated(own, theta, space.layout.terms(g), share * effective_draws)
+                ):
+                    return None
+                row.append(part)
+        if not (pooled := PooledLikelihood(parts, space.positions())).overlap:
             return None
         thetas, logs, effective = _weighed(pooled, priors, proposal, _TRIAL_PROPOSALS, generator)
         weights = np.exp(logs - logs.max())
@@ -119,22 +130,20 @@ def _states(logs: Floats, allowances: Floats) -> list[int]:
 
 
 def by_reweighting(
-    chains: FitChains,
-    observation: Observation,
+    chains: list[FitChains],
+    space: Space,
     priors: Priors,
     guess: Guess,
     schedule: Schedule,
     stream: Stream,
 ) -> Drawn | None:
     """Draw from the posterior, or return None if simulations cannot cover it."""
-    burn_in, thin = (
-        _BURN_IN if schedule.burn_in is None else schedule.burn_in,
-        schedule.thin or _THIN,
-    )
+    burn_in = _BURN_IN if schedule.burn_in is None else schedule.burn_in
+    thin = schedule.thin or _THIN
     steps, generator = burn_in + schedule.draws * thin, stream.generator()
     memory.require(200.0 * steps * schedule.chains, "the draws", "keep fewer")
-    worth = np.clip(_WORTH[0] * schedule.draws * schedule.chains, *_WORTH[1:])
-    if (found := _likelihood(chains, observation, priors, guess, worth, generator)) is None:
+    effective_draws = np.clip(_EFFECTIVE[0] * schedule.draws * schedule.chains, *_EFFECTIVE[1:])
+    if (found := _likelihood(chains, space, priors, guess, effective_draws, generator)) is None:
         return None
     pooled, proposal, count = found
     rows, moves = [], 0

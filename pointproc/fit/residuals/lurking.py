@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,12 @@ from mcmc.errors import ConvergenceWarning, warn
 from mcmc.rng import Seed, Stream
 from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
-from pointproc.fit.residuals.measure import Binned, Measure
+from pointproc.fit.objectives.pseudo.residual_measure import Binned, Measure
+from pointproc.fit.uncertainty import clustering
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern
-from pointproc.geometry.rasters.raster import Level
-from pointproc.geometry.window import Floats
+from pointproc.geometry.patterns import Patterns, as_patterns
+from pointproc.geometry.window import Floats, Window
 from pointproc.models.compiled.covariates import exactly_at
 from pointproc.models.trend import as_covariate
 from pointproc.summaries import nulls, ranks
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STEPS = 64
+_BLOCKS = 25
 _SIZE = 0.05
 
 
@@ -55,21 +58,22 @@ class Lurking:
     converged: bool
     settings: dict[str, Any]
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
         """Draw the residuals in their envelope, and return the figure."""
         from pointproc.plots.rasters import plot_lurking
 
         mark = ", NOT CONVERGED" * (not self.converged)
         title = f"p = {self.p_value:.3g} ± {self.mc_error:.1g}{mark}"
         return plot_lurking(
-            ax, self.name, self.values, self.observed, self.lower, self.upper, title
+            ax, self.name, self.values, self.observed, self.lower, self.upper, title, style
         )
 
     def __repr__(self) -> str:
         verdict = "follow" if self.p_value <= _SIZE else "show no sign of following"
+        how = ", allowing for clustering" * self.settings["clustered"]
         return (
             f"The residuals {verdict} {self.name} (p = {self.p_value:.3g}, Monte Carlo error "
-            f"{self.mc_error:.1g}; {self.settings['simulations']} simulations)."
+            f"{self.mc_error:.1g}; {self.settings['simulations']} simulations{how})."
             + " NOT CONVERGED."
             * (not self.converged)
         )
@@ -86,13 +90,11 @@ class _Axis:
 def _named(fit: Any, covariate: Any) -> tuple[str, Any]:
     if not isinstance(covariate, str):
         return "the covariate", as_covariate(covariate)
-    axes = "xyz"[: fit.pattern.window.dimension]
-    known: dict[str, Any] = {name: _Axis(k) for k, name in enumerate(axes)}
+    known: dict[str, Any] = {
+        name: _Axis(k) for k, name in enumerate("xyz"[: fit._data.window.dimension])
+    }
     for trend in fit.model.trend._parts() if fit.model.trend else ():
-        for name, z in trend.covariates.items():
-            known[name] = z
-            if isinstance(z, Level) and z.source.levels:
-                known[name.removesuffix(f"_{z.source.levels[z.code]}")] = z.source
+        known.update({**trend.covariates, **dict(trend._variables().values())})
     if covariate not in known:
         raise ValueError(
             f"give a function, a Raster, or one of {', '.join(known)}; not {covariate!r}"
@@ -101,34 +103,52 @@ def _named(fit: Any, covariate: Any) -> tuple[str, Any]:
 
 
 class _Curve:
-    """The residuals of any pattern, in bins that are fixed by the window."""
+    """The residuals of any patterns like the data, in bins that are fixed by their windows."""
 
-    def __init__(self, measure: Measure, pattern: Pattern, name: str, covariate: Any) -> None:
-        self._measure, self._name, self._covariate = measure, name, covariate
-        self._window, self.levels = pattern.window, getattr(covariate, "levels", None)
-        values = self._at(measure.nodes + pattern.window.low)
-        shares = np.arange(1, _STEPS) / _STEPS
+    def __init__(
+        self,
+        measures: Mapping[Any, Measure],
+        data: Patterns,
+        type_: int | None,
+        name: str,
+        covariate: Any,
+    ) -> None:
+        self._measures, self._type, self._name, self._covariate = measures, type_, name, covariate
+        self.levels = getattr(covariate, "levels", None)
+        windows = [one.window for one in data.values()]
+        each = [
+            self._at(m.nodes + w.low, w) for m, w in zip(measures.values(), windows, strict=True)
+        ]
+        values, shares = np.concatenate(each), np.arange(1, _STEPS) / _STEPS
         self.edges = np.unique(
             values if self.levels else np.quantile(values, shares, method="lower")
         )
         self.edges = self.edges if self.levels else self.edges[self.edges < values.max()]
         if values.min() == values.max():
             raise ValueError(f"{name} is constant in the window")
-        self._nodes = np.searchsorted(self.edges, values)
+        self._nodes = [np.searchsorted(self.edges, own) for own in each]
 
-    def _at(self, points: Floats) -> Floats:
-        values = exactly_at(self._name, self._covariate, points, self._window)
+    def _at(self, points: Floats, window: Window) -> Floats:
+        values = exactly_at(self._name, self._covariate, points, window)
         if not np.isfinite(values).all():
             raise ValueError(f"{self._name} is NaN or infinite inside the window")
         return values
 
-    def __call__(self, pattern: Pattern) -> Floats:
-        bins = Binned(
-            np.searchsorted(self.edges, self._at(pattern.points)), self._nodes, len(self.edges) + 1
-        )
-        sums = self._measure.of(pattern).sums(bins)[:-1]
+    def in_blocks(self, data: Pattern | Patterns, count: int) -> Floats:
+        """Return the curves of so many blocks of each pattern."""
+        parts, patterns = [], as_patterns(data).values()
+        for measure, nodes, one in zip(self._measures.values(), self._nodes, patterns, strict=True):
+            own = np.searchsorted(self.edges, self._at(one.points, one.window))
+            of_node, of_point = clustering.blocks_of(
+                measure.nodes, one.points - one.window.low, count
+            )
+            bins, blocks = Binned(own, nodes, len(self.edges) + 1), Binned(of_point, of_node, count)
+            parts.append(measure.of(one).sums(bins, self._type, blocks)[:, :-1])
+        return np.vstack(parts) if self.levels else np.cumsum(np.vstack(parts), axis=1)
+
+    def __call__(self, data: Pattern | Patterns) -> Floats:
         # A level that the trend holds is fitted exactly, but for rounding.
-        return np.round(sums if self.levels else np.cumsum(sums), 6)
+        return np.round(self.in_blocks(data, 1).sum(axis=0), 6)
 
 
 def _simulated(replica: nulls.Replica, curve: _Curve, stream: Stream) -> Arrays:
@@ -136,26 +156,42 @@ def _simulated(replica: nulls.Replica, curve: _Curve, stream: Stream) -> Arrays:
 
 
 def lurking(
-    fit: Any, measure: Measure, covariate: Any, count: int, rng: Seed, options: RunOptions
+    fit: Any,
+    measures: Mapping[Any, Measure],
+    type_: int | None,
+    covariate: Any,
+    count: int,
+    rng: Seed,
+    options: RunOptions,
 ) -> Lurking:
-    """Compare the residuals of a fit with those of simulations from it."""
-    pattern, (name, covariate) = fit.pattern, _named(fit, covariate)
-    curve, null = _Curve(measure, pattern, name, covariate), nulls.null_for(pattern, fit)
-    observed, process = curve(pattern), null.process
+    """Compare the residuals of some of a fit's patterns with those of simulations from it."""
+    data = Patterns({k: fit._data.patterns[k] for k in measures})
+    (name, covariate) = _named(fit, covariate)
+    curve = _Curve(measures, data, type_, name, covariate)
+    tested = fit._data.first if fit._data.is_single else data
+    null = nulls.null_for(tested, fit)
+    observed, process = curve(data), null.process
     assert process is not None
 
     def identity() -> dict[str, Any]:
         own = {"call": "residuals", "simulations": count, "curve": digest(observed.astype("<f4"))}
-        return {**own, **process.identity(), "data": pattern_identity(pattern)}
+        return {
+            **own,
+            **process.identity(),
+            "data": "; ".join(map(pattern_identity, data.values())),
+        }
 
-    with Runner(rng, options, identity) as runner:
+    with Runner(rng, options, identity, derived=nulls.FROM_A_FIT) as runner:
         stream = runner.stream
-        replica, problems = nulls.replica_for(runner, pattern, null, stream.child(0))
-        streams, task = (
-            [stream.child(1, k) for k in range(count)],
-            functools.partial(_simulated, replica, curve),
-        )
-        found = runner.map(task, streams, "residuals", "patterns", process.describe())
+        if clustered := fit._leaves_clusters:
+            blocks, problems = curve.in_blocks(data, max(_BLOCKS // len(data), 1)), list[str]()
+            signs = stream.child(1).generator().choice([-1, 1], (count, len(blocks)))
+            found = [{"curve": own} for own in np.round(signs @ blocks, 6)]
+        else:
+            replica, problems = nulls.replica_for(runner, tested, null, stream.child(0))
+            streams = [stream.child(1, k) for k in range(count)]
+            task = functools.partial(_simulated, replica, curve)
+            found = runner.map(task, streams, "residuals", "patterns", process.describe())
     problems += ["the fit has not converged"] * (not fit.converged)
     if problems:
         warn(f"the envelope of the residuals has not converged: {problems[0]}", ConvergenceWarning)
@@ -164,6 +200,6 @@ def lurking(
     shifts = ranks.likely_shifts(curves, stream.child(2).generator())
     error = math.sqrt(max(float(shifts.var()), ranks.binomial_variance(shares[0], count)))
     values = np.array(curve.levels)[curve.edges.astype(int)] if curve.levels else curve.edges
-    settings = {"simulations": count, **provenance(stream)}
+    settings = {"simulations": count, "clustered": clustered, **provenance(stream)}
     band = ranks.band(curves, shares, _SIZE)
     return Lurking(name, values, observed, *band, float(shares[0]), error, not problems, settings)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pointproc.fit.numerics.student import Spread
+from pointproc.fit.uncertainty.spread import Spread
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Places
 from pointproc.models.links import FORBIDDEN
@@ -16,17 +16,6 @@ from pointproc.summaries.discoveries import RATE, adjusted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FEW_PAIRS = 5
-
-
-def too_few(seen: Floats, expected: Floats) -> NDArray[np.bool_]:
-    """Tell where close pairs are too rare for a normal interval.
-
-    One pair where a tenth was expected would look like strong attraction. One where many were
-    expected does show avoidance.
-    """
-    return np.maximum(seen, expected) < _FEW_PAIRS
 
 
 def contrasts(places: Places, size: int) -> Floats:
@@ -37,9 +26,11 @@ def contrasts(places: Places, size: int) -> Floats:
     return rows
 
 
-def tested(name: str, values: Floats, spread: Spread, level: float) -> dict[str, Floats]:
+def columns_of_tests(
+    name: str, values: Floats, spread: Spread, level: float, least_p: float = 0.0
+) -> dict[str, Floats]:
     """Return the columns of a table of tests against 0, with the values under some name."""
-    p_values = np.where(spread.se > 0, spread.p_values(values), math.nan)
+    p_values = np.where(spread.se > 0, np.maximum(spread.p_values(values), least_p), math.nan)
     half = spread.half_width(level)
     return {
         name: values,
@@ -59,6 +50,13 @@ class Mixing(NamedTuple):
     spread: Spread
     mc_error: Floats
     reasons: list[str]
+    least_p: float = 0.0  # that any test may have
+
+    def after_search(self, widening: float, test: Any) -> "Mixing":
+        """Allow for a search. If its test found no interaction, no pair's test finds one."""
+        se, scale, freedom = self.spread
+        least = test.value if test is not None and test.value >= RATE else 0.0
+        return self._replace(spread=Spread(widening * se, widening * scale, freedom), least_p=least)
 
     @classmethod
     def of(
@@ -100,7 +98,7 @@ class Mixing(NamedTuple):
         return {
             "a": [a for a, _ in pairs],
             "b": [b for _, b in pairs],
-            **tested(name, self.values, self.spread, level),
+            **columns_of_tests(name, self.values, self.spread, level, self.least_p),
             "mc_error": self.mc_error,
             "note": self.reasons,
         }
@@ -111,9 +109,11 @@ class Mixing(NamedTuple):
 
         return pd.DataFrame(self.columns(name, level))
 
-    def plot(self, ax: Any, label: str) -> Any:
+    def plot(self, ax: Any, label: str, **style: Any) -> Any:
         """Draw a heat map, and return its figure."""
         from pointproc.plots.pairs import plot_pairs
 
         found = self.columns("values")
-        return plot_pairs(ax, self.labels, self.values, found["p_adjusted"] < RATE, RATE, label)
+        return plot_pairs(
+            ax, self.labels, {label: (self.values, found["p_adjusted"] < RATE)}, RATE, style
+        )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pointproc.geometry.counting.pairs import all_pairs, count_pairs
+from pointproc.geometry.counting.pairs import count_pairs
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.ties import RULES, threshold
 from pointproc.geometry.window import Floats, ball_volume
@@ -13,7 +13,6 @@ _NEIGHBOURS = 6
 _LEAST_STEPS = 20
 _PAIRS_IN_STEP = 12  # with more, the data can tell apart radii less than a step apart
 _FINER = 5
-_VERSION_ONE_STEPS = 24
 
 
 def _expected_pairs(pattern: Pattern, radius: float | Floats) -> Floats:
@@ -44,45 +43,29 @@ def _multiples(pattern: Pattern, low: float, high: float, step: float) -> list[f
     return radii
 
 
-def round_radii(pattern: Pattern, above: float, top: float) -> tuple[list[float], float]:
-    """Return up to 40 evenly spaced round radii beyond a hard core, and their spacing."""
+def round_radii(
+    pattern: Pattern, above: float, top: float, size: float
+) -> tuple[list[float], float]:
+    """Return up to 40 evenly spaced round radii beyond a hard core, and their spacing.
+
+    A radius stands for a distance of `size` times itself.
+    """
     top = max(top, 2 * above)
     most = (top - above) / _LEAST_STEPS
     unit = 10.0 ** math.floor(math.log10(most))
     step = unit * next(k for k in (5, 2.5, 2, 1, 0.5) if k * unit <= most)
     radii = _multiples(pattern, above, top, step)
     # Where no pair is expected, none tells anything.
-    return [r for r in radii if _expected_pairs(pattern, r) >= 1 or r > top / 2], step
+    return [r for r in radii if _expected_pairs(pattern, r * size) >= 1 or r > top / 2], step
 
 
 def finer_radii(
-    pattern: Pattern, radii: list[float], best: float, step: float
+    patterns: list[Pattern], radii: list[float], best: float, step: float
 ) -> tuple[list[float], float]:
     """Return more radii around the best and their spacing, if the data can tell them apart."""
-    if _expected_pairs(pattern, best + step) - _expected_pairs(pattern, best) <= _PAIRS_IN_STEP:
+    pairs = sum(_expected_pairs(one, best + step) - _expected_pairs(one, best) for one in patterns)
+    if pairs <= _PAIRS_IN_STEP:
         return [], step
+    pattern = max(patterns, key=len)
     low, high = max(best - step, min(radii)), min(best + step, max(radii))
     return sorted(set(_multiples(pattern, low, high, step / _FINER)) - set(radii)), step / _FINER
-
-
-def version_one_radii(pattern: Pattern, above: float) -> list[float]:
-    """Return the radii that a checkpoint of version 1 holds the likelihoods of.
-
-    In each step of an even grid, that is the data's distance with the largest Poisson deviance.
-    """
-    window = pattern.window
-    edges = np.linspace(above, max(longest(pattern), 2 * above), _VERSION_ONE_STEPS + 1)
-    if count_pairs(pattern.points, window, edges[-1] ** 2) > 20_000:
-        return edges[1:].tolist()
-    distances = np.sort(all_pairs(pattern.points, window, edges[-1] ** 2).distance)
-    closer = np.searchsorted(distances, distances - window._rounding(edges[-1]))
-    expected = _expected_pairs(pattern, distances)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        deviance = expected - closer + np.where(closer, closer * np.log(closer / expected), 0)
-    steps = np.searchsorted(edges, distances * (1 - 1e-6))
-    radii = edges[1:].copy()
-    for step in range(1, len(edges)):
-        if (among := np.flatnonzero(steps == step)).size:
-            radii[step - 1] = distances[among[np.argmax(deviance[among])]]
-    short = np.array([float(f"{radius:.6g}") for radius in radii])
-    return np.where(np.abs(short - radii) < window._rounding() / 4, short, radii).tolist()

@@ -3,9 +3,11 @@
 Both rest on the log pseudolikelihood ratio of the screen, and on its simulated distribution.
 """
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +16,28 @@ from mcmc.errors import warn
 from mcmc.rng import Stream
 from mcmc.runner import Runner, RunOptions
 from pointproc.errors import ModelWarning
-from pointproc.fit.monte_carlo.path_sampling import Simulated
-from pointproc.fit.numerics.intervals import Ends, Interval, NoInterval
+from pointproc.fit.objectives.likelihood.path_sampling import Simulated
 from pointproc.fit.results import report
-from pointproc.fit.results.estimate import Estimate
+from pointproc.fit.results.fit import Fit
 from pointproc.fit.search import replicas
-from pointproc.fit.search.screen import Batch, Heights, Screen
+from pointproc.fit.search.screen import Maxima
 from pointproc.fit.search.screening import Screening
+from pointproc.fit.uncertainty.intervals import Ends, Interval, NoInterval
+from pointproc.fit.uncertainty.record import Lazy, Uncertainty
 from pointproc.geometry.window import Floats
-from pointproc.models.process import Process
+from pointproc.models.model import Model
 from pointproc.samplers.starts.choice import Start
 from pointproc.summaries.ranks import binomial_variance
 
 _ENOUGH_AS_HIGH = 20  # simulations at least as extreme as the data end the test
 _FIRST_BATCH = 49
 _SMALL = 300  # points; larger patterns get half as many simulations
-_TESTS, _RESAMPLES = 399, 199
+_TESTS, _RESAMPLES = 399, 199  # and half as many again with fixed locations
 _METHOD = "parametric bootstrap of the search"
-_ALLOWED = "the intervals allow for the search for {}, and the standard errors ignore that choice"
 
 
-def _heights(screen: Screen, batch: Batch, process: Process) -> Arrays:
-    return screen.heights(process, batch)._asdict()
+def _maxima(screen: Any, batch: Any, prepared: Any) -> Arrays:
+    return screen.maxima(prepared, batch)._asdict()
 
 
 def _quantiles(values: Floats, level: float) -> Floats:
@@ -58,40 +60,33 @@ class Search:
     def __init__(self, screening: Screening, stream: Stream, options: RunOptions) -> None:
         self._screening, self._stream = screening, stream
         self._options = RunOptions(options.workers, options.progress)
-        widest = max(screening.processes, key=lambda process: process.practical_range)
-        self._model, self._sample = (
-            widest.given,
-            replicas.sample_for(screening.pattern, widest.given),
-        )
-        self._fewer = int(len(self._sample.types) > _SMALL)
-        self.chosen: dict[str, float] = {}
+        self._templates = replicas.templates_for(screening.data, screening.data.model)
+        large = sum(len(one.types) for one in self._templates) > _SMALL
+        self._fewer = int(large) + screening.data.fixed_locations
 
-    def _repeat(self, runner: Runner, processes: list[Process], patterns: list[Start]) -> Heights:
-        """Screen some patterns. The axes are (candidate, pattern, term)."""
-        screen = self._screening.screen_for(self._sample.window, len(self._sample.types))
-        if screen.window is not processes[0].window:
-            processes = [Process(process.given, screen.window, None) for process in processes]
-        task = functools.partial(_heights, screen, screen.batch(patterns))
-        found = runner.map(task, processes, "repeating the search", "models")
-        return Heights(*(np.array([one[name] for one in found]) for name in Heights._fields))
+    def _repeat(self, runner: Runner, models: list[Model], patterns: list[list[Start]]) -> Maxima:
+        """Screen each template's patterns. The axes are (candidate, simulation, term)."""
+        windows = [one.window for one in self._templates]
+        types = [one.types for one in self._templates]
+        screen, prepared = self._screening.screen_for(windows, types, models)
+        task = functools.partial(_maxima, screen, screen.batch(list(zip(*patterns, strict=True))))
+        found = runner.map(task, prepared, "repeating the search", "models")
+        return Maxima(*(np.array([one[name] for one in found]) for name in Maxima._fields))
 
     @functools.cached_property
     def _null(self) -> tuple[float, Floats]:
         """The data's largest ratio, and those of independent points until the test ends."""
-        processes, observed = self._screening.for_test()
+        models, observed = self._screening.for_test()
         count, found = _TESTS >> self._fewer, np.empty(0)
+        trend = replicas.without_interaction(self._screening.data)
         with Runner(self._stream, self._options) as runner:
-            patterns = replicas.independent(
-                runner,
-                self._screening.pattern,
-                self._model,
-                self._sample,
-                count,
-                self._stream.child(0),
-            )
+            patterns = [
+                replicas.independent(runner, one, trend, count, self._stream.child(0, g))
+                for g, one in enumerate(self._templates)
+            ]
             while len(found) < count and np.sum(found >= observed) < _ENOUGH_AS_HIGH:
-                more = patterns[len(found) : max(3 * len(found), _FIRST_BATCH)]
-                found = np.append(found, self._repeat(runner, processes, more).ratio.max(axis=0))
+                more = [own[len(found) : max(3 * len(found), _FIRST_BATCH)] for own in patterns]
+                found = np.append(found, self._repeat(runner, models, more).ratio.max(axis=0))
         return observed, found
 
     @functools.cached_property
@@ -106,40 +101,68 @@ class Search:
         p = above / count
         return Simulated(p, math.sqrt(binomial_variance(p, count)), True)
 
-    def allow_for(self, fit: Estimate, index: int) -> None:
-        """Give the fit of the chosen candidate intervals that allow for the search."""
+    def allowed_for(self, fit: Fit, index: int) -> Fit:
+        """Return the fit of the chosen candidate, with errors that allow for the search."""
         values = self._screening.candidates[index].values
-        self.chosen = {k: values[k] for k, x in self._screening.columns.items() if np.ptp(x)}
-        if not self.chosen:
-            return
-        self._fit, self._index, fit._search = fit, index, self
+        chosen = {k: values[k] for k, x in self._screening.columns.items() if np.ptp(x)}
+        if not chosen:
+            return fit
         if fit._cautions and not self.test.value < report.SIGNIFICANT:  # a search finds some excess
-            fit.notes, fit._cautions = fit.notes[len(fit._cautions) :], ()
-        fit.notes += (_ALLOWED.format(" and ".join(self.chosen)),) * fit._estimates.mixed
-        terms = {fit._observation.name(j): int(j) for j in fit._observation.unknown}
-        for name in fit.estimate.keys() & terms.keys() if fit._estimates.mixed else ():
-            fit._intervals[name] = _TermInterval(self, terms[name], fit._intervals[name])
-        for name in self.chosen:
-            fit._intervals[name] = (
-                _GridInterval(self, name) if fit._estimates.mixed else NoInterval()
+            fit = dataclasses.replace(fit, _cautions=())
+        self._fit, self._index, self._chosen = fit, index, chosen
+        return dataclasses.replace(fit, searched=chosen, _uncertainty=Lazy(self._uncertainty))
+
+    def _uncertainty(self) -> Uncertainty:
+        """Widen each interval, and its standard error by as much."""
+        fit, known, names = self._fit, self._fit._uncertainty.value, " and ".join(self._chosen)
+        if not fit._mixed or self._drops(0.95, None) is None:
+            words = (
+                f"simulations of the fitted model do not mix, so there are no intervals: they "
+                f"would have to allow for the search for {names}. For a value that is known, fit "
+                f"directly"
             )
+            if fit._mixed:
+                warn(words, ModelWarning)
+            none = Uncertainty.unknown(list(fit.estimate), [words] if fit._mixed else [])
+            none.intervals.update(dict.fromkeys(self._chosen, NoInterval()))
+            return none._replace(test=self.test, widening=math.nan)
+        se = dict(known.se)
+        errors = dict(known.se_mc_error)
+        intervals = dict(known.intervals)
+        factors = {}
+        for name, j in fit._positions.items():
+            if intervals[name].method != "none":
+                intervals[name] = _TermInterval(self, j, known.intervals[name])
+                wide, narrow = intervals[name](0.95), known.intervals[name](0.95)
+                if 0 < (width := narrow.high - narrow.low) < math.inf:
+                    factors[j] = factor = (wide.high - wide.low) / width
+                    noise = math.hypot(wide.low_error, wide.high_error) / width
+                    errors[name] = math.hypot(factor * errors[name], noise * se[name])
+                    se[name] *= factor
+        intervals.update({name: _GridInterval(self, name) for name in self._chosen})
+        own = [factor for j, factor in factors.items() if j in fit._data.terms.interaction]
+        note = f"the intervals and the standard errors allow for the search for {names}"
+        covariance, widening = known.covariance.widened(factors), float(np.median(own or [1.0]))
+        return Uncertainty(se, errors, intervals, covariance, [note], self.test, widening)
 
     @functools.cached_property
     def _roots(self) -> Floats:
         """Whether each term is the interaction's factor, whose square root is nearly normal."""
-        process = self._fit._observation.process
-        factors = np.array([term.is_factor for term in process.terms])
-        return factors & (np.arange(len(factors)) >= process.first_interaction)
+        terms = self._fit._data.terms
+        return terms.is_factor & np.isin(np.arange(len(terms)), terms.interaction)
 
     def _scaled(self, theta: Floats) -> Floats:
         return np.where(self._roots, np.exp(np.minimum(theta, 100) / 2), theta)
 
-    def _spread(self, heights: Heights) -> tuple[Floats, Floats]:
+    def _spread(self, maxima: Maxima) -> tuple[Floats, Floats]:
         """Return the estimates on the scale where they are nearly normal, and their variances."""
-        centres = self._scaled(heights.theta)
-        return centres, np.maximum(heights.variance, 1e-300) * np.where(
-            self._roots, centres / 2, 1
-        ) ** 2
+        theta, fit = maxima.theta, self._fit
+        held = [j for name, j in fit._positions.items() if fit.se[name] == 0 and self._roots[j]]
+        if held:  # given the locations, the factors are relative to the one that the fit holds
+            theta = theta - theta[..., held[:1]] * self._roots
+        centres = self._scaled(theta)
+        slopes = np.where(self._roots, centres / 2, 1)
+        return centres, np.maximum(maxima.variance, 1e-300) * slopes**2
 
     @functools.cached_property
     def _resampled(self) -> tuple[Floats, Floats] | None:
@@ -147,41 +170,29 @@ class Search:
 
         That is for the true candidate, and for each term's true value under its best candidate.
         """
-        process, theta = replicas.fitted_process(self._fit, self._sample), self._fit._theta
+        processes = [replicas.fitted_process(self._fit, one) for one in self._templates]
         with Runner(self._stream, self._options) as runner:
-            count, stream = _RESAMPLES >> self._fewer, self._stream.child(1)
-            patterns = replicas.fitted(
-                runner, self._screening.pattern, process, self._sample.window, count, stream
-            )
-            if not patterns:
-                self._give_up()
+            patterns = [
+                replicas.fitted(
+                    runner, one, process, _RESAMPLES >> self._fewer, self._stream.child(1, g)
+                )
+                for g, (one, process) in enumerate(zip(self._templates, processes, strict=True))
+            ]
+            if not all(patterns):
                 return None
-            heights = self._repeat(runner, self._screening.processes, patterns)
-        drops, (centres, variances) = (
-            heights.ratio.max(axis=0) - heights.ratio,
-            self._spread(heights),
-        )
+            maxima = self._repeat(runner, self._screening.models, patterns)
+        drops, (centres, variances) = maxima.ratio.max(axis=0) - maxima.ratio, self._spread(maxima)
         with np.errstate(over="ignore", invalid="ignore"):  # a hard core has no error
-            misses = (centres - self._scaled(theta)) ** 2 / (2 * variances)
+            misses = (centres - self._scaled(self._fit._theta[0])) ** 2 / (2 * variances)
         terms = (drops[:, :, None] + misses).min(axis=0)
-        if process.counts is not None:  # which says nothing of beta
-            terms[:, : process.type_count] = drops[self._index][:, None]
+        if processes[0].counts is not None:  # which says nothing of beta
+            terms[:, self._fit._data.terms.betas] = drops[self._index][:, None]
         return drops[self._index], terms
-
-    def _give_up(self) -> None:
-        names = " and ".join(self.chosen)
-        words = (
-            f"simulations of the fitted model do not mix, so there are no intervals: they would "
-            f"have to allow for the search for {names}. For a value that is known, fit directly"
-        )
-        notes = self._fit.notes
-        self._fit.notes = (*(note for note in notes if note != _ALLOWED.format(names)), words)
-        warn(words, ModelWarning)
 
     def _drops(self, level: float, term: int | None) -> Floats | None:
         """Return how far below the maximum an interval reaches, as `_quantiles` does."""
         if self.test.value >= 1 - level - 1e-12:  # so independent points are among those it admits
-            return np.maximum(_quantiles(self._null[1], level), self._screening.heights.ratio.max())
+            return np.maximum(_quantiles(self._null[1], level), self._screening.maxima.ratio.max())
         if self._resampled is None:
             return None
         searched, terms = self._resampled
@@ -194,11 +205,11 @@ class Search:
         """
         if (drops := self._drops(level, None)) is None:
             return NoInterval()(level)
-        values, ratios = self._screening.columns[name], self._screening.heights.ratio
+        values, ratios = self._screening.columns[name], self._screening.maxima.ratio
         tried, ends = np.unique(values), []
         beyond = np.concatenate([[0.0 if tried[0] >= 0 else -math.inf], tried, [math.inf]])
         for drop in drops:
-            admitted = np.append(values[ratios >= ratios.max() - drop], self.chosen[name])
+            admitted = np.append(values[ratios >= ratios.max() - drop], self._chosen[name])
             low, high = np.searchsorted(tried, [admitted.min(), admitted.max()])
             ends.append((beyond[low], beyond[high + 2]))
         return _with_errors(ends)
@@ -207,21 +218,21 @@ class Search:
         """Return the hull of a term's intervals under those candidates, and of `known`."""
         if (drops := self._drops(level, j)) is None:
             return NoInterval()(level)
-        heights, observation = self._screening.heights, self._fit._observation
-        process, (centres, variances) = observation.process, self._spread(heights)
-        free = self._fit.fixed_n or self._fit.method == "pseudolikelihood"
-        bounds = (process.valid if free else process.normalisable)[:, j]
-        neutral = [0.0] * (j >= process.first_interaction and self.test.value >= 1 - level - 1e-12)
+        maxima, data = self._screening.maxima, self._fit._data
+        centres, variances = self._spread(maxima)
+        free = data.fixed_n or self._fit.method == "pseudolikelihood"
+        bounds = data.terms.valid[:, j] if free else data.bounds(np.array([j]))[:, 0]
+        neutral = [0.0] * (j in data.terms.interaction and self.test.value >= 1 - level - 1e-12)
         found = []
         for drop in drops:
-            room = drop - heights.ratio.max() + heights.ratio
+            room = drop - maxima.ratio.max() + maxima.ratio
             width = np.sqrt(2 * room[room >= 0] * variances[room >= 0, j])
             ends = np.concatenate([centres[room >= 0, j] + side * width for side in (-1, 1)])
             if self._roots[j]:
                 with np.errstate(divide="ignore"):
                     ends = 2 * np.log(np.maximum(ends, 0))
             ends = np.clip(np.append(ends, neutral), *bounds)
-            found.append(Ends(ends.min(), ends.max()).through(process.terms[j].link)[:2])
+            found.append(Ends(ends.min(), ends.max()).through(data.terms[j].link)[:2])
         own = _with_errors(found)
         low, high = min(own, known, key=lambda e: e.low), max(own, known, key=lambda e: e.high)
         return Ends(low.low, high.high, low.low_error, high.high_error)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.run import with_error
-from pointproc.fit.results import report, wording
-from pointproc.fit.results.gibbs_fit import GibbsFit
+from pointproc import printing
+from pointproc.fit.results import report
+from pointproc.fit.results.fit import Fit
 from pointproc.fit.search.inference import Search
 from pointproc.geometry.window import Floats
+from pointproc.serialising import strict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +22,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile:
     """The likelihood of each candidate, with the other parameters at their best.
+
+    It answers to the names of a `Fit` too, such as ``model``, ``se``, ``summary()`` and
+    ``predict()``, with those of the best candidate. Its ``estimate`` includes what was searched.
 
     Attributes
     ----------
@@ -39,7 +44,7 @@ class Profile:
     log_likelihood: Floats
     mc_error: Floats
     settled: NDArray[np.bool_]
-    best: GibbsFit
+    best: Fit
     _index: int
     _search: Search
     _criterion: str
@@ -52,9 +57,28 @@ class Profile:
         return self.parameters.get("R", same)
 
     @property
-    def converged(self) -> bool:
-        """Whether the best fit, and every candidate that could have won, passed their checks."""
-        return self.best.converged
+    def estimate(self) -> dict[str, float]:
+        """The best candidate's estimates, and the values of the searched parameters."""
+        chosen = {name: float(values[self._index]) for name, values in self.parameters.items()}
+        return self.best.estimate | chosen
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "best":
+            raise AttributeError(name)
+        return getattr(self.best, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the best fit as plain data, with the candidates under "profile"."""
+        own = {
+            "R": self.R,
+            **self.parameters,
+            "log_likelihood": self.log_likelihood,
+            "mc_error": self.mc_error,
+            "converged": self.settled,
+            "p_value": self.p_value,
+            "p_value_mc_error": self.p_value_mc_error,
+        }
+        return self.best.to_dict() | {"profile": strict(own)}
 
     @property
     def p_value(self) -> float:
@@ -74,18 +98,14 @@ class Profile:
         """
         return self.best.interval(name, level)
 
-    def interval_mc_error(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Return the Monte Carlo errors of the two ends of `interval`."""
-        return self.best.interval_mc_error(name, level)
-
     def _written(self, name: str, index: int) -> str:
         return report.searched_value(self.best, name, self.parameters[name][index])
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
         """Draw the profile, with a curve for each value of any further parameters."""
         from pointproc.plots.fits import plot_profile
 
-        first, *others = list(self._search.chosen or self.parameters)
+        first, *others = list(self.best.searched or self.parameters)
         rows = np.column_stack(
             [self.parameters[first], self.log_likelihood, self.mc_error, self.settled]
         )
@@ -95,8 +115,9 @@ class Profile:
         ]
         curves = {label: rows[np.array(labels) == label] for label in labels}
         best = rows[self._index, 0], f"best {first} = {self._written(first, self._index)}"
-        unit = self.best.pattern.window.unit if first in ("R", "core") else None
-        return plot_profile(ax, curves, best, first, unit, self._criterion)
+        unit = self.best._data.window.unit if first in ("R", "core") else None
+        unit = None if first == "R" and self.model.mark_name else unit
+        return plot_profile(ax, curves, best, first, unit, self._criterion, style)
 
     def __repr__(self) -> str:
         rows = [[*self.parameters, f"log {self._criterion} ratio", ""]]
@@ -106,4 +127,4 @@ class Profile:
             if math.isnan(error):
                 written = "-" if math.isnan(value) else f"about {value:.1f}"
             rows.append([*(self._written(name, k) for name in self.parameters), written, mark])
-        return "\n".join(wording.table(rows))
+        return "\n".join(printing.table(rows))

@@ -15,8 +15,9 @@ from mcmc.checkpoint import Arrays
 from mcmc.diagnostics import mean_error
 from mcmc.rng import Stream
 from mcmc.runner import Runner
-from pointproc.fit.monte_carlo.chains import LARGE, FitChains
-from pointproc.fit.monte_carlo.path_sampling import gauss_legendre, rates_along
+from pointproc.fit.data import Data
+from pointproc.fit.objectives.likelihood.chains import LARGE, FitChains
+from pointproc.fit.objectives.likelihood.path_sampling import gauss_legendre, rates_along
 from pointproc.fit.observation import Observation
 from pointproc.fit.search.screening import Screening
 from pointproc.geometry.window import Floats, ball_volume
@@ -40,11 +41,11 @@ class Path(NamedTuple):
 
 def suits(screening: Screening, chosen: list[int]) -> bool:
     """Tell whether some candidates differ only in R, and have one factor for their close pairs."""
-    process, many = screening.processes[0], len(chosen) >= _FEWEST_CANDIDATES
-    counted = len(process.terms) == 2 and process.terms[1].counts == 2
-    factor = process.terms[-1].is_factor and process.terms[-1].is_unknown
-    alike = list(screening.columns) == ["R"] and len(screening.pattern) <= LARGE
-    return many and counted and factor and alike
+    data, many = screening.data, len(chosen) >= _FEWEST_CANDIDATES
+    counted = len(data.terms) == 2 and data.terms[1].counts == 2
+    factor = data.terms[-1].is_factor and data.terms[-1].is_unknown
+    plain = data.is_single and data.fixed_n and data.correction == "none" and data.n <= LARGE
+    return many and counted and factor and plain and list(screening.columns) == ["R"]
 
 
 def _means(path: Path) -> Arrays:
@@ -80,7 +81,7 @@ class _Surface(NamedTuple):
         basis = self.basis(radii, factors)
         return radii**self.dimension * np.exp(basis @ self.coefficients), basis
 
-    def heights(self, radii: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    def log_ratios(self, radii: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the greatest log ratio for c up to 1, its error, and the unbounded estimate."""
         grid = np.linspace(0, 1, 257) ** 2
         means = grid * self._per_factor(radii[:, None], grid)[0]
@@ -117,15 +118,14 @@ def _fitted(radii: Floats, factors: Floats, found: Floats, dimension: int) -> _S
 
 
 def interpolated(
-    runner: Runner, screening: Screening, observations: dict[int, Observation]
+    runner: Runner, screening: Screening, candidates: dict[int, Data]
 ) -> dict[int, tuple[float, float]]:
     """Return the log ratio and its error for those candidates that the paths cover."""
+    observations = {k: data.observations[0] for k, data in candidates.items()}
     order = sorted(observations, key=lambda k: screening.columns["R"][k])
-    radii, n, window = (
-        screening.columns["R"][order],
-        len(screening.pattern),
-        screening.pattern.window,
-    )
+    radii = screening.columns["R"][order]
+    n = screening.data.n
+    window = screening.data.window
     pairs = math.comb(n, 2) * ball_volume(1.0, window.dimension) * radii**window.dimension
     pairs /= window.volume
     first = np.searchsorted(pairs, _FEWEST_PAIRS[0])
@@ -135,7 +135,7 @@ def interpolated(
     at = np.abs(radii[:, None] - wanted).argmin(axis=0)
     if len(set(radii[at])) < _PATHS:
         return {}
-    roots = np.exp(screening.heights.theta[order, 1] / 2)
+    roots = np.exp(screening.maxima.theta[order, 1] / 2)
     edges, lows = np.r_[at[0], at, at[-1]], np.empty(_PATHS)
     for j, k in enumerate(at):
         wanted_low = min(roots[edges[j] : edges[j + 2] + 1].min(), 0.8)
@@ -150,7 +150,7 @@ def interpolated(
     if (surface := _fitted(radii[at], factors, found, window.dimension)) is None:
         return {}
     counts = np.array([observations[k].observed[1] for k in order])
-    values, errors, c = surface.heights(radii, counts)
+    values, errors, c = surface.log_ratios(radii, counts)
     covered = (np.sqrt(c) >= np.interp(radii, radii[at], lows) - _BEYOND) | (counts <= 1)
-    covered &= (c <= 1) | [observations[k].stationary for k in order]
+    covered &= (c <= 1) | [candidates[k].stationary for k in order]
     return {k: (values[i], errors[i]) for i, k in enumerate(order) if covered[i]}

@@ -76,7 +76,8 @@ def exact_rule(
     `gap` is a length that rounding cannot reach. Circles too close to tell apart also give None.
     """
     centres = np.unique(centres[:, 0] + 1j * centres[:, 1]).view(float).reshape(-1, 2)
-    size, meeting = len(centres) * len(radii), count_pairs(centres, _PLANE, 4 * radii.max() ** 2)
+    size = len(centres) * len(radii)
+    meeting = count_pairs(centres, _PLANE, 4 * radii.max() ** 2) if 4 * size**2 > most else 0
     if 8 * meeting * len(radii) ** 2 + 2 * size > most or size * len(edges) > _MOST_EDGE_TESTS:
         return None
     centres, radii = centres.repeat(len(radii), axis=0), np.tile(radii, len(centres))

@@ -59,10 +59,8 @@ def _bounds(tree: _Tree, a: int, b: int) -> tuple[float, float]:
     """Return the least and the greatest squared distance between the points of two boxes."""
     least = most = 0.0
     for axis in range(len(tree.like)):
-        ahead, behind = (
-            tree.low[b, axis] - tree.high[a, axis],
-            tree.low[a, axis] - tree.high[b, axis],
-        )
+        ahead = tree.low[b, axis] - tree.high[a, axis]
+        behind = tree.low[a, axis] - tree.high[b, axis]
         near, far = max(ahead, behind, 0.0), max(-ahead, -behind)
         if len(tree.period):
             near, far = min(near, tree.like[axis] - far), min(far, tree.like[axis] - near)
@@ -74,10 +72,8 @@ def _bounds(tree: _Tree, a: int, b: int) -> tuple[float, float]:
 def _between_leaves(tree: _Tree, a: int, b: int, r2: float) -> int:
     """Count the ordered pairs from one leaf to another, or within one."""
     found, point, room = 0, tree.like, tree.room
-    first, second = (
-        (a - len(tree.sizes) // 2) * room * len(point),
-        (b - len(tree.sizes) // 2) * room * len(point),
-    )
+    first = (a - len(tree.sizes) // 2) * room * len(point)
+    second = (b - len(tree.sizes) // 2) * room * len(point)
     for i in range(room):
         for axis in range(len(point)):
             point = replaced(point, axis, tree.leaves[np.uint64(first + axis * room + i)])

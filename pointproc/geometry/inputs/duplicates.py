@@ -1,6 +1,6 @@
 """Points that are recorded twice."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,3 +36,8 @@ def duplicates_message(repeated: NDArray[np.bool_]) -> str:
     count = int(repeated.sum())
     what = "is a duplicate" if count == 1 else "are duplicates"
     return f"{count} of the points {what} of an earlier one"
+
+
+def without_duplicates(warnings: Iterable[str]) -> list[str]:
+    """Leave out any warning of duplicates, for an analysis in which they are ordinary."""
+    return [one for one in warnings if "of an earlier one" not in one]

@@ -1,14 +1,16 @@
 """Points from pandas and GeoPandas tables, without importing either."""
 
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pointproc.geometry import ties
+from pointproc.geometry.marks import Origin, checked_marks
 from pointproc.geometry.window import Floats
 from pointproc.tables import columns, crs, depth, positions, several, status
-from pointproc.tables.labels import Labels
+from pointproc.tables.labels import labels_of, names_in, with_one_spelling
 from pointproc.tables.names import position
 from pointproc.tables.placeholders import placeholder_message, placeholder_rows
 from pointproc.tables.types import is_measured, measured_error
@@ -21,6 +23,8 @@ class Taken(NamedTuple):
 
     points: Floats
     types: Any
+    marks: Any
+    origin: Origin
     system: Any
     polar: bool
     notes: list[str]
@@ -73,12 +77,15 @@ def _columns(labels: list[Any], chosen: Any, dimension: int | None) -> columns.C
         raise ValueError(f"{message}, by passing only those columns of the frame") from None
 
 
-def _on_tissue(frame: Any, names: list[str], found: columns.Columns, points: Floats) -> Any:
+def _on_tissue(
+    frame: Any, names: list[str], found: columns.Columns, points: Floats, marks: Collection[str]
+) -> Any:
     """Check that the rows are one pattern. Return which of them are kept, and notes."""
     labels = {
-        name: Labels.of_series(frame.iloc[:, index])
+        name: labels_of(frame.iloc[:, index])
         for index, name in enumerate(names)
         if index not in (found.types, *found.axes)
+        and not several.is_settled_as_mark(name, marks)
         and (status.is_status(name) or several.may_hold_several(name, names, found.axes))
     }
     keep, notes = np.ones(len(points), bool), list[str]()
@@ -91,24 +98,33 @@ def _on_tissue(frame: Any, names: list[str], found: columns.Columns, points: Flo
 
 
 def _types(column: Any, name: str) -> tuple[Any, list[str]]:
-    labels = Labels.of_series(column)
+    labels = labels_of(column)
     if is_measured(name, labels, chosen=True):
-        raise measured_error(f"the column {name!r}", len(labels.values))
-    if "" in labels.values or not isinstance(next(iter(column), None), str):
+        raise measured_error(f"the column {name!r}", len(labels.categories))
+    if "" in names_in(labels) or not isinstance(next(iter(column), None), str):
         return np.asarray(column), []
-    labels, notes = labels.with_one_spelling(name, "pass the column's values as the types")
-    return np.array(labels.values, object)[labels.codes], notes
+    labels, notes = with_one_spelling(labels, name, "pass the column's values as the types")
+    return np.asarray(labels), notes
 
 
-def from_frame(frame: Any, types: Any, dimension: int | None, has_unit: bool) -> Taken:
-    """Return the coordinates and the types. `types` may be the name of a column."""
+def _marks(frame: Any, names: list[str], marks: Any) -> Any:
+    """Return marks that are given as values, or as the names of columns."""
+    if isinstance(marks, str | list | tuple):
+        chosen = [position(names, one) for one in ([marks] if isinstance(marks, str) else marks)]
+        marks = {names[index]: frame.iloc[:, index] for index in chosen}
+    return None if marks is None else checked_marks(marks, len(frame))
+
+
+def from_frame(frame: Any, types: Any, marks: Any, dimension: int | None, has_unit: bool) -> Taken:
+    """Return the coordinates, the types and the marks. Those may be the names of columns."""
     labels = list(getattr(frame, "columns", []))
     names, chosen = list(map(str, labels)), types if isinstance(types, str) else False
     if labels and not hasattr(frame, "iloc"):  # Polars, say
         import pandas as pd
 
         frame = pd.DataFrame({k: np.asarray(frame[label]) for k, label in enumerate(labels)})
-    system = None
+    system, marks = None, _marks(frame, names, marks)
+    origin = Origin(np.arange(len(frame)), frame.index)
     if hasattr(frame, "geom_type"):
         found = columns.Columns((), position(names, chosen) if chosen else None)
         points, notes = _from_geometries(frame.geometry, dimension)
@@ -123,11 +139,9 @@ def from_frame(frame: Any, types: Any, dimension: int | None, has_unit: bool) ->
     if dimension is None and points.shape[1] == 3:
         name = found.described(names).get("z", "z")
         if flat := depth.why_flat(points, name, names, system is not None, depth.IN_FRAME):
-            points, values, notes = (
-                points[:, :2],
-                values[:, : len(found.flat().axes) or 2],
-                [*notes, flat],
-            )
+            points = points[:, :2]
+            values = values[:, : len(found.flat().axes) or 2]
+            notes = [*notes, flat]
     polar = found.form == "polar"
     if len(points) and np.isfinite(points).all():
         if len(rows := placeholder_rows(values, zeros=not polar)):
@@ -140,8 +154,9 @@ def from_frame(frame: Any, types: Any, dimension: int | None, has_unit: bool) ->
         crs.check_lengths(system, points, crs.IN_GEOPANDAS)
         if system is None and not (found.unit or has_unit or polar):
             crs.check_not_degrees(points, crs.IN_GEOPANDAS, _SAY_LENGTHS)
-        keep, said = _on_tissue(frame, names, found, points)
+        keep, said = _on_tissue(frame, names, found, points, () if marks is None else marks)
         if not keep.all() and np.shape(types) in ((), keep.shape):
             points, types = points[keep], types if types is None else np.asarray(types)[keep]
+            marks, origin = None if marks is None else marks[keep], origin.take(keep)
         notes += said
-    return Taken(points, types, system, polar, [*found.notes, *notes])
+    return Taken(points, types, marks, origin, system, polar, [*found.notes, *notes])

@@ -56,10 +56,8 @@ def _misses_corners(points: Floats) -> bool:
     from scipy.spatial import ConvexHull
 
     hull = ConvexHull(points, qhull_options="QJ")
-    outside, usual = (
-        len(points) * (1 - hull.volume / np.ptp(points, axis=0).prod()),
-        len(hull.vertices),
-    )
+    outside = len(points) * (1 - hull.volume / np.ptp(points, axis=0).prod())
+    usual = len(hull.vertices)
     return bool(outside > usual + 4 * math.sqrt(usual))
 
 

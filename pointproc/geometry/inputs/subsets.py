@@ -20,6 +20,21 @@ def wanted_types(types: Any, present: Sequence[Any]) -> set[str]:
     return set(map(str, given))
 
 
+def chosen_rows(keep: Any, n: int) -> Any:
+    """Return the rows that a boolean array, a slice or some indices stand for."""
+    if isinstance(keep, slice):
+        return np.arange(n)[keep]
+    rows = np.atleast_1d(keep)
+    if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "biu"):
+        raise TypeError(
+            "choose points by a boolean array or by indices, as in pattern[pattern.marks.dbh > "
+            "10]; for types or a window, use subset()"
+        )
+    if rows.dtype == bool and len(rows) != n:
+        raise IndexError(f"there are {n:,} points, and {len(rows):,} booleans to choose them by")
+    return np.arange(n)[rows] if rows.size else np.arange(0)
+
+
 def shape_of(window: Window) -> Any:
     """Return a window in the plane as a shapely geometry."""
     import shapely

@@ -45,7 +45,7 @@ class Grid(NamedTuple):
 
     coordinates: NDArray[np.float64]  # (block, axis, lane), flattened
     coarse: NDArray[np.int32]  # (block, lane), flattened; empty if it is not kept
-    types: NDArray[np.uint8]  # the type of the point in each slot; empty if there is one type
+    types: NDArray[np.int32]  # the type of the point in each slot; empty if there is one type
     link: NDArray[np.int32]  # the next block of the cell or of the pool; 0 ends a chain
     spare: NDArray[np.int64]  # one number: the first block of the pool, or 0
     scale: Point  # cells per unit of length; cell i is centred on i / scale
@@ -322,7 +322,7 @@ def empty_grid(
     return Grid(
         coordinates=_empty_values(blocks * len(sides) * (LANES >> narrow)),
         coarse=coarse,
-        types=np.zeros(blocks * LANES * typed, np.uint8),
+        types=np.zeros(blocks * LANES * typed, np.int32),
         link=np.concatenate([np.zeros(cells, np.int32), _pool(cells, blocks)]),
         spare=np.array([cells]),
         scale=scale,

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pointproc.geometry.box import Box
-from pointproc.geometry.rasters import warping
+from pointproc.geometry.rasters import gridding, warping
+from pointproc.geometry.rasters.arithmetic import Arithmetic
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables import crs
 from pointproc.tables.placeholders import placeholder_pixels
@@ -85,13 +86,17 @@ def filled(values: Floats) -> Floats:
     return values[tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))]
 
 
-class Raster:
+class Raster(Arithmetic):
     """A covariate, or any function, that is constant within each pixel of a regular grid.
+
+    Operators and NumPy's functions work pixel by pixel, as in ``np.log(a / b)`` or ``a > 2``. Two
+    rasters meet on the finer one's pixels.
 
     Parameters
     ----------
-    values : 2-D array
-        ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
+    values : 2-D array or DataFrame
+        A table with the columns x, y and a value has a row for the centre of each pixel. An array
+        is ``values[row, column]``, with columns along x and rows along y. For a 3-D window, a
         3-D array indexed (z, y, x). Pixels that lie outside the window may be NaN; a number such
         as -9999, far from the rest, counts as NaN. Labels that are not numbers make the raster
         categorical.
@@ -130,17 +135,36 @@ class Raster:
     _original: tuple[Floats, warping.Placing] | None = None  # if these pixels are resampled
     _transformed: tuple[Any, "Raster"] | None = None  # the last window, and the raster for it
 
+    _label = ""  # of the key
+
     def __init__(
         self, values: ArrayLike, extent: Any = None, origin: str = "lower", *, levels: Any = None
     ) -> None:
         if origin not in ("lower", "upper"):
             raise ValueError(f"origin must be 'lower' or 'upper', not {origin!r}")
+        if hasattr(values, "columns") and extent is None and gridding.is_table(values):
+            (values, extent), origin = gridding.from_frame(values), "lower"
         pixels, self.levels, self.notes = _pixels(values, levels)
         if pixels.ndim not in (2, 3) or not pixels.size:
             raise ValueError(f"a raster must be a 2-D or 3-D array, not of shape {pixels.shape}")
         self.values = np.flip(pixels, -2) if origin == "upper" else pixels
         self.values.flags.writeable = False
         self.extent = extent if extent is None or isinstance(extent, Box) else Box(*extent)
+
+    @staticmethod
+    def _trusted(
+        values: Floats,
+        extent: Box | None,
+        levels: Any,
+        system: str | None,
+        notes: Any,
+        label: str = "",
+    ) -> "Raster":
+        """Wrap values that need no checks, with row 0 lowest."""
+        found = object.__new__(Raster)
+        found.values, found.extent, found.levels, found._label = values, extent, levels, label
+        found.crs, found.notes, values.flags.writeable = system, tuple(notes), False
+        return found
 
     def __repr__(self) -> str:
         size = " × ".join(map(str, self.values.shape[::-1]))
@@ -167,10 +191,8 @@ class Raster:
             return self
         key, known = (window.crs, window.bounds), self._transformed
         if known is None or known[0] != key:
-            (x, y), (dx, dy) = (
-                self.extent.low,
-                np.divide(self.extent.lengths, self.values.shape[::-1]),
-            )
+            (x, y) = self.extent.low
+            (dx, dy) = np.divide(self.extent.lengths, self.values.shape[::-1])
             placing = warping.Placing((dx, 0, x, 0, dy, y), self.crs, window.crs)
             self._transformed = known = (
                 key,
@@ -183,10 +205,8 @@ class Raster:
         extent = self.extent or (Box(*window.bounds, unit=window.unit) if window else None)
         if extent is None:
             raise ValueError("this raster does not know where it lies: give it an extent")
-        called, axes = (
-            f"the raster {name!r}" if name else "the raster",
-            (window or extent).dimension,
-        )
+        called = f"the raster {name!r}" if name else "the raster"
+        axes = (window or extent).dimension
         if not self.values.ndim == extent.dimension == axes:
             raise ValueError(f"{called} must have {axes} axes, like the window")
         if window and not extent.contains(np.transpose(window.bounds)).all():
@@ -233,12 +253,20 @@ class Raster:
             raise ValueError("a categorical raster has no logarithm")
         return self._mapped(lambda values: np.log(np.where(values > 0, values, np.nan)))
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
-        """Draw the raster with a key, and return the figure."""
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
+        """Draw the raster with a key and the keywords of ``imshow``, and return the figure."""
         from pointproc.plots.rasters import plot_raster
 
         extent = self.extent or Box(*((0, size) for size in self.values.shape[::-1]))
-        return plot_raster(ax, self.values, extent.bounds, extent.unit, levels=self.levels)
+        return plot_raster(
+            ax,
+            self.values,
+            extent.bounds,
+            extent.unit,
+            label=self._label,
+            levels=self.levels,
+            style=style,
+        )
 
 
 class Level(Raster):

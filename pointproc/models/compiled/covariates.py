@@ -15,7 +15,7 @@ from pointproc.geometry.rasters.raster import Raster, filled
 from pointproc.geometry.window import Floats, Window
 from pointproc.models.compiled.sinks import Vector
 
-_NODES = 2**18  # at which a function is evaluated
+NODES = 2**18  # at which a function is evaluated
 
 
 class Lattices(NamedTuple):
@@ -99,18 +99,23 @@ def exactly_at(name: str, covariate: Any, points: Floats, window: Window) -> Flo
     return evaluated(name, covariate, *points.T)
 
 
-def _from_function(name: str, function: Callable[..., Any], window: Window, plot: Window) -> Floats:
-    step = (math.prod(window.lengths) / _NODES) ** (1 / window.dimension)
-    axes = [
+def axes_over(window: Window, nodes: int = NODES) -> list[Floats]:
+    """Return the axes of a grid over a window, with about so many nodes."""
+    step = (math.prod(window.lengths) / nodes) ** (1 / window.dimension)
+    return [
         np.linspace(low, high, min(max(round((high - low) / step), 1), 2**12) + 1)
         for low, high in window.bounds
     ]
+
+
+def _from_function(name: str, function: Callable[..., Any], window: Window, plot: Window) -> Floats:
+    axes = axes_over(window)
     values = evaluated(name, function, *np.meshgrid(*axes, indexing="ij"))
     return _completed(name, values, axes, plot)
 
 
 def _from_raster(name: str, raster: Raster, window: Window) -> tuple[Floats, Window]:
-    raster = raster._for(window)
+    raster, name = raster._for(window), getattr(raster, "name", name)  # a spline has its source's
     extent = raster._placed(window, name)
     values = raster.values.T
     centres = [

@@ -97,7 +97,7 @@ class Target(NamedTuple):
     interaction: Any
     weights: Vector  # turn an effect into a log conditional intensity
     log_bound: float  # on the conditional intensity; infinite if none is known
-    types: tuple[int, ...]  # (), or the number of types if there are several
+    types: tuple[int, ...]  # (), or the number of types or of marks if there are several
     layout: Any  # what else a subclass needs
 
 
@@ -108,7 +108,7 @@ class _FewStatistics(Target):
         nothing = self.layout
         for j in range(len(nothing)):
             nothing = replaced(nothing, j, -0.0)  # which the compiler knows to add nothing
-        changes = change(self.interaction, grid, point, 0, Collecting(nothing, 0)).values
+        changes = change(self.interaction, grid, point, type_, Collecting(nothing, 0)).values
         return (1.0,) + covariates_at(self.trend, point) + changes  # noqa: RUF005
 
     def record(
@@ -121,7 +121,7 @@ class _FewStatistics(Target):
         return len(self.weights)
 
     def store_changes(self, grid: Grid, point: Point, type_: int, out: Floats, start: int) -> float:
-        delta = effect(self, grid, point, 0)
+        delta = effect(self, grid, point, type_)
         for j in range(len(delta)):
             out[np.uint64(start + j)] = delta[j]
         return log_intensity(self, delta)
@@ -136,9 +136,10 @@ class _ManyStatistics(Target):
     def effect(self, grid: Grid, point: Point, type_: int) -> Vector:
         theta, first, places = self.layout
         values = (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
-        total = theta[np.uint64(type_)]
+        row = np.uint64(type_ * (len(places) > 1))  # a mark has no beta of its own
+        total = theta[row]
         for j in range(1, len(values)):
-            place = places[type_, j - 1]
+            place = places[row, j - 1]
             if place >= 0:
                 total += theta[place] * values[j]
         return (change(self.interaction, grid, point, type_, Weighting(theta, total, first)).total,)
@@ -148,9 +149,10 @@ class _ManyStatistics(Target):
     ) -> None:
         _, first, places = self.layout
         values = (0.0,) + covariates_at(self.trend, point)  # noqa: RUF005
-        out[np.uint64(type_)] += sign
+        row = np.uint64(type_ * (len(places) > 1))
+        out[row] += sign
         for j in range(1, len(values)):
-            place = places[type_, j - 1]
+            place = places[row, j - 1]
             if place >= 0:
                 out[place] += sign * values[j]
         change(self.interaction, grid, point, type_, Adding(out, sign, first))
@@ -170,15 +172,22 @@ class _ManyStatistics(Target):
 
 
 def make_target(
-    region: Any, trend: Any, interaction: Any, theta: Floats, places: Places, bound: float
+    region: Any,
+    trend: Any,
+    interaction: Any,
+    theta: Floats,
+    places: Places,
+    codes: int,
+    bound: float,
 ) -> Target:
     """Return the density in the form that suits it. `places` are those of the trend's terms."""
-    types = len(places)
+    types, several = len(places), (codes,) if codes > 1 else ()
     first = int(places.max(initial=types - 1)) + 1
     if types == 1 and len(theta) - first <= _FEW:
         zeros = (0.0,) * (len(theta) - first)
-        return _FewStatistics(region, trend, interaction, tuple(theta.tolist()), bound, (), zeros)
-    several = (types,) if types > 1 else ()
+        return _FewStatistics(
+            region, trend, interaction, tuple(theta.tolist()), bound, several, zeros
+        )
     return _ManyStatistics(
         region, trend, interaction, (1.0,), bound, several, (theta.copy(), first, places)
     )

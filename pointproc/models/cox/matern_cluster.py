@@ -1,5 +1,6 @@
 """The Matérn cluster process."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ class _InBall(NamedTuple):
                 square += step * step
             if square < 1:
                 return moved
+
+    def height(self, square: float, blur: float) -> float:
+        return min(max(0.5 + (1 - math.sqrt(square)) * (1 / (blur + 1e-12)), 0.0), 1.0)
+
+    def volume(self, blur: float) -> float:
+        return math.pi * (1 + blur * blur / 12)
 
 
 class MaternCluster(NeymanScott):
@@ -48,7 +55,7 @@ class MaternCluster(NeymanScott):
     MaternCluster(scale=0.1)
     """
 
-    reach = 1.0
+    reach, deviation = 1.0, 0.5
     meaning = "The scale is the radius of a cluster."
 
     def siblings_within(self, distance: Floats, dimension: int) -> Floats:

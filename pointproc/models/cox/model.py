@@ -28,6 +28,9 @@ class CoxModel(abc.ABC):
     #: How it is simulated.
     method: ClassVar[str] = "exact"
 
+    #: About how far one cluster or patch spreads along an axis, in scales.
+    deviation: ClassVar[float]
+
     scale: Any
     trend: Any
 
@@ -44,7 +47,9 @@ class CoxModel(abc.ABC):
                 )
 
     def _own(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "trend"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("trend", "smoothness")
+        }
 
     def __repr__(self) -> str:
         given = [f"{name}={value!r}" for name, value in vars(self).items() if value is not None]
@@ -84,7 +89,7 @@ class CoxModel(abc.ABC):
         return getattr(self, self.strength)
 
     @abc.abstractmethod
-    def intensity_factor(self, strength: float) -> float:
+    def intensity_factor(self, strength: Any) -> Any:
         """Return the intensity where the trend is 0, over the field named by `level`."""
 
     @abc.abstractmethod
@@ -99,6 +104,10 @@ class CoxModel(abc.ABC):
         """
 
     @abc.abstractmethod
+    def squared_excess(self, strength: Any, scale: Any) -> Any:
+        """Return about the integral over the plane of the square of the pair correlation less 1."""
+
+    @abc.abstractmethod
     def strength_for(self, excess: Any, scale: Any, dimension: int) -> Any:
         """Return about the strength at which that tends to some value."""
 
@@ -109,6 +118,8 @@ class NeymanScott(CoxModel):
     strength, level = "parents", "mean_size"
     #: In scales, how far an offspring can be from its parent, but for a chance below 1e-15.
     reach: ClassVar[float]
+    #: Whether the offspring scatter normally, which has short cuts.
+    is_normal: ClassVar[bool] = False
 
     parents: float | None = None
     scale: Any = None
@@ -123,6 +134,9 @@ class NeymanScott(CoxModel):
 
     def strength_for(self, excess: Any, scale: Any, dimension: int) -> Any:
         return 1 / excess
+
+    def squared_excess(self, strength: Any, scale: Any) -> Any:
+        return 1 / (8 * np.pi * (strength * self.deviation * scale) ** 2)
 
     def excess(self, r: Floats, strength: Any, scale: Any, dimension: int) -> Floats:
         return self.siblings_within(r / scale, dimension) / strength
@@ -141,5 +155,7 @@ class NeymanScott(CoxModel):
     def compiled(self) -> Any:
         """Return a NamedTuple whose method ``displaced(self, point, rng)`` draws an offspring.
 
-        The displacement must be symmetric.
+        The displacement must be symmetric. For the likelihood, ``height(self, square, blur)`` is
+        its density in the plane at a squared distance, over its peak, and ``volume(self, blur)`` is
+        the integral of that. Both are for a scale of 1, with positions rounded to `blur`.
         """

@@ -1,5 +1,6 @@
 """The Thomas process."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,12 @@ class _Normal(NamedTuple):
         for axis in range(len(point)):
             point = replaced(point, axis, point[axis] + self.scale * normal(rng))
         return point
+
+    def height(self, square: float, blur: float) -> float:
+        return math.exp(square * (-0.5 / (1 + blur * blur / 12)))
+
+    def volume(self, blur: float) -> float:
+        return math.tau * (1 + blur * blur / 12)
 
 
 class Thomas(NeymanScott):
@@ -43,7 +50,7 @@ class Thomas(NeymanScott):
     'exact'
     """
 
-    reach = 8.0
+    reach, deviation, is_normal = 8.0, 1.0, True
     meaning = "Most offspring lie within two scales of their parent."
 
     def siblings_within(self, distance: Floats, dimension: int) -> Floats:

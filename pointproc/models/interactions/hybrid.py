@@ -82,6 +82,11 @@ class Hybrid(Model):
                 raise ValueError(f"give beta and trend to the Hybrid, and not to its part {part}")
         if len({part.labels for part in parts} - {None}) > 1:
             raise ValueError("the parts of a Hybrid must list the same types, in the same order")
+        marks = {part.mark_name for part in parts} - {None}
+        if len(marks) > 1 or (marks and any(part.labels or part.needs_types for part in parts)):
+            raise ValueError("the parts of a Hybrid may read the types or one mark, and not more")
+        if len({part.fingerprint() for part in parts if part.mark_name}) > 1:
+            raise ValueError("the parts of a Hybrid must be given the same marks")
         return {"parts": _Parts(self.parts) if named else tuple(parts)}
 
     @functools.cached_property
@@ -164,6 +169,21 @@ class Hybrid(Model):
     def for_types(self, labels: Sequence[Any]) -> Self:
         parts = [part.for_types(self.labels or labels) for part in self._all]
         return self.replaced(parts=self._like_parts(parts))
+
+    @property
+    def mark_name(self) -> str | None:
+        return next((part.mark_name for part in self._all if part.mark_name), None)
+
+    @property
+    def mark_is_size(self) -> bool:  # type: ignore[override]
+        return any(part.mark_is_size for part in self._all)
+
+    @property
+    def mark_values(self) -> Floats | None:
+        return next((part.mark_values for part in self._all if part.mark_name), None)
+
+    def for_marks(self, values: Sequence[float] | Floats) -> Self:
+        return self.replaced(parts=self._like_parts([part.for_marks(values) for part in self._all]))
 
     @property
     def pair_places(self) -> Places | None:

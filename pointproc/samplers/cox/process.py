@@ -26,9 +26,14 @@ class CoxProcess:
     locations = None
 
     def __init__(
-        self, name: str, intensity: LogIntensity, expected: float, draw: Callable[[Stream], Floats]
+        self,
+        name: str,
+        intensity: LogIntensity,
+        expected: float,
+        draw: Callable[[Stream], Floats],
+        method: str = "exact",
     ) -> None:
-        self._name, self._intensity, self._draw = name, intensity, draw
+        self.name, self.method, self._intensity, self._draw = name, method, intensity, draw
         self.window, self.expected = intensity.window, expected
 
     @classmethod
@@ -58,11 +63,11 @@ class CoxProcess:
         if isinstance(model, NeymanScott):
             return cls(repr(model), intensity, expected, Clusters(model, intensity))
         assert isinstance(model, LogGaussianCox)
-        return cls(repr(model), intensity, expected, LogGaussian(model, intensity))
+        return cls(repr(model), intensity, expected, LogGaussian(model, intensity), model.method)
 
     def __call__(self, stream: Stream) -> Arrays:
         points = self._draw(stream)
-        return {"points": points, "types": np.zeros(len(points), np.uint8)}
+        return {"points": points, "types": np.zeros(len(points), np.int32)}
 
     def pattern(self, local: Floats, types: Any, info: Mapping[str, Any]) -> Pattern:
         """Wrap drawn points, taking over their memory."""
@@ -71,8 +76,8 @@ class CoxProcess:
     def identity(self) -> dict[str, Any]:
         """Describe the process so that a checkpoint can tell it from any other."""
         trend = digest(self._intensity.parts.values.astype("<f4"))
-        return {"model": self._name, "window": window_identity(self.window), "covariates": trend}
+        return {"model": self.name, "window": window_identity(self.window), "covariates": trend}
 
     def describe(self) -> dict[str, Any]:
         """Say from what draws are made, for a checkpoint."""
-        return {"model": self._name}
+        return {"model": self.name}

@@ -11,7 +11,7 @@ from pointproc.geometry.counting.pairs import all_pairs
 from pointproc.geometry.pattern import Pattern, check_pattern
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Types
-from pointproc.models.labelling import types_of
+from pointproc.models.labelling import codes_of
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.process import Process
 from pointproc.samplers.starts import packing
@@ -25,11 +25,14 @@ FREEZING = {2: 0.70, 3: 0.494}
 
 def types_for(process: Process, n: int, stream: Stream) -> Types:
     """Return types for a start: the fixed numbers of each, or else random ones."""
+    if process.marks is not None:  # each mark once, if there are as many points
+        even = ((np.arange(n) + 0.5) * (len(process.marks) / max(n, 1))).astype(np.int32)
+        return stream.generator().permutation(even)
     if process.type_count == 1:
-        return np.zeros(n, np.uint8)
+        return np.zeros(n, np.int32)
     if not process.retype:
-        return np.repeat(np.arange(process.type_count, dtype=np.uint8), process.counts or 0)
-    return stream.generator().integers(process.type_count, size=n).astype(np.uint8)
+        return np.repeat(np.arange(process.type_count, dtype=np.int32), process.counts or 0)
+    return stream.generator().integers(process.type_count, size=n).astype(np.int32)
 
 
 def _labelled(process: Process, points: Floats, apart: bool, stream: Stream) -> Start:
@@ -65,9 +68,8 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
             points, packing.local_box(window), 1.01 * cores.max() ** 2
         )
         keep = np.ones(n, bool)
-        keep[np.maximum(first, second)[distance < 1.001 * cores[types[first], types[second]]]] = (
-            False
-        )
+        own = process.types_from(types)
+        keep[np.maximum(first, second)[distance < 1.001 * cores[own[first], own[second]]]] = False
         return points[keep], types[keep]
     if process.held:  # which packing knows nothing of
         assert process.example is not None
@@ -76,7 +78,7 @@ def dispersed(process: Process, index: int, stream: Stream) -> Start:
         sites = packing.on_lattice(process, n, stream)
         if sites is not None:
             return sites, types
-    return packing.packed(process, types, stream), types
+    return packing.packed(process, process.types_from(types), stream), types
 
 
 def deepest(process: Process, stream: Stream) -> Floats:
@@ -101,13 +103,9 @@ def from_pattern(process: Process, pattern: Pattern) -> Start:
     window = process.window
     if pattern.window.dimension != window.dimension or not window.contains(pattern.points).all():
         raise ValueError(f"the start has points outside the window {window}")
-    points, types = window._to_local(pattern.points), types_of(pattern, process.labels)
+    points, types = window._to_local(pattern.points), codes_of(pattern, process.given)
     if process.counts is not None:
-        found = (
-            (len(points),)
-            if process.retype
-            else tuple(np.bincount(types, minlength=process.type_count).tolist())
-        )
+        found = (len(points),) if process.retype else tuple(process.count_types(types).tolist())
         if found != process.counts:
             raise ValueError(
                 f"the start has {' + '.join(map(str, found))} points, but n = "

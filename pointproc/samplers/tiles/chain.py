@@ -85,5 +85,5 @@ class TiledChain(PatternChain):
         return {"points": points, "types": types, "totals": self._totals, "rounds": rounds}
 
     def load(self, saved: Arrays) -> None:
-        self._x = PointRows.whole(np.array(saved["points"]), np.array(saved["types"]))
+        self._x = PointRows.whole(np.array(saved["points"]), np.array(saved["types"], np.int32))
         self._totals, self._rounds = np.array(saved["totals"]), int(saved["rounds"])

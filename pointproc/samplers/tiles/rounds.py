@@ -97,7 +97,7 @@ def _sorted(tiling: Tiling, x: PointRows, team: Team) -> tuple[Floats, Types, In
     starts = np.ascontiguousarray(ends - counts)
     rows = np.zeros((counts.shape[1] // 2, 4), np.int64)
     rows[:, 1:] = np.column_stack([starts[0, ::2], starts[0, 1::2], ends[-1, 1::2]])
-    points, types = np.empty((x.size(), len(tiling.shape))), np.empty(x.size(), np.uint8)
+    points, types = np.empty((x.size(), len(tiling.shape))), np.empty(x.size(), np.int32)
     team.for_each(
         lambda i: frames.fill_buckets(
             tiling, x.points, x.types, shares[i], starts[i], points, types
@@ -180,7 +180,7 @@ class TileRound:
             before=points,
             before_types=types,
             after=np.empty((reserved[-1], len(shape))),
-            after_types=np.empty(reserved[-1], np.uint8),
+            after_types=np.empty(reserved[-1], np.int32),
             rows=rows,
             colours=colours,
             neighbours=neighbours,
@@ -226,10 +226,8 @@ class TileRound:
             workspace = idle.pop()
         except IndexError:
             workspace = self._workspace(points, room)
-        workspace.at[:], budget = (
-            (pairs.start, 0),
-            int(_UPDATES_AT_ONCE / self._cost / 2**doublings) + 1,
-        )
+        workspace.at[:] = (pairs.start, 0)
+        budget = int(_UPDATES_AT_ONCE / self._cost / 2**doublings) + 1
         while True:
             outcome = tile_pairs.work(self._round, workspace, pairs.stop, count, budget)
             if outcome == tile_pairs.ROUND_FULL:

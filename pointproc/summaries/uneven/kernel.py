@@ -44,7 +44,7 @@ class Intensity(Raster):
         """Return the same estimate from other points in the window."""
         return Intensity(pattern, self._smoother, self.correction)
 
-    def plot(self, ax: "Axes | None" = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
         """Draw the intensity with the points on it, and return the figure."""
         from pointproc.plots.rasters import plot_raster
 
@@ -59,6 +59,7 @@ class Intensity(Raster):
             label=f"points per {per}",
             rings=window._rings(),
             points=self._pattern.points,
+            style=style,
         )
 
 
@@ -74,7 +75,11 @@ def checked_bandwidth(pattern: Pattern, bandwidth: float | str | None) -> float:
 
 
 def intensity(
-    pattern: Pattern, bandwidth: float | str | None = None, *, correction: str = "uniform"
+    pattern: Pattern,
+    bandwidth: float | str | None = None,
+    *,
+    correction: str = "uniform",
+    types: Any = None,
 ) -> Intensity:
     """Estimate the number of points per unit area, by a Gaussian kernel.
 
@@ -89,6 +94,8 @@ def intensity(
         Near the edge, a kernel is divided by its share within the window: that around each
         location, which is unbiased for uniform points; or that around each point, which makes the
         integral exactly n (Jones 1993).
+    types : label or list of labels, optional
+        Use only the points of these types.
 
     Returns
     -------
@@ -104,5 +111,6 @@ def intensity(
     array([0.8])
     """
     checks.one_of("correction", correction, CORRECTIONS)
+    pattern = pattern if types is None else check_observed(pattern).subset(types=types)
     width = checked_bandwidth(check_observed(pattern), bandwidth)
     return Intensity(pattern, Smoother(pattern.window, width), correction)

@@ -56,7 +56,7 @@ def test_without_a_radius_the_profile_chooses(run, pines):
     status, out, _ = run("fit pines.csv --seed 1")
     assert status == 0
     assert "R = 0.69 m has the highest profile likelihood" in out
-    assert "the intervals allow for the search" in " ".join(out.split())
+    assert "the standard errors allow for the search" in " ".join(out.split())
     assert out.splitlines()[-1].startswith("Converged")
 
 

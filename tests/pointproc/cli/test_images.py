@@ -45,12 +45,35 @@ def test_one_command_compares_the_groups(run):
         assert table.p_value.to_numpy() == pytest.approx(expected.p_value)
 
 
+def test_enrichment_leads_with_the_mixing_beside_it(run):
+    status, out, _ = run(
+        "fit cells.csv --by Image --subject patient -R 40 --table a.csv --plot a.png"
+    )
+    assert status == 0
+    assert out.index("not shown to differ from chance") < out.index("a link is direct")
+    images, table = pp.read_all("cells.csv", "Image"), pd.read_csv("a.csv")
+    assert table.enrichment.to_numpy() == pytest.approx(
+        pp.enrichment(images, 40, "patient").table.enrichment
+    )
+    assert table.mixing.isna().tolist() == (table.a == table.b).tolist()
+
+
+def test_a_design_on_the_command_line(run):
+    frame = pd.read_csv("cells.csv")
+    frame.assign(age=frame.patient**2 % 7, Zone=frame["Centroid X µm"] < 250).to_csv("b.csv")
+    words = "fit b.csv --by Image --subject patient --group treatment --reference B --json"
+    found = json.loads(run(f"{words} --covariate age --within zone")[1])
+    assert (found["reference"], found["covariates"], found["within"]) == ("B", ["age"], "Zone")
+    found = json.loads(run(f"{words} --measure density --window 0 500 0 500")[1])
+    assert (found["table"][0]["difference"], found["overall"][0]["p_value"]) == (0, 1)
+
+
 @pytest.mark.parametrize(
     ("words", "fixed", "name"),
     [
         ("--by Image --subject patient --shrinkage", True, "c_B_B"),
-        ("--by Image --no-fixed-locations --window outline -R 20", False, "beta_B_11"),
-        ("--by Image --model strauss --window 0 500 0 500 -R 20", False, "beta_3"),
+        ("--by Image --no-subject --no-fixed-locations --window outline -R 20", False, "beta_B_11"),
+        ("--by Image --no-subject --model strauss --window 0 500 0 500 -R 20", False, "beta_3"),
         ("--where Image=0 --fixed-locations --model multi-geyer --trend x", True, "x_B"),
         (
             "--where Image=0 --fixed-locations --method mle --precision 0.125 --seed 1",
@@ -88,7 +111,11 @@ def test_a_mask_all_pairs_and_simulated_types(run):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--group treatment", "with --by"),
+        ("--group treatment", "--by"),
+        ("--by Image", "--subject patient.*or, if each .*--no-subject"),
+        ("--by Image --group treatment", "--subject patient"),
+        ("--by Image --subject patient --reference A", "need --group"),
+        ("--by Image --subject patient --within zone", "no column 'zone'"),
         ("--by Image --group Classification", "constant within each pattern"),
         ("--by Image --group treatment --method mle", "leave out --method"),
         ("--by Image --table cells.csv", "would replace the input"),
@@ -99,4 +126,4 @@ def test_a_mask_all_pairs_and_simulated_types(run):
 def test_refusals(run, words, message):
     status, _, err = run(f"fit cells.csv {words}")
     assert status == 2
-    assert message in err
+    assert re.search(message, err)

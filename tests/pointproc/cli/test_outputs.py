@@ -111,3 +111,16 @@ def test_a_failed_task_is_reported(capsys):
         client.run(spoil)
         assert main(["fit", "--scheduler", local.scheduler_address]) == 3
     assert "error: the work on the cluster at" in capsys.readouterr().err
+
+
+def test_a_saved_fit_is_simulated_and_checked(run, pines):
+    assert run("fit -R 0.7 --seed 1 --precision 0.1 --save pines.fit")[0] == 0
+    fit = pp.fit.load("pines.fit")
+    assert run("simulate pines.fit --seed 1 -o again.csv")[0] == 0
+    assert pp.read("again.csv").points == pytest.approx(fit.simulate(rng=1).points)
+    status, out, _ = run("check pines.fit --simulations 19 --seed 1")
+    assert (status, "Strauss" in out) == (0, True)
+    assert "leave out" in run("simulate pines.fit -R 0.5")[2]
+    Path("pines.fit").write_bytes(Path("pines.fit").read_bytes()[:500])
+    status, _, error = run("check pines.fit")
+    assert (status, "damaged" in error) == (2, True)

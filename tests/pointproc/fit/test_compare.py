@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from reference import PLOT, TORUS
+from scipy.spatial.distance import pdist
 
 import pointproc as pp
 
@@ -55,3 +56,13 @@ def test_borders_must_be_the_same(pines):
     fits = [fitted(pines, pp.Strauss(R=radius), correction="border") for radius in (0.7, 0.9)]
     with pytest.raises(ValueError, match="different borders"):
         pp.fit.compare(fits)
+
+
+@pytest.mark.parametrize("model", [pp.HardCore(), pp.StraussHard(R=0.5, c=1)])
+def test_the_likelihood_of_a_hard_core_is_the_chance_of_no_overlap(pines, model):
+    fit = pp.fit.mle(pines, model, rng=1)
+    core, points = fit.model.hard_core, np.random.default_rng(1).random((20_000, 71, 2)) * (9.6, 10)
+    chance = np.mean([pdist(one).min() >= core for one in points])
+    found = fit.log_likelihood_ratio()
+    error = np.hypot(found.mc_error, (chance * len(points)) ** -0.5)
+    assert found.value == pytest.approx(-np.log(chance), abs=4 * error)

@@ -6,14 +6,13 @@ from reference import PLOT, TORUS, VALUES, chance_of_close
 from scipy import optimize
 
 import pointproc as pp
-from mcmc import checkpoint
 from mcmc.diagnostics import mean_error
 from mcmc.rng import Stream
 from mcmc.runner import Runner
-from pointproc.fit.monte_carlo.chains import FitChains
-from pointproc.fit.numerics.control_variates import Regression, corrected
-from pointproc.fit.numerics.intervals import DerivedInterval, NormalInterval
+from pointproc.fit.objectives.likelihood.chains import FitChains
+from pointproc.fit.objectives.likelihood.control_variates import Regression, corrected
 from pointproc.fit.search import surface
+from pointproc.fit.uncertainty.intervals import DerivedInterval, WaldInterval
 from pointproc.models import edges
 from pointproc.models.links import Linear
 from pointproc.samplers import controls, methods
@@ -33,7 +32,7 @@ def scores(process, claimed=None):
     Runner(0).advance([chain], 1, 50 * process.sweep, "")
     unknown = [j for j, term in enumerate(process.terms) if term.parameter]
     unknown = np.array(unknown[process.type_count * (process.counts is not None) :])
-    chain.control(controls.plan_for(process, unknown, checkpoint.REVISION))
+    chain.control(controls.plan_for(process, unknown))
     if claimed:
         chain._controls = own = controls.Controls(process, len(chain._x.slots))
         complete = own.complete
@@ -93,18 +92,18 @@ def test_there_are_none_where_a_pair_attracts_steeply(c, planned):
     rare = pp.MultiGeyer(types=["a", "b"], R=0.5, saturation=1, c=[[1, 1], [1, c]])
     for process in (checked_process(one, PLOT, 60), checked_process(rare, PLOT, [56, 4])):
         unknown = np.arange(process.type_count, len(process.terms))
-        assert bool(controls.plan_for(process, unknown, checkpoint.REVISION)) == planned
+        assert bool(controls.plan_for(process, unknown)) == planned
 
 
 def test_there_are_none_if_only_the_total_of_the_types_is_fixed():
     process = checked_process(TWO, PLOT, 60)
-    assert controls.plan_for(process, np.arange(2, 5), checkpoint.REVISION) is None
+    assert controls.plan_for(process, np.arange(2, 5)) is None
 
 
 @pytest.mark.parametrize("n", [71, None])
 def test_they_have_mean_zero_given_a_border(pines, n):
     process = checked_process(STRAUSS, PLOT, n)
-    inner = edges.given_border(process, pines.points, np.zeros(71, np.uint8), 0.7)
+    inner = edges.given_border(process, pines.points, np.zeros(71, np.int32), 0.7)
     assert np.abs(scores(inner)).max() < 4
 
 
@@ -186,7 +185,7 @@ def test_a_fit_agrees_with_a_plain_one_at_fewer_updates(pines, typed, how, gain,
     pattern = pp.Pattern(pines.points, pines.window, np.arange(71) % 2) if typed else pines
     model = pp.MultiStrauss(R=0.9) if typed else pp.Strauss(R=0.7)
     quick = pp.fit.mle(pattern, model, rng=1, **how)
-    monkeypatch.setattr(checkpoint, "REVISION", 0)
+    monkeypatch.setattr(controls, "plan_for", lambda *_: None)
     plain = pp.fit.mle(pattern, model, rng=1, **how)
     assert gain * quick.settings["updates"] < plain.settings["updates"]
     assert typed or quick.mc_error["c"] < 1.3 * plain.mc_error["c"]
@@ -220,7 +219,7 @@ def test_an_end_for_epsilon_allows_for_the_error_of_its_standard_error(pines):
     ("centre", "low", "error"), [(1, 0, 0), (1.95, 0, 2), (1.97, 4, 2), (3, 4, 0.04)]
 )
 def test_an_end_that_could_jump_to_its_limit_says_so(centre, low, error):
-    part = NormalInterval(centre, 1.0, Linear(), bounds=(0, np.inf))
+    part = WaldInterval(centre, 1.0, Linear(), bounds=(0, np.inf))
     derived = DerivedInterval(3.96, 1.0, 0.01, 0.0, ((part, 0.0, True),))
     assert derived(0.95)[::2] == pytest.approx((low, error), rel=1e-3)
 

@@ -9,7 +9,7 @@ from reference import CLEARING, PLOT, TORUS, VALUES
 
 import mcmc
 import pointproc as pp
-from pointproc.fit.numerics.reweighting import Reweighted, Sample
+from pointproc.fit.objectives.likelihood.reweighting import Reweighted, Sample
 
 STRAUSS = pp.Strauss(R=0.7)
 each_correction = pytest.mark.parametrize("correction", ["border", "expand"])

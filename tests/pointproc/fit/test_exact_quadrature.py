@@ -7,16 +7,16 @@ import pytest
 from reference import PLOT, TORUS, VALUES
 
 import pointproc as pp
-from pointproc.fit.observation import Observation
-from pointproc.fit.quadrature import surface
-from pointproc.fit.quadrature.changes import summed
+from pointproc.fit.data import Data
+from pointproc.fit.objectives.pseudo import quadrature
+from pointproc.fit.objectives.pseudo.changes import summed
 
 HOLED = pp.Polygon("POLYGON ((0 0, 9.6 0, 9.6 10, 5 8, 0 10, 0 0), (3 3, 3 5, 6 4, 3 3))")
 STRAUSS = pp.Strauss(R=0.7)
 
 
 def areas(pattern, model, border=0.0):
-    found = surface.Quadrature(Observation(pattern, model, False, "exclude"), border)
+    found = quadrature.Quadrature(Data(pattern, model).observations[0], border)
     rows, volumes = summed(found.rows, found.volumes)
     return dict(zip(map(tuple, rows.tolist()), volumes, strict=True)), found.is_exact
 
@@ -51,15 +51,15 @@ def test_arcs_agree_with_a_fine_lattice(pines, model, window, border, monkeypatc
     typed = isinstance(model, pp.MultiStrauss)
     pattern = pp.Pattern(points, window, np.arange(len(points)) % 2 if typed else None)
     found, exact = areas(pattern, model, border)
-    monkeypatch.setattr(surface, "exact_areas", lambda *_: None)
-    monkeypatch.setattr(surface, "_node_count", lambda *_: 2**17)
+    monkeypatch.setattr(quadrature, "exact_areas", lambda *_: None)
+    monkeypatch.setattr(quadrature, "_node_count", lambda *_: 2**17)
     expected = areas(pattern, model, border)[0]
     assert exact
     assert max(abs(found.get(k, 0) - expected.get(k, 0)) for k in {*found, *expected}) < 0.06
 
 
 def test_duplicates_are_one_circle_and_near_duplicates_take_the_lattice(pines, monkeypatch):
-    monkeypatch.setattr("pointproc.fit.observation.check_duplicates", lambda pattern: None)
+    monkeypatch.setattr("pointproc.fit.refusals.check_duplicates", lambda pattern: None)
     for shift, expected in ((0.0, True), (1e-9, False)):
         points = np.vstack([pines.points, pines.points[20:25] + shift])
         found, exact = areas(pp.Pattern(points, PLOT), STRAUSS)

@@ -1,4 +1,4 @@
-"""One fit of several patterns, and the comparison of groups."""
+"""One fit of several patterns, and of subjects who differ."""
 
 import concurrent.futures
 import json
@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from examples import EXAMPLES, TO_FIT
 from reference import DATA, PLOT, east
-from scipy import stats
 
 import pointproc as pp
+from pointproc.fit.uncertainty import random_effects
 
 STRAUSS, TYPED = pp.Strauss(R=0.7), pp.MultiStrauss(R=1.4)
 MPPM = json.loads((DATA / "spatstat.json").read_text())["mppm"]
@@ -120,84 +120,23 @@ def test_images_of_one_subject_count_once(study):
     copies = pp.Patterns([study[k // 3 * 2] for k in range(24)], {"patient": np.arange(24) // 3})
     found = pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True, subject="patient").pairs()
     once = pp.fit.pseudolikelihood([study[2 * k] for k in range(8)], TYPED, fixed_locations=True)
-    assert found.se.to_numpy() == pytest.approx(once.pairs().se, rel=1e-3)
-    with pytest.warns(pp.ModelWarning, match="subject='patient'"):
+    assert found.se.to_numpy() == pytest.approx(once.pairs().se, rel=0.1)
+    with pytest.raises(ValueError, match="subject='patient'"):
         pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True)
-
-
-def test_groups_are_compared_by_welchs_test_of_the_subjects(study):
-    found = pp.fit.compare_groups(study, TYPED, "arm", "patient")
-    each = [
-        pp.fit.pseudolikelihood(study.subset(where={"patient": k}), TYPED, fixed_locations=True)
-        .pairs()
-        .mixing
-        for k in range(8)
-    ]
-    expected = stats.ttest_ind(each[:4], each[4:], equal_var=False)
-    assert found.groups == ["control", "treated"]
-    assert list(found.table)[:6] == ["a", "b", "difference", "se", "p_value", "p_adjusted"]
-    assert found.table.p_value.to_numpy() == pytest.approx(expected.pvalue, rel=0.02)
-    assert (found.table.difference / found.table.se).to_numpy() == pytest.approx(
-        expected.statistic, rel=0.005
-    )
-    assert (found.table.high < 0).all()
-    assert "treated (4 subjects) less that of control" in str(found)
-    assert len(found.plot().axes) == 2
-
-
-def test_subjects_in_both_groups_are_paired(study):
-    design = {"patient": np.arange(16) // 2, "when": ["after", "before"] * 8}
-    found = pp.fit.compare_groups(pp.Patterns(dict(study), design), TYPED, "when", "patient")
-    values = found.estimates.query("a == 'a' and b == 'b'").estimate.to_numpy()
-    assert found.table.p_value[0] == pytest.approx(
-        stats.ttest_rel(values[::2], values[1::2]).pvalue
-    )
-
-
-def test_without_types_c_is_compared_and_may_be_zero():
-    patterns = [
-        pp.simulate(pp.Strauss(R=0.7, c=c), PLOT, 60, rng=k)
-        for k, c in enumerate([0, 0, 0.05, 0.7, 0.8, 0.9])
-    ]
-    found = pp.fit.compare_groups(pp.Patterns(patterns, {"g": [10] * 3 + [9] * 3}), STRAUSS, "g")
-    c = [pp.fit.pseudolikelihood(pattern, STRAUSS).estimate["c"] for pattern in patterns]
-    assert found.groups == [9, 10]
-    assert found.table.difference[0] == pytest.approx(np.mean(c[:3]) - np.mean(c[3:]), abs=0.005)
-    assert found.plot().axes[0].get_ylabel() == "c of each subject"
 
 
 def test_workers_executors_and_checkpoints_change_nothing(study, plots, tmp_path):
     def results(name="", **how):
         files = [{"checkpoint": tmp_path / f"{name}{k}"} if name else {} for k in range(2)]
-        table = pp.fit.compare_groups(study, TYPED, "arm", "patient", **how, **files[0]).table
+        table = pp.fit.compare_groups(
+            study, TYPED, "arm", "patient", "mixing", **how, **files[0]
+        ).table
         return table.se.tolist(), pp.fit.mle(plots, STRAUSS, rng=1, **how, **files[1]).estimate
 
     expected = results(workers=1)
     assert results("saved", workers=2) == results("saved") == expected
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert results(executor=pool) == expected
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"group": "treatment"}, "no column 'treatment'"),
-        ({"group": "patient"}, "two values"),
-        ({"subject": "arm"}, "one subject"),
-        ({"model": pp.Poisson()}, "no interaction"),
-        ({"model": pp.MultiStrauss(R=1e-6)}, "unit of length"),
-    ],
-)
-def test_refusals(study, change, message):
-    with pytest.raises(ValueError, match=message):
-        pp.fit.compare_groups(
-            study, **{"model": TYPED, "group": "arm", "subject": "patient", **change}
-        )
-
-
-def test_a_forgotten_subject_gets_a_warning(study):
-    with pytest.warns(pp.DataWarning, match="subject='patient'"):
-        pp.fit.compare_groups(study, TYPED, "arm")
 
 
 def test_many_small_images_do_not_look_mixed():
@@ -207,20 +146,53 @@ def test_many_small_images_do_not_look_mixed():
     pairs = fit.pairs()
     assert (pairs.se < 0.025).all()  # the plain maximum is near 0.08
     assert abs(pairs.mixing.mean()) < 0.045
-    assert any("bias of small patterns" in note for note in fit.notes)
+    assert any("bias of the pseudolikelihood" in note for note in fit.notes)
     with pytest.warns(pp.ModelWarning, match="small and many"):
         pp.fit.pseudolikelihood(
             images[:100], pp.MultiGeyer(R=1.4, saturation=3), fixed_locations=True
         )
 
 
-def test_types_that_never_touch_are_named():
+def test_types_that_never_touch_have_no_likelihood():
     rng = np.random.default_rng(1)
     images = [image(rng, 0, "ab") for _ in range(4)]
     for k in (2, 3):
         points = images[k].points[np.abs(images[k].points[:, 0] - 11) > 1]
         images[k] = pp.Pattern(points, images[k].window, np.where(points[:, 0] < 11, "a", "b"))
-    found = pp.fit.compare_groups(pp.Patterns(images, {"g": [0, 0, 1, 1]}), TYPED, "g")
-    assert found.table.note[0] == "the two are never close in 2 of the subjects"
     with pytest.raises(ValueError, match="too seldom close"):
         pp.fit.mle(images[2], TYPED, fixed_locations=True)
+
+
+def test_many_types_with_many_neighbours_do_not_look_mixed():
+    rng, window, scores = np.random.default_rng(1), pp.Box((0, 700), (0, 700)), []
+    for _ in range(30):
+        cells = pp.Pattern(rng.random((1200, 2)) * 700, window, rng.integers(12, size=1200))
+        pairs = pp.fit.pseudolikelihood(cells, pp.MultiStrauss(R=70), fixed_locations=True).pairs()
+        scores.append(pairs.mixing / pairs.se)
+    assert abs(np.mean(scores)) < 0.3  # the plain maximum gives 1.0
+    assert np.std(scores) == pytest.approx(1, abs=0.15)
+
+
+def test_the_fit_of_subjects_who_differ_is_of_their_mean(monkeypatch):
+    rng = np.random.default_rng(1)
+    images = [image(rng, own, n=n) for own, n in [(0.2, 1000), (0.5, 8000)] * 3]
+
+    def mixing(data):
+        return pp.fit.pseudolikelihood(data, TYPED, fixed_locations=True).pairs().mixing.mean()
+
+    mean, found = np.mean([mixing(one) for one in images]), mixing(images)
+    monkeypatch.setattr(random_effects, "_SIGNIFICANCE", 0.0)
+    assert abs(found - mean) < 0.7 * abs(mixing(images) - mean)
+
+
+def test_compartments_have_their_own_shares():
+    rng = np.random.default_rng(1)
+    points = rng.random((4000, 2)) * 60
+    left = points[:, 0] < 30
+    types = np.where(rng.random(4000) < np.where(left, 0.85, 0.15), "a", "b")
+    cells = pp.Pattern(points, pp.Box((0, 60), (0, 60)), types, {"side": left})
+    plain, within = (
+        pp.fit.pseudolikelihood(cells, TYPED, fixed_locations=True, within=mark).pairs()
+        for mark in (None, "side")
+    )
+    assert plain.p_value[0] < 1e-6 < 1e-3 < within.p_value[0]

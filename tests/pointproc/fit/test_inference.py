@@ -11,7 +11,7 @@ from scipy import integrate, stats
 import pointproc as pp
 from mcmc.diagnostics import mean_error
 from pointproc.fit.bayes import reweighting
-from pointproc.fit.quadrature import surface
+from pointproc.fit.objectives.pseudo import quadrature
 
 PINES = VALUES["pines"]
 STRAUSS = pp.Strauss(R=0.7)
@@ -42,7 +42,7 @@ def test_the_periodic_correction_is_a_torus(pines):
 )
 @pytest.mark.slow
 def test_pseudolikelihood_errors_allow_for_dependence(truth, model, monkeypatch):
-    monkeypatch.setattr(surface, "_node_count", lambda *_: 2**15)
+    monkeypatch.setattr(quadrature, "_node_count", lambda *_: 2**15)
     patterns = pp.simulate(truth, pp.Box((0, 25), (0, 25)), size=300, rng=1)
     fits = [pp.fit.pseudolikelihood(pattern, model) for pattern in patterns]
     for name in fits[0].estimate:
@@ -72,10 +72,8 @@ def test_likelihood_ratio_of_a_hard_core_has_its_closed_form():
 
 def test_likelihood_ratio_with_random_n_adds_that_of_the_count(pines):
     fit = pp.fit.mle(pines, STRAUSS, fixed_n=False, rng=1)
-    ratio, hits = (
-        fit.log_likelihood_ratio(),
-        pp.sample(fit.model, PLOT, draws=20_000, rng=1)["n"] == 71,
-    )
+    ratio = fit.log_likelihood_ratio()
+    hits = pp.sample(fit.model, PLOT, draws=20_000, rng=1)["n"] == 71
     of_count = math.log(hits.mean() / stats.poisson.pmf(71, 71))
     assert ratio.value == pytest.approx(14.51 + of_count, abs=0.05 + 4 * ratio.mc_error)
 
@@ -94,10 +92,8 @@ def test_profile_pseudolikelihood_finds_the_radius():
     ],
 )
 def test_posterior_of_the_pines(pines, method, words):
-    run, expected = (
-        pp.fit.posterior(pines, STRAUSS, rng=1, method=method),
-        PINES["posterior_fixed_n_uniform_prior_on_0_1"],
-    )
+    run = pp.fit.posterior(pines, STRAUSS, rng=1, method=method)
+    expected = PINES["posterior_fixed_n_uniform_prior_on_0_1"]
     assert run.converged
     assert words in run.approximation
     assert_near(run["c"], expected["mean"], 0.0005)

@@ -74,7 +74,7 @@ def test_the_likelihood_equation_is_solved_and_the_fit_can_be_used(name):
     run = pp.sample(fit.model, TEN, draws=1000, rng=2)
     apart = np.linalg.norm(pattern.points[:, None] - pattern.points, axis=2)
     np.fill_diagonal(apart, np.inf)
-    observed = fit.model.recount(pattern.points, apart, np.zeros(len(pattern), np.uint8))
+    observed = fit.model.recount(pattern.points, apart, np.zeros(len(pattern), np.int32))
     solved = {
         term.name: value * getattr(term.link, "scale", 1)
         for term, value in zip(fit.model.statistics(), observed, strict=True)

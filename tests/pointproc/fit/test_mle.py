@@ -8,7 +8,6 @@ from reference import CLEARING, PLOT, SQUARE, TORUS, VALUES, chance_of_close, ea
 from scipy import optimize, stats
 
 import pointproc as pp
-from pointproc.fit.pseudo import estimator as pseudo
 
 PINES = VALUES["pines"]
 STRAUSS = pp.Strauss(R=0.7)
@@ -188,7 +187,7 @@ def test_a_trend_keeps_a_gradient_from_looking_like_attraction():
     pattern = pp.simulate(pp.Poisson(beta=0.05, trend=pp.Trend({"x": east}, [0.17])), WIDE, rng=1)
     with pytest.warns(pp.ModelWarning):
         assert pp.fit.pseudolikelihood(pattern, STRAUSS).interval("c")[0] > 1
-    fit = pseudo.solve(pattern, pp.Strauss(R=0.7, trend=pp.Trend({"x": east})), "border", "exclude")
+    fit = pp.fit.pseudolikelihood(pattern, pp.Strauss(R=0.7, trend=pp.Trend({"x": east})))
     assert abs(fit.estimate["c"] - 1) < 4 * fit.se["c"]
 
 

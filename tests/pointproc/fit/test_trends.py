@@ -162,5 +162,3 @@ def test_residuals_of_types_and_of_a_fixed_number(pines_fit):
     fit = pp.fit.pseudolikelihood(typed, pp.MultiStrauss(R=0.9), "none")
     assert fit.residuals().total == pytest.approx(0, abs=0.5)
     assert np.nanmean(fit.residuals().field.values) == pytest.approx(0, abs=0.1)
-    with pytest.raises(ValueError, match="one pattern"):
-        pp.fit.pseudolikelihood(typed, pp.MultiStrauss(R=0.9), fixed_locations=True).residuals()

@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import pointproc as pp
-from pointproc.fit.designs import given_locations
-from pointproc.fit.joint import pseudo
+from pointproc.fit.estimators import bias
+from pointproc.fit.objectives.pseudo import given_locations, objective
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
 
@@ -46,7 +46,8 @@ def tissue():
     ],
     ids=["one radius", "several", "geyer"],
 )
-def test_the_maximum_is_that_of_the_definition(model):
+def test_the_maximum_is_that_of_the_definition(model, monkeypatch):
+    monkeypatch.setattr(bias, "_MATTERS", np.inf)
     pattern, names = uniform(45, [1, 1]), ["beta_1", "c_0_0", "c_0_1", "c_1_1"]
 
     def statistics(types):
@@ -144,10 +145,8 @@ def test_rare_types_spoil_nothing_else(fixed):
     types[0], types[1:5] = 5, 6
     rare = pp.Pattern(plain.points, plain.window, types)
     fit = pp.fit.pseudolikelihood(rare, MODEL, fixed_locations=fixed)
-    pairs, expected = (
-        fit.pairs(),
-        pp.fit.pseudolikelihood(plain, MODEL, fixed_locations=fixed).pairs(),
-    )
+    pairs = fit.pairs()
+    expected = pp.fit.pseudolikelihood(plain, MODEL, fixed_locations=fixed).pairs()
     common, others = pairs[pairs.b < 5].reset_index(), pairs[pairs.b >= 5]
     assert fit.converged
     assert (np.abs(common.mixing - expected.mixing) < 0.3 * expected.se).all()
@@ -177,7 +176,7 @@ def test_dummy_points_agree_with_the_lattice(monkeypatch):
     truth = pp.MultiStrauss(types=range(5), R=0.8, c=0.3 + 0.5 * np.eye(5), beta=0.4)
     pattern = pp.simulate(truth, pp.Box((0, 30), (0, 30)), rng=1)
     logistic = pp.fit.pseudolikelihood(pattern, truth.replaced(c=None, beta=None))
-    monkeypatch.setattr(pseudo, "_FEW_TYPES", 5)
+    monkeypatch.setattr(objective, "_FEW_TYPES", 5)
     lattice = pp.fit.pseudolikelihood(pattern, truth.replaced(c=None, beta=None))
     for name, se in lattice.se.items():
         assert logistic.estimate[name] == pytest.approx(lattice.estimate[name], abs=0.2 * se)
@@ -229,7 +228,6 @@ def test_the_fit_passes_a_test_that_random_labelling_fails(tissue):
         (lambda p: given(p.subset(0)), "2 to 64 types"),
         (lambda p: given(uniform(200, [1] * 90)), "2 to 64 types"),
         (lambda p: given(uniform(200_000, [1, 1]), pp.MultiStrauss(R=1400)), "smaller R"),
-        (lambda p: given(p).aic(), "one pattern"),
         (lambda p: pp.fit.pseudolikelihood(p, pp.Strauss(R=1)).pairs(), "each pair of types"),
         (lambda p: pp.fit.mle(p, MODEL, fixed_locations=True, correction="expand"), "no edge"),
     ],

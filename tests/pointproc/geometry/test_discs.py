@@ -13,7 +13,7 @@ from pointproc.samplers.state import configuration
 
 def overlap(points):
     process = Process(pp.AreaInteraction(R=1), pp.Box((0, 10), (0, 10)), len(points))
-    return configuration(process, process.target, points, np.zeros(len(points), np.uint8)).totals[1]
+    return configuration(process, process.target, points, np.zeros(len(points), np.int32)).totals[1]
 
 
 def assert_area(points):

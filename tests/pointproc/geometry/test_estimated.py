@@ -168,7 +168,7 @@ def test_the_report_says_what_holds_either_way(gapped):
     assert (bool(found.uneven), found.best_model, found.converged) == (False, None, True)
     assert (found.to_dict()["needs_window"], found.to_dict()["spacing"]) == (True, None)
     assert "--window outline" in found.html
-    assert "Which types sit together" in found.html
+    assert "Which types gather" in found.html
     regular = pp.Pattern(pp.simulate(pp.HardCore(R=0.03), ELL, 200, rng=1).points)
     found = pp.report(regular, rng=1, workers=1)
     assert (found.verdict, found.to_dict()["needs_window"]) == ("regular", True)

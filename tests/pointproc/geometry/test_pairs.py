@@ -43,7 +43,7 @@ def test_counts_equal_brute_force_in_any_unit(case, unit, shift):
         assert pp.close_pairs(pattern, R * unit, "include") == brute_pairs(points, window, R + 1e-9)
     process = Process(pp.Strauss(R=R * unit, c=0.5), moved, len(points))
     grid = configuration(
-        process, process.target, moved._to_local(pattern.points), np.zeros(len(points), np.uint8)
+        process, process.target, moved._to_local(pattern.points), np.zeros(len(points), np.int32)
     )
     assert grid.totals[1] == expected
 
@@ -114,7 +114,7 @@ def test_the_grid_decides_pairs_a_hair_from_the_radius(R):
     gaps = R * (1 + rng.choice([-1, 1], 1500) * 10 ** rng.uniform(-9, -2, 1500))
     points = np.vstack([first, first + gaps[:, None] * np.c_[np.cos(turn), np.sin(turn)]])
     process = Process(pp.Strauss(R=R, c=0.5), window, len(points))
-    grid = configuration(process, process.target, points, np.zeros(len(points), np.uint8))
+    grid = configuration(process, process.target, points, np.zeros(len(points), np.int32))
     expected = brute_pairs(points, window, R)
     assert grid.totals[1] == expected == pp.close_pairs(pp.Pattern(points, window), R)
 

@@ -362,7 +362,9 @@ def test_command_line_says_what_was_decided(tmp_path, capsys):
     words = ["fit", str(tmp_path / "a.csv"), "--model", "poisson", "--method", "pseudolikelihood"]
     words += ["--window", "0", "100", "0", "100"]
     assert main(words) == 2
-    assert "as with --where Status=Live; keep all with --all-rows" in capsys.readouterr().err
+    assert (
+        "(--where Status=Live); keep all with all_rows=True (--all-rows)" in capsys.readouterr().err
+    )
     main([*words, "--all-rows"])
     printed = " ".join(capsys.readouterr().out.split())
     assert "could be in 'Status', 'Kind': to use one, name it with --types" in printed

@@ -125,3 +125,27 @@ def test_a_placeholder_with_no_tag_is_no_data(tmp_path, how):
 def test_real_depths_and_categories_are_no_placeholders():
     assert np.isfinite(pp.Raster([[-9999, -9800, -2000]]).values).all()
     assert pp.Raster([[1, 2, 99, -9999]], levels=True).levels == ("1", "2", "99")
+
+
+@pytest.mark.parametrize("name", ["map.tif", "map.TIFF", "map.asc"])
+@pytest.mark.parametrize("system", [None, "EPSG:32633"])
+def test_a_written_raster_is_read_back(name, system, tmp_path):
+    values = np.random.default_rng(1).normal(size=(3, 4)) * 1e-5
+    values[0, 1] = np.nan
+    raster = pp.Raster(values, pp.Box((500_000.5, 500_020.5), (4e6, 4e6 + 15)), crs=system)
+    pp.write(raster, tmp_path / name)
+    again = pp.read_raster(tmp_path / name)
+    np.testing.assert_array_equal(again.values, values)
+    assert again.extent.bounds == raster.extent.bounds
+    assert (again.crs is None) == (system is None)
+
+
+def test_a_raster_that_a_file_cannot_hold(tmp_path):
+    box = pp.Box((0, 2), (0, 1))
+    for raster, name, message in [
+        (pp.Raster([[1.0, 2.0]], box), "map.csv", r"\.tif or \.asc"),
+        (pp.Raster([["clay", "sand"]], box), "map.asc", "levels"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pp.write(raster, tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -74,14 +74,14 @@ def test_commands_take_the_column_as_by(capsys, monkeypatch):
     found = []
     for more in ([], ["--by", "Image", "--by", "fov"]):
         monkeypatch.setattr("sys.stdin", table(**columns))
-        assert main(["fit", "-", "-R", "8", "--json", *more]) == 0
+        assert main(["fit", "-", "-R", "8", "--json", "--no-subject", *more]) == 0
         found.append(json.loads(capsys.readouterr().out))
     assert found[0]["pairs"] == found[1]["pairs"]
     assert [note.split()[-1] for note in found[0]["reading_notes"]] == ["Image", "fov"]
     assert not found[0]["window_estimated"]
     monkeypatch.setattr("sys.stdin", table(**columns))
     assert main(["check", "-"]) == 2
-    assert "times. Pick one with --where Image=0; or pool" in capsys.readouterr().err
+    assert "(--where Image=0); or pool" in capsys.readouterr().err
 
 
 def test_two_censuses_are_not_taken_for_independent_plots(capsys, monkeypatch):

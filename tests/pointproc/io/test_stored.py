@@ -1,4 +1,4 @@
-"""Our own pattern file. The version-1 files in tests/data must never be written again."""
+"""Our own pattern file. The files version*.csv in tests/data must never be written again."""
 
 import csv
 import io
@@ -101,7 +101,7 @@ def test_version_1_escaped_labels():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2.*upgrade"),
+        ('"format_version": 1', '"format_version": 3', "format version 3.*upgrade"),
         ('"size": 3', '"size": "3"', "damaged"),
         ('"wkb": "', '"wkb": "zz', "damaged"),
         ("{", "", "damaged"),

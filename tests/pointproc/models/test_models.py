@@ -55,10 +55,8 @@ MODELS = [
 def test_summed_changes_give_the_defined_density(model, window):
     rng = np.random.default_rng(1)
     points = np.vstack([rng.random((60, 2)) * (9.6, 10), rng.random((40, 2))])
-    pattern, process = (
-        pp.Pattern(points, window, rng.integers(1, 4, 100)),
-        Process(model, window, None),
-    )
+    pattern = pp.Pattern(points, window, rng.integers(1, 4, 100))
+    process = Process(model, window, None)
     totals = configuration(
         process, process.target, points, types_of(pattern, process.labels)
     ).totals

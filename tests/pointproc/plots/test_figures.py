@@ -1,7 +1,9 @@
 import io
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from matplotlib.text import Text
 from reference import PLOT, clearing
 
 import pointproc as pp
@@ -52,3 +54,14 @@ def test_results_draw_themselves(pines, make, panels):
     figure = make(pines).plot()
     figure.savefig(io.BytesIO(), dpi=30)
     assert len(figure.axes) == panels
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_label_gets_a_font_that_has_it():
+    # Of the fonts that come with matplotlib, only STIX has this letter.
+    points, label = np.random.default_rng(1).random((60, 2)), "\N{SCRIPT SMALL G}"
+    cells = pp.Pattern(points, pp.Box((0, 1), (0, 1)), [label, "b"] * 30)
+    for figure in (cells.plot(), pp.enrichment(cells).plot()):
+        figure.canvas.draw()
+        texts = figure.findobj(lambda one: isinstance(one, Text) and one.get_text() == label)
+        assert {len(text.get_fontfamily()) for text in texts} == {2}

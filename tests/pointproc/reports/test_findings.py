@@ -72,10 +72,8 @@ def test_false_alarms_are_rare_with_rounded_coordinates():
 
 
 def test_the_scores_of_uniform_points_are_chi_squared():
-    trend, patterns = (
-        pp.Trend.polynomial(CLEARING, 2),
-        pp.simulate(pp.Poisson(), CLEARING, 50, 400, rng=1),
-    )
+    trend = pp.Trend.polynomial(CLEARING, 2)
+    patterns = pp.simulate(pp.Poisson(), CLEARING, 50, 400, rng=1)
     found = np.array(list(map(Scores(CLEARING, trend, [2, 5]), patterns)))
     np.testing.assert_allclose(found.mean(axis=0), [2, 5], atol=4 * (10 / 400) ** 0.5)
     by_lattices = Scores(CLEARING, trend + RISING, [2, 5])

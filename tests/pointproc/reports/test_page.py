@@ -71,6 +71,6 @@ def test_in_a_browser(folder, tmp_path, width):
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.S)[1]))
     assert (seen["overflow"], seen["broken"], seen["scripts"]) == (0, 0, 0)
     assert seen["narrowest"] > 290
-    assert seen["sections"] == ["data", "structure", "models", "types", "groups", "methods"]
-    for words in (NASTY, "estimated from the points", "not mixed at random", "and 1 less", "rng=1"):
+    assert seen["sections"] == ["types", "groups", "mixing", "data", "structure", "methods"]
+    for words in (NASTY[:30], "estimated from the points", "in enrichment between", "rng=1"):
         assert words in seen["text"]

@@ -112,7 +112,7 @@ def test_tiles_count_a_saturated_statistic_once():
 )
 @pytest.mark.parametrize("method", ["gibbs", "gibbs-sweep"])
 def test_the_screen_decides_no_trial(model, window, n, method):
-    start = pp.simulate(model, window, n, rng=1).points - window.low, np.zeros(n, np.uint8)
+    start = pp.simulate(model, window, n, rng=1).points - window.low, np.zeros(n, np.int32)
 
     def after(updates, model, allowed=None, reach=1):
         chain = make_chain(checked_process(model, window, n), method, 0, Stream(1), start)

@@ -80,5 +80,14 @@ def test_envelopes_of_all_pairs_find_the_one_that_departs():
     assert found["b", "c"].upper == pytest.approx(alone.upper)
     assert found.rejected
     assert "c around b" in " ".join(str(found).split())
-    assert list(found.table) == ["a", "b", "p_value", "mc_error", "p_adjusted"]
+    assert list(found.table) == [
+        "a",
+        "b",
+        "p_value",
+        "mc_error",
+        "p_adjusted",
+        "direction",
+        "r_min",
+        "r_max",
+    ]
     assert len(found.plot(["b", "c"]).axes) == 4

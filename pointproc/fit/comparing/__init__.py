@@ -1,0 +1,1 @@
+"""Comparing models of the same data."""

@@ -1,1 +1,0 @@
-"""Cluster and Cox processes, fitted by matching their K function to that of the data."""

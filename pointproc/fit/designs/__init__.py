@@ -1,1 +1,0 @@
-"""One pattern's share of a pseudolikelihood, in the forms that suit few terms and many."""

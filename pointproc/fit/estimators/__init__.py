@@ -1,0 +1,1 @@
+"""The estimators. Each prepares `Data`, maximises an objective, and returns a `Fit`."""

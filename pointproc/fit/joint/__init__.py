@@ -1,1 +1,0 @@
-"""Fits of many types or many patterns, with one interaction for all."""

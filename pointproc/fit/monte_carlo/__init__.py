@@ -1,1 +1,0 @@
-"""Simulating a model beside its data."""

@@ -1,1 +1,0 @@
-"""Maxima, profiles and intervals of log likelihoods, exact or simulated."""

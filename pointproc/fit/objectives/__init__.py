@@ -1,0 +1,1 @@
+"""What the estimators maximise. Each is a function of the natural parameters."""

@@ -1,0 +1,1 @@
+"""The likelihood of a cluster or Cox process, with its parents or its field as missing data."""

@@ -1,0 +1,1 @@
+"""The likelihood of a Gibbs model, from simulations beside its data."""

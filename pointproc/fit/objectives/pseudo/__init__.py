@@ -1,0 +1,1 @@
+"""The pseudolikelihood. Each pattern has a design, which is chosen for speed."""

@@ -1,0 +1,88 @@
+"""The fit of cases against controls. Its likelihood is exact, and it predicts odds."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from pointproc import printing
+from pointproc.fit.data import Data
+from pointproc.fit.objectives.likelihood.path_sampling import Simulated
+from pointproc.fit.results import report, tables, wording
+from pointproc.fit.results.effects import Effect
+from pointproc.fit.results.fit import Fit
+from pointproc.fit.results.prediction import mapped
+from pointproc.geometry.window import Floats
+from pointproc.models.compiled.covariates import exactly_at
+
+_ERRORS = (
+    "the errors take the points as independent, so a risk that the covariates miss makes them "
+    "too small"
+)
+
+
+def design_rows(data: Data, points: Floats) -> Floats:
+    """Return what multiplies each natural parameter in the log odds at some places."""
+    rows, trend = np.zeros((len(points), len(data.terms))), data.model.trend
+    rows[:, data.terms.betas[1]] = 1.0
+    for j, (name, z) in zip(
+        data.terms.trend, trend.covariates.items() if trend else (), strict=True
+    ):
+        rows[:, j] = exactly_at(name, z, points, data.window) - trend.centres.get(name, 0.0)
+    return rows
+
+
+class CaseControlFit(Fit):
+    """The result of `case_control`."""
+
+    def log_likelihood_ratio(self, mc_error: Any = None, rng: Any = None, **_: Any) -> Simulated:
+        """Return the exact log likelihood over that of equal odds everywhere."""
+        return Simulated(self.settings["log_likelihood_ratio"], 0.0, self.converged)
+
+    def predict(self, at: Any = None, given_data: bool = False) -> Any:  # type: ignore[override]
+        """Return the chance that a point is a case: as a Raster, or `at` some locations."""
+        data, window = self._data, self._data.window
+
+        def chances(local: Floats) -> Floats:
+            return np.exp(-np.logaddexp(0, -design_rows(data, local + window.low) @ self._theta[0]))
+
+        return mapped(window, data.model.trend, at, chances, [], "chance that a point is a case")
+
+    def effect(self, name: str, at: Any = None, **how: Any) -> Effect:
+        """Return the odds along a covariate, over those at its mean or first level."""
+        return dataclasses.replace(super().effect(name, at, **how), label="odds ratio")
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:  # type: ignore[override]
+        """Draw the map of `predict`, and return the figure."""
+        return wording.marked(self.predict().plot(ax, **style), self.converged)
+
+    def _odds_ratios(self) -> dict[str, tuple[float, ...]]:
+        """Return that for a unit of each covariate, with its interval and its p-value."""
+        found = {}
+        for name in list(self.estimate)[1:]:
+            logs = np.minimum([self.estimate[name], *self.interval(name)], 700)
+            found[name] = *np.exp(logs).tolist(), tables.p_value(self, name)
+        return found
+
+    def _text(self, source: printing.Labelled = (), extra: printing.Labelled = ()) -> str:
+        cases = self.settings["cases"]
+        opening = [
+            *source,
+            ("Data", f"{cases:,} cases and {self.n - cases:,} controls"),
+            ("Model", "logistic regression of cases against controls"),
+        ]
+        rows, ratios = (
+            [["", "estimate", "s.e.", "odds ratio", "95% interval", "p"]],
+            self._odds_ratios(),
+        )
+        for name, value in self.estimate.items():
+            rows.append(
+                [name, *(printing.digits(v, self.se[name]) for v in (value, self.se[name]))]
+            )
+            ratio, low, high, p = ratios.get(name, [np.nan] * 4)
+            own = [f"{ratio:.4g}", f"{low:.4g} to {high:.4g}", printing.p_value(p)]
+            rows[-1] += own if np.isfinite(p) else [""] * 3
+        lines = [printing.paragraph(words, label) for label, words in opening]
+        lines += ["", *printing.table(rows), "", printing.paragraph(self.model.meaning), ""]
+        notes = [*report.notes(self), _ERRORS]
+        return "\n".join([*lines, *wording.closing(self, notes, extra)]).rstrip()

@@ -1,0 +1,1 @@
+"""How often two types are neighbours, against chance."""
