@@ -12,6 +12,7 @@ nav:
   - index.md
   - first-analysis.md
   - forest-plot.md
+  - cases-and-controls.md
   - Tissue: tissue.md
   - simulating.md
   - writing-a-model.md

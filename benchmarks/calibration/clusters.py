@@ -87,7 +87,7 @@ def _row(case: str, study: Any) -> list[str]:
 
 def _gain(study: Any, key: str) -> str:
     """Write the ratio of the root mean square errors, with its error by the delta method."""
-    squares = np.array([study[f"{method} {key}"][0] for method in ("contrast", "mle")])
+    squares = np.array([study.table[f"{method} {key}"] for method in ("contrast", "mle")])
     squares = squares[:, ~np.isnan(squares).any(axis=0)]
     means = squares.mean(axis=1)
     share = np.std(squares[0] / means[0] - squares[1] / means[1]) / 2 / squares.shape[1] ** 0.5

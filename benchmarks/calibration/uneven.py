@@ -1,7 +1,5 @@
 """The size of the tests that allow for uneven density or for clusters."""
 
-import functools
-
 import numpy as np
 
 import pointproc as pp
@@ -39,10 +37,10 @@ def _residuals(rng: np.random.Generator, model: str) -> float:
     return fit.residuals().against("x", _SIMULATIONS, rng, workers=1).p_value
 
 
-def _clusters(rng: np.random.Generator, adjusted: bool | None, count: int = 19) -> float:
+def _clusters(rng: np.random.Generator, adjusted: bool | None) -> float:
     pattern = pp.simulate(_THOMAS, SQUARE, rng=rng)
     fit = pp.fit.minimum_contrast(pattern, pp.Thomas(), rng)
-    return pp.envelope(pattern, fit, "L", count, rng, adjusted=adjusted, workers=1).p_value
+    return pp.envelope(pattern, fit, "L", 19, rng, adjusted=adjusted, workers=1).p_value
 
 
 _CASES = {
@@ -56,7 +54,6 @@ _CASES = {
     "L of a Thomas fit, the default": (_clusters, None),
     "The same, plug-in": (_clusters, False),
     "The same, balanced two-stage": (_clusters, True),
-    "The default again, with 199 simulations": (functools.partial(_clusters, count=199), None),
 }
 
 

@@ -15,7 +15,6 @@ from pointproc.geometry import zones
 from pointproc.geometry.box import Box
 from pointproc.geometry.close_pairs import check_radius, close_pairs
 from pointproc.geometry.compartments import split
-from pointproc.geometry.marks import check_varies
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern, check_observed
 from pointproc.geometry.patterns import Patterns, as_patterns, is_collection
@@ -252,8 +251,6 @@ class Data:
         """Raise ValueError if some parameter has no finite estimate, or if none is left out."""
         if not self.terms.is_unknown.any() and not self.cores:
             raise ValueError(f"{self.unfitted} leaves nothing to estimate: leave out a parameter")
-        if self.model.mark_values is not None:
-            check_varies(self.model.mark_values, str(self.model.mark_name))
         if not self.fixed_locations:
             totals = self.observed if simulated else self.totals
             refusals.check_finite(self.observations, self.terms, totals)

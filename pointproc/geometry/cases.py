@@ -11,7 +11,13 @@ from pointproc.geometry.pattern import Pattern, check_pattern
 
 def cases_of(pattern: Pattern, case: Any) -> NDArray[np.bool_]:
     """Tell which points have the type `case`, or one of a list. All others are controls."""
-    found = check_pattern(pattern)._of_types(wanted_types(case, pattern._coded_types[0]))
+    if check_pattern(pattern).types is None:
+        hints = [note for note in pattern.info.get("notes", ()) if "--types" in note]
+        raise ValueError(
+            "no column of types tells the cases from the controls: "
+            + (hints[0] if hints else "give one with types= (--types)")
+        )
+    found = pattern._of_types(wanted_types(case, pattern._coded_types[0]))
     if min(count := int(found.sum()), len(found) - count) < 2:
         raise ValueError(
             f"at least two cases and two controls are needed, and there are {count:,} and "

@@ -129,5 +129,8 @@ def plot_effect(
     else:
         ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
     ax.set(xlabel=plain(name), ylabel=f"{label}, with its {100 * level:g}% band")
-    ax.set_ylim(0, 1.05 * min(np.nanmax([values, upper]), 4 * values.max()))
+    if label == "odds ratio":
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.05 * min(np.nanmax([values, upper]), 4 * values.max()))
     return ax.figure

@@ -45,8 +45,9 @@ class Sizes:
             for words, side in zip(_WORDS[statistic], sides, strict=True):
                 if test.rejected and (at := np.flatnonzero(side & test.outside)).size:
                     start = float(test.r[at[0]]) * bool(np.isfinite(test.observed[: at[0]]).any())
-                    own = {"neighbours": words, "start": start, "end": float(test.r[at[-1]])}
-                    own["throughout"] = bool(at[-1] - at[0] < at.size)
+                    unbroken = at[at - at[0] == np.arange(at.size)]
+                    own = {"neighbours": words, "start": start, "end": float(test.r[unbroken[-1]])}
+                    own["farthest"] = float(test.r[at[-1]])
                     found.append({"statistic": statistic, **own})
         return found
 
@@ -68,9 +69,10 @@ class Sizes:
             )
             where = f"at distances from {start} to {end}" if one["start"] else f"within {end}"
             where = f"about {end} apart" if one["start"] == one["end"] else where
-            where = where if one["throughout"] else f"at some distances from {start} to {end}"
+            farthest = printing.length(one["farthest"], first.unit)
+            beyond = f", and also at some distances up to {farthest}" * (farthest != end)
             said.append(
-                f"In {self.mark}, neighbours {where} are {one['neighbours']} than chance "
+                f"In {self.mark}, neighbours {where} are {one['neighbours']} than chance{beyond} "
                 f"({written(one['statistic'])})."
             )
         clearest = min(self.tests, key=self.p_value)

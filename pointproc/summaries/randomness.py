@@ -11,6 +11,7 @@ from mcmc import checks
 from mcmc.rng import Seed
 from pointproc import printing
 from pointproc.geometry.box import Box
+from pointproc.geometry.counting.cells import Indices
 from pointproc.geometry.inputs.subsets import shape_of
 from pointproc.geometry.nearest import nearest_distances
 from pointproc.geometry.pattern import Pattern, check_observed
@@ -19,7 +20,7 @@ from pointproc.summaries.envelopes import envelope
 
 _MANY_POINTS = 20_000
 _QUADRATS, _MOST_QUADRATS = 5, 10**5
-_SLIVER = 1e-9  # of a quadrat
+_SLIVER = 0.2  # of the largest quadrat
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -141,16 +142,22 @@ def _shares(window: Window, edges: list[Floats]) -> Floats:
     return shapely.area(shapely.intersection(quadrats, shape_of(window))) / window.volume
 
 
-def _pearson(edges: list[Floats], shares: Floats, pattern: Pattern) -> float:
+def _joined(shares: Floats, edges: list[Floats]) -> Indices:
+    """Number the quadrats. A sliver joins the nearest, as one point in it would rule X²."""
+    from scipy.spatial import KDTree
+
+    middles = np.meshgrid(*[(own[1:] + own[:-1]) / 2 for own in edges], indexing="ij")
+    centres = np.reshape(middles, (len(edges), -1)).T
+    return KDTree(centres[shares >= _SLIVER * shares.max()]).query(centres)[1]
+
+
+def _pearson(edges: list[Floats], numbers: Indices, shares: Floats, pattern: Pattern) -> float:
     slack = pattern.window._rounding()  # a point on a line belongs to the quadrat below
     each = zip(edges, pattern.points.T, strict=True)
     cells = [np.searchsorted(own[1:-1] + slack, values) for own, values in each]
-    counts = np.bincount(
-        np.ravel_multi_index(cells, [len(own) - 1 for own in edges]), None, len(shares)
-    )
-    used = shares > _SLIVER / len(shares)
-    expected = len(pattern) * shares[used]
-    return float(((counts[used] - expected) ** 2 / expected).sum())
+    own = numbers[np.ravel_multi_index(cells, [len(own) - 1 for own in edges])]
+    expected = len(pattern) * shares
+    return float(((np.bincount(own, None, len(shares)) - expected) ** 2 / expected).sum())
 
 
 def quadrat_test(
@@ -164,6 +171,7 @@ def quadrat_test(
     """Compare the counts in a grid of quadrats with their areas, by Pearson's X².
 
     The p-value is simulated, so it holds for small counts and for quadrats that the window cuts.
+    One with under a fifth of the largest area is joined to the nearest that has more.
 
     Parameters
     ----------
@@ -190,7 +198,8 @@ def quadrat_test(
     edges = [
         np.linspace(*side, count + 1) for side, count in zip(window.bounds, counts, strict=True)
     ]
-    statistic = functools.partial(_pearson, edges, _shares(window, edges))
+    numbers = _joined(shares := _shares(window, edges), edges)
+    statistic = functools.partial(_pearson, edges, numbers, np.bincount(numbers, shares))
     test = _tested(pattern, statistic, simulations, rng, running)
     value, settings = float(test.observed[0]), {**test.settings, "quadrats": counts}
     finding = "is clustered, or uneven" if value > test.mean[0] else "is more even than chance"

@@ -94,6 +94,9 @@ def _log_interaction(model, points, types, window, apart):
                 for i, a in enumerate(own)
                 for b in range(len(model.types))
             )
+        case pp.MarkedStrauss():
+            reach = model.R * np.add.outer(types, types) / 2
+            return (apart < reach).sum() / 2 * math.log(model.c)
         case pp.Geyer():
             neighbours = (apart < model.R).sum(axis=1)
             return np.minimum(neighbours, model.saturation).sum() * math.log(model.c)
@@ -108,7 +111,7 @@ def _log_interaction(model, points, types, window, apart):
 
 
 def log_density(model, points, types, window):
-    """Return the unnormalised log density."""
+    """Return the unnormalised log density. For a model of marks, those are the `types`."""
     apart = distances(points, points, window)
     np.fill_diagonal(apart, np.inf)
     if model.labels:

@@ -39,13 +39,14 @@ def gnz_residuals(model, patterns, fixed, rng):
     one and accepting with Barker's probability leaves the mean of any statistic unchanged.
     """
     residuals = np.empty((len(patterns), len(patterns[0])))
-    labels = model.labels or [None]
+    labels = model.labels or getattr(model, "marks", [None])
     reach = (1.5 if isinstance(model, pp.HardCore) else 1) * min(model.practical_range, 1.0)
     locations = _uniform(patterns[0][0].window, rng)
     for at in np.ndindex(residuals.shape):
         pattern = patterns[at[0]][at[1]]
         x, window = pattern.points, pattern.window
         types = [None] * len(x) if pattern.types is None else pattern.types.tolist()
+        types = pattern.marks[model.mark].tolist() if model.mark_name else types
         here, terms = log_density(model, x, types, window), []
         close = brute_pairs(x, window, reach)
         for i in rng.integers(max(len(x), 1), size=4):
@@ -58,7 +59,7 @@ def gnz_residuals(model, patterns, fixed, rng):
             else:
                 label = labels[rng.integers(len(labels))]
                 gain = log_density(model, np.vstack([x, u]), [*types, label], window) - here
-                terms.append(math.exp(gain) * window.volume * len(labels) - len(x))
+                terms.append(math.exp(gain) * window.volume * len(model.labels or [0]) - len(x))
         residuals[at] = np.mean(terms)
     return residuals
 

@@ -1,6 +1,7 @@
 """`profile`: the profile likelihood of the radius, and of other non-linear parameters."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -225,6 +226,7 @@ def profile(
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     executor: Any = None,
+    mark: str | None = None,
     **searched: ArrayLike,
 ) -> Profile:
     """Choose the interaction radius, or any non-linear parameters, by the profile likelihood.
@@ -250,6 +252,8 @@ def profile(
         As in `mle` or `pseudolikelihood`, with the same default. All candidates share a border.
     workers, progress, checkpoint, executor : optional
         As in `mle`.
+    mark : str, optional
+        For a class such as `MarkedStrauss`.
     **searched : sequences of float
         Values for other fields, such as ``saturation=[1, 2, 4]``. Every combination is tried.
 
@@ -274,4 +278,5 @@ def profile(
     }
     setting = setting_for(pattern, method, correction, checkpoint, **given)
     options = RunOptions(workers, progress, checkpoint, executor)
+    model = model if mark is None else functools.partial(candidates.family_of(model), mark=mark)
     return Profiler(setting, model, {"R": R, **searched}, method, precision, options).run(rng)
