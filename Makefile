@@ -34,15 +34,15 @@ docs: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	TQDM_DISABLE=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute $(SAVE) notebooks/*.ipynb
 
-benchmark: $(VENV)/.dev .venv-squidpy/.done .venv-corrfunc/.done
+benchmark: $(VENV)/.dev .venv-squidpy/.done .venv-corrfunc/.done .venv-numpyro/.done
 	$(BIN)/python -m benchmarks.run
 
 calibration: $(VENV)/.base
 	$(BIN)/python -m benchmarks.calibration
 
 # Each of these peers gets an environment of its own: squidpy holds back some of our dependencies,
-# and Corrfunc is compiled for this machine, which needs a C compiler and libgsl-dev.
-.venv-squidpy/.done .venv-corrfunc/.done:
+# NumPyro brings JAX, and Corrfunc is compiled for this machine, which needs a C compiler and libgsl-dev.
+.venv-squidpy/.done .venv-corrfunc/.done .venv-numpyro/.done:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet $(subst .venv-,,$(@D))
 	touch $@

@@ -1,16 +1,14 @@
 """The whole calls that a user waits for, beside spatstat."""
 
 import functools
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import pointproc as pp
-from benchmarks.timing import Row, best, in_r
+from benchmarks.timing import Row, best, in_r, shared
 
 _STRAUSS = pp.Strauss(R=0.7)
 _RADII = 0.035, 1.205, 40  # none is a distance among the pines
@@ -29,8 +27,7 @@ def _over_seeds(work: Callable[..., Any], seeds: int = 10) -> tuple[float, list[
 
 def _huang_ogata(pattern: pp.Pattern, model: str) -> float:
     """Return the time of spatstat's fit of a model in R code."""
-    with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(Path(folder, "points"), pattern.points)
+    with shared(pattern) as folder:
         return in_r("huang_ogata", folder, *pattern.window.lengths, model)[0]
 
 

@@ -37,8 +37,8 @@ def simulations() -> Iterator[Row]:
             )
 
 
-def fits() -> Iterator[Row]:
-    """Fit spatstat's data, which R writes out. Neither side computes errors."""
+def real_data() -> dict[str, tuple[pp.Pattern, pp.Trend | None]]:
+    """Return spatstat's data, which R writes out, each with its covariates."""
     with tempfile.TemporaryDirectory() as folder:
         in_r("export", folder)
         tables = {
@@ -46,12 +46,17 @@ def fits() -> Iterator[Row]:
         }
     extent = (-2.5, 1002.5), (-2.5, 502.5)
     trend = pp.Trend({name: pp.Raster(tables[name], extent) for name in ("elev", "grad")})
-    cases = (
-        ("redwood", pp.Pattern(tables["redwood"], pp.Box((0, 1), (-1, 0))), None),
-        ("bei", pp.Pattern(tables["bei"], pp.Box((0, 1000), (0, 500))), trend),
-    )
+    return {
+        "redwood": (pp.Pattern(tables["redwood"], pp.Box((0, 1), (-1, 0))), None),
+        "bei": (pp.Pattern(tables["bei"], pp.Box((0, 1000), (0, 500))), trend),
+    }
+
+
+def fits() -> Iterator[Row]:
+    """Fit by minimum contrast. Neither side computes errors."""
+    cases = real_data()
     for family, peer in _IN_R.items():
-        for name, pattern, covariates in cases:
+        for name, (pattern, covariates) in cases.items():
             fit = functools.partial(pp.fit.minimum_contrast, pattern, family(trend=covariates), 1)
             theirs, *estimates = in_r("kppm", name, peer)
             ours = [fit().estimate[key] for key in (family.strength, "scale")]

@@ -18,6 +18,10 @@ walk <- function(density, start, scale, steps) {
   seconds
 }
 table_in <- function(name) unname(as.matrix(read.table(file.path(arguments[2], name))))
+in_square <- function() {
+  points <- table_in("points")
+  ppp(points[, 1], points[, 2])
+}
 
 tasks <- list(
   # Each call starts afresh and makes 40 n updates.
@@ -106,6 +110,32 @@ tasks <- list(
     work <- function() kppm(formula, arguments[3], data = bei.extra)
     fit <- work()
     c(best(work), fit$clustpar)
+  },
+  # One fit, and then that with 99 refits of its simulations.
+  refits = function() {
+    use_spatstat()
+    trend <- if (arguments[2] == "bei") ~ elev + grad else ~1
+    data <- if (arguments[2] == "bei") bei else in_square()
+    fitted <- function(x) kppm(x, trend, arguments[3], data = bei.extra)
+    c(best(function() fitted(data), 5), best(function() {
+      lapply(simulate(fitted(data), 99, verbose = FALSE), fitted)
+    }, 1))
+  },
+  # These two make 99 shuffles, and print the time of 999.
+  markcorr = function() {
+    use_spatstat()
+    data <- in_square()
+    marks(data) <- rgamma(npoints(data), 3, scale = 9)
+    shuffled <- expression(rlabel(data))
+    best(function() {
+      envelope(data, markcorr, 99, correction = "isotropic", simulate = shuffled, verbose = FALSE)
+    }, 1) * 10
+  },
+  relrisk = function() {
+    use_spatstat()
+    data <- in_square()
+    marks(data) <- factor(seq_len(npoints(data)) %% 16 == 1)
+    best(function() for (i in 1:100) max(relrisk(rlabel(data), 0.1, relative = TRUE)), 1) * 10
   },
   normal = function() {
     precision <- table_in("data")

@@ -1,7 +1,7 @@
 """Measure speed beside the peers, and rewrite the tables of docs/performance.md.
 
 Name some sections to run only those. The peers need R with spatstat, spatial and mcmc, and
-environments with squidpy and Corrfunc, which `make benchmark` makes.
+environments with squidpy, Corrfunc and NumPyro, which `make benchmark` makes.
 """
 
 import argparse
@@ -17,9 +17,11 @@ from benchmarks import (
     answers,
     clusters,
     corrections,
+    cox,
     densities,
     interactions,
     many_types,
+    marks,
     pages,
     points,
     scale,
@@ -78,6 +80,8 @@ SECTIONS = {
         ("Work", "Time", "Plain call", "Ratio of times", "Limit"), corrections.compared()
     ),
     "clusters": lambda: _compared(clusters.simulations, clusters.fits),
+    "cox": lambda: _compared(cox.thomas, cox.log_gaussian, cox.bei, cox.scaling, passes=1),
+    "marks": lambda: _compared(marks.compared, passes=1),
     "report": lambda: _compared(clusters.report, passes=1),
     "types": lambda: _compared(many_types.compared, passes=1),
     "densities": lambda: _compared(densities.general),
@@ -85,7 +89,9 @@ SECTIONS = {
     "sharing": lambda: pages.table(
         ("Work", "Result", "Goal"), itertools.chain(scale.cores(), scale.polygons())
     ),
-    "large": lambda: pages.table(("Work", "Time and peak memory", "Limit"), scale.large()),
+    "large": lambda: pages.table(
+        ("Work", "Time and peak memory", "Limit"), itertools.chain(scale.large(), marks.large())
+    ),
     "alternatives": alternatives.compared,
 }
 

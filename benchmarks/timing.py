@@ -1,10 +1,16 @@
 """Timing our code and the peers'."""
 
+import contextlib
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
+
+import pointproc as pp
 
 _PEERS = Path(__file__).with_name("peers.R")
 
@@ -34,6 +40,14 @@ def in_r(task: str, *arguments: object) -> list[float]:
     """Run a task of peers.R, and return the numbers that it prints."""
     command = ["Rscript", str(_PEERS), task, *map(str, arguments)]
     return [float(word) for word in subprocess.check_output(command, text=True).split()]
+
+
+@contextlib.contextmanager
+def shared(pattern: pp.Pattern) -> Iterator[str]:
+    """Give a folder from which a task of peers.R reads the points."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "points"), pattern.points)
+        yield folder
 
 
 def duration(seconds: float) -> str:

@@ -199,7 +199,9 @@ def quadrat_test(
         np.linspace(*side, count + 1) for side, count in zip(window.bounds, counts, strict=True)
     ]
     numbers = _joined(shares := _shares(window, edges), edges)
-    statistic = functools.partial(_pearson, edges, numbers, np.bincount(numbers, shares))
+    statistic = functools.partial(
+        _pearson, edges, numbers, np.bincount(numbers, shares).astype(float)
+    )
     test = _tested(pattern, statistic, simulations, rng, running)
     value, settings = float(test.observed[0]), {**test.settings, "quadrats": counts}
     finding = "is clustered, or uneven" if value > test.mean[0] else "is more even than chance"
