@@ -50,7 +50,7 @@ def log_gaussian() -> Iterator[Row]:
         np.save(path := Path(folder, "points.npy"), pattern.points)
         said = subprocess.check_output([_NUMPYRO, _HERE / "numpyro_peer.py", path], text=True)
     version, theirs = said.split()[-2:]
-    cells = " × ".join(map(str, np.ravel(found.settings["grid"])))
+    cells = " × ".join(map(str, np.ravel(found.settings["cells"])))
     work = f"`LogGaussianCox`, {len(pattern):,} points on {cells} cells: an effective draw"
     yield Row(work, ours, f"NumPyro {version}, NUTS on 64 × 64", float(theirs), "5×")
 

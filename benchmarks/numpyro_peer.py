@@ -8,8 +8,6 @@ import os
 import sys
 import time
 
-os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +18,7 @@ from numpyro.diagnostics import effective_sample_size
 CELLS, WHOLE = 64, 80
 NAMES = "log_beta", "log_variance", "log_scale"
 
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 points = np.load(sys.argv[1])
 counts = np.histogram2d(*points.T, CELLS, [(0, 1), (0, 1)])[0]
 steps = np.minimum(np.arange(WHOLE), WHOLE - np.arange(WHOLE)) / CELLS

@@ -13,6 +13,8 @@ _HOMES = pp.Thomas(parents=30, scale=0.04, mean_size=25)
 _HOW: dict[str, Any] = {"simulations": 199, "workers": 1}
 _EAST = pp.Trend({"east": east})
 _SLOPE = 1.5
+_FEWER = 100
+_REPORT = f"Uniform points with sizes: the report finds anything ({_FEWER} patterns)"
 
 Rng = np.random.Generator
 
@@ -87,7 +89,6 @@ _CASES: dict[str, Any] = {
     ),
     "On Thomas points, surveyed": lambda g: _of_marks(g, _clustered(g), "mark_correlation"),
     "The same: the mark variogram rejects": lambda g: _of_marks(g, _clustered(g), "mark_variogram"),
-    "Uniform points with sizes: the report finds anything": _reported,
     "`MarkedStrauss`, 100 points: the interval misses c": lambda g: _c_missed(g, False),
     "The same in a stand, with a random number": lambda g: _c_missed(g, True),
     "About 60 cases at random among 780 homes: `relative_risk` rejects": lambda g: _rejects(
@@ -112,6 +113,7 @@ _CASES: dict[str, Any] = {
         _shifted(g, pp.Strauss(R=0.06, c=0.3, beta=120))
     ),
     "Two independent Thomas types": lambda g: _shifted(g, _THOMAS),
+    _REPORT: _reported,
 }
 
 
@@ -122,5 +124,7 @@ def one_pattern(rng: Rng, case: str) -> dict[str, float]:
 
 def tables(run: Run) -> str:
     """Return the section's table."""
-    found = cells(run(one_pattern, [{"case": case} for case in _CASES]).mean("found"), True)
+    *quick, slow = ({"case": case} for case in _CASES)
+    studies = run(one_pattern, quick), run(one_pattern, [slow], replications=_FEWER)
+    found = [cell for study in studies for cell in cells(study.mean("found"), True)]
     return pages.table(("Data and finding", "How often"), zip(_CASES, found, strict=True))

@@ -133,7 +133,8 @@ class Replica:
         if takes_types:
             types = self.data.types[rows]  # type: ignore[index]
         if takes_marks:
-            marks = self.data._marks.take(rows).reset_index(drop=True)  # type: ignore[union-attr]
+            marks = self.data._marks.take(rows)  # type: ignore[union-attr]
+            marks.index = range(len(rows))
         return Pattern._trusted(pattern.points, pattern.window, types, {}, marks)
 
 
