@@ -9,6 +9,7 @@ import copy
 import hashlib
 import itertools
 import json
+import re
 import time
 import zipfile
 from collections.abc import Collection, Mapping
@@ -26,6 +27,9 @@ Arrays = dict[str, NDArray[Any]]
 
 FORMAT = "pointproc checkpoint"
 FORMAT_VERSION = 2
+
+#: Stands before a digest in a setting, if another release may compute it otherwise.
+OF_THIS_RELEASE = "~"
 
 #: Least time between saves, in seconds. Saving also takes at most a tenth of the time.
 INTERVAL = 1.0
@@ -109,6 +113,13 @@ def load(path: PathLike) -> dict[str, Any]:
     return {"header": header, **arrays}
 
 
+def _fits(stored: Any, setting: Any) -> bool:
+    """Tell whether a setting from another release is the same, but for digests of this one."""
+    parts = re.split(f"{OF_THIS_RELEASE}[0-9a-f]+", json.dumps(setting, sort_keys=True))
+    pattern = f"{OF_THIS_RELEASE}?[0-9a-f]+".join(map(re.escape, parts))
+    return bool(re.fullmatch(pattern, json.dumps(stored, sort_keys=True)))
+
+
 class Checkpoint:
     """Named groups of arrays, read from a file if it exists and saved back to it.
 
@@ -169,6 +180,7 @@ class Checkpoint:
         if header.get("release") != VERSION:
             kept = header.keys() - {"steps", "arrays", "earlier"}
             self._earlier.append({key: header[key] for key in sorted(kept)})
+            changed = {k for k in changed if not _fits(settings.get(k), self._settings.get(k))}
             self.is_outdated, changed = bool(changed), changed - set(derived)
         differences = [
             f"{name} was {settings.get(name)} and is now {self._settings.get(name)}"

@@ -48,22 +48,37 @@ def _blocks(dataset: Any, by_opacity: bool = False) -> Iterator[Inside]:
         yield valid & (lit | by_opacity)
 
 
+def _outline(inside: Inside, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Any:
+    """Return the union of the cells of a grid, whose lines are at these rows and columns."""
+    import shapely
+    from rasterio import features
+
+    found = [shape["coordinates"] for shape, _ in features.shapes(inside.view(np.uint8), inside)]
+    rings = [ring for part in found for ring in part]
+    x, y = np.array([vertex for ring in rings for vertex in ring], np.intp).T
+    offsets = tuple(np.cumsum([0, *map(len, parts)]) for parts in (rings, found, [found]))
+    vertices = np.column_stack([columns[x], rows[y]]).astype(float)
+    shape = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, vertices, offsets)[0]
+    return shape if found[1:] else shape.geoms[0]
+
+
 def _shape(blocks: Iterable[Inside]) -> Any:
     """Return the union of the pixels, each a unit square."""
     import shapely
 
-    runs, first, steps = [], 0, 0
+    parts, first, steps = [], 0, 0
     for inside in blocks:
-        changes = np.flatnonzero(np.diff(inside, axis=1, prepend=False, append=False))
-        if (steps := steps + len(changes)) > MOST_VERTICES:
+        changes = np.diff(inside, axis=1, prepend=False, append=False)
+        if (steps := steps + int(np.count_nonzero(changes))) > MOST_VERTICES:
             raise ValueError(
                 f"the mask's boundary has over {MOST_VERTICES:,} steps: fill its small holes and "
                 f"remove its specks, or use fewer pixels"
             )
-        row, column = np.divmod(changes + first * (inside.shape[1] + 1), inside.shape[1] + 1)
-        runs += list(shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1))
+        if len(columns := np.flatnonzero(changes.any(axis=0))):  # the others repeat a neighbour
+            rows = first + np.arange(len(inside) + 1)
+            parts.append(_outline(inside.take(columns[:-1], axis=1), rows, columns))
         first += len(inside)
-    return shapely.union_all(runs).simplify(0)
+    return parts[0] if len(parts) == 1 else shapely.union_all(parts).simplify(0, False)
 
 
 def _check_image(dataset: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pointproc.geometry import boundary
 from pointproc.geometry.triangles import PolygonRegion, edges_of, polygon_region
 from pointproc.geometry.window import Floats, Window
 from pointproc.tables import crs
@@ -116,10 +117,12 @@ class Polygon(Window):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polygon) and (self is other or self.geometry == other.geometry)
+        return isinstance(other, Polygon) and (
+            self is other or self.geometry.normalize() == other.geometry.normalize()
+        )
 
     def __hash__(self) -> int:
-        return hash((self.bounds, self.volume))
+        return hash(self.bounds)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.geometry.wkb, self.unit, self.crs)
@@ -128,17 +131,16 @@ class Polygon(Window):
         import shapely
 
         rings = shapely.get_rings(shapely.get_parts(self.geometry))
-        return [shapely.get_coordinates(ring) for ring in rings]
+        ends = np.cumsum(shapely.get_num_coordinates(rings))
+        return np.split(shapely.get_coordinates(self.geometry), ends[:-1])
 
     @functools.cached_property
     def _edges(self) -> Floats:
         return edges_of(self._rings())
 
     @functools.cached_property
-    def _tree(self) -> Any:
-        import shapely
-
-        return shapely.STRtree(shapely.linestrings(self._edges.reshape(-1, 2, 2)))
+    def _boundary(self) -> boundary.Boundary:
+        return boundary.boundary_of(self._edges - np.tile(self.low, 2))
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         import shapely
@@ -148,22 +150,16 @@ class Polygon(Window):
             inside = shapely.intersects_xy(self.geometry, locations[:, 0], locations[:, 1])
         # A point recorded on a slanted edge is a rounding error to one side of it.
         doubtful = np.flatnonzero(~inside & np.isfinite(locations).all(axis=1))
-        for start in range(0, len(doubtful), 2**16):
-            rows = doubtful[start : start + 2**16]
-            near = self._tree.query(shapely.points(locations[rows]), "dwithin", self._rounding())
-            inside[rows[near[0]]] = True
+        if len(doubtful):
+            slack = self._rounding()
+            gaps = boundary.distances(self._boundary, locations[doubtful] - self.low, 2 * slack)
+            inside[doubtful] = gaps <= slack
         return inside
 
     def boundary_distance(self, points: ArrayLike) -> Floats:
-        import shapely
-
         locations = self._locations(points)
-        distances = np.full(len(locations), np.nan)
-        for start in range(0, len(locations), 2**14):
-            part = shapely.points(locations[start : start + 2**14])
-            rows, found = self._tree.query_nearest(part, return_distance=True, all_matches=False)
-            distances[start + rows[0]] = found
-        return distances
+        found = boundary.distances(self._boundary, locations - self.low)
+        return np.where(np.isfinite(locations).all(axis=1), found, np.nan)
 
     def _is_deep(self, points: Floats, margin: float) -> NDArray[np.bool_]:
         import shapely

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import as_int
+from mcmc.jit import as_int, inline, kernel
 from mcmc.xoshiro import State, uniform
 from pointproc.geometry.arithmetic.vector import Point
 from pointproc.geometry.box import in_box
 from pointproc.geometry.window import Floats
+
+Numbers = NDArray[np.int64]
 
 _STRIPS = 32  # the triangles run strip by strip along x, which keeps a sweep in the cache
 _PIXELS = 256
@@ -55,21 +57,67 @@ class PolygonRegion(NamedTuple):
 
 def edges_of(rings: list[Floats]) -> Floats:
     """Return the edges of closed rings as rows x0, y0, x1, y1."""
-    edges = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
+    vertices, ends = np.concatenate(rings), np.cumsum(list(map(len, rings)))
+    edges = np.delete(np.hstack([vertices[:-1], vertices[1:]]), ends[:-1] - 1, axis=0)
     return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
 
 
-def _triangles(shape: Any, sides: Point) -> Floats:
-    import shapely
+@inline
+def _is_below(edges: Floats, a: int, b: int) -> bool:
+    """Compare two edges that do not cross, in the middle of the range of x that they share."""
+    x = (max(edges[a, 0], edges[b, 0]) + min(edges[a, 2], edges[b, 2])) / 2
+    first, second = (x - edges[a, 0]) * edges[a, 4], (x - edges[b, 0]) * edges[b, 4]
+    return edges[a, 1] - edges[b, 1] < second - first
 
-    cuts = np.linspace(0, sides[0], _STRIPS + 1)
-    cuts[[0, -1]] += -sides[0], sides[0]
-    strips = shapely.box(cuts[:-1], -sides[1], cuts[1:], 2 * sides[1])
-    pieces = shapely.get_parts(shapely.intersection(shape, strips))
-    pieces = pieces[shapely.area(pieces) > 0]
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(pieces))
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
-    return np.hstack([corners[:, 0], corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 1]])
+
+@kernel
+def _sweep(
+    edges: Floats, xs: Floats, cuts: NDArray[np.bool_], scratch: Numbers, out: Numbers
+) -> int:
+    """Cut the polygon into trapezoids, and return their number even if `out` has no room.
+
+    The edges run to the right, in the order of their starts, and have their slopes. A trapezoid is
+    its floor, its ceiling, and the positions of its two ends in `xs`.
+    """
+    active, ceilings, rows, size, begun, count = scratch[0], scratch[1], scratch[2], 0, 0, 0
+    for s in range(len(xs) - 1):
+        before, size = size, 0
+        for k in range(before):
+            active[size] = active[k]
+            size += edges[active[k], 2] > xs[s]
+        while begun < len(edges) and edges[begun, 0] <= xs[s]:
+            k = size
+            while k and _is_below(edges, begun, active[k - 1]):
+                active[k] = active[k - 1]
+                k -= 1
+            active[k], ceilings[begun] = begun, -1
+            size, begun = size + 1, begun + 1
+        for k in range(0, size - 1, 2):
+            floor, ceiling = active[k], active[k + 1]
+            if cuts[s] or ceilings[floor] != ceiling:
+                ceilings[floor], rows[floor] = ceiling, count
+                if count < len(out):
+                    out[count, 0], out[count, 1], out[count, 2] = floor, ceiling, s
+                count += 1
+            if rows[floor] < len(out):
+                out[rows[floor], 3] = s + 1
+    return count
+
+
+def _triangles(edges: Floats, sides: Point) -> Floats:
+    edges = edges[edges[:, 0] != edges[:, 2]]
+    edges = np.where(edges[:, :1] < edges[:, 2:3], edges, np.roll(edges, 2, axis=1))
+    x0, y0, x1, y1 = edges[np.lexsort((edges[:, 1], edges[:, 0]))].T
+    slopes, cuts = (y1 - y0) / (x1 - x0), np.linspace(0, sides[0], _STRIPS + 1)
+    xs, scratch = np.unique(np.concatenate([x0, x1, cuts])), np.empty((3, len(x0)), np.int64)
+    given = np.column_stack([x0, y0, x1, y1, slopes]), xs, np.isin(xs, cuts), scratch
+    found = np.empty((_sweep(*given, np.empty((0, 4), np.int64)), 4), np.int64)
+    _sweep(*given, found)
+    a, b, c, d = (
+        np.column_stack([xs[s], y0[e] + (xs[s] - x0[e]) * slopes[e]])
+        for e, s in found.T[[[0, 2], [0, 3], [1, 3], [1, 2]]]
+    )
+    return np.hstack([a, b - a, c - b, c, d - c, a - d]).reshape(-1, 6)
 
 
 def _pixels(shape: Any, sides: Point) -> NDArray[np.uint8]:
@@ -88,10 +136,11 @@ def _pixels(shape: Any, sides: Point) -> NDArray[np.uint8]:
 
 def polygon_region(shape: Any, edges: Floats, sides: Point) -> PolygonRegion:
     """Prepare a shapely polygon whose bounding box starts at the origin."""
-    triangles = _triangles(shape, sides)
+    triangles = _triangles(edges, sides)
     areas = np.abs(triangles[:, 2] * triangles[:, 5] - triangles[:, 3] * triangles[:, 4]) / 2
     if abs(areas.sum() / shape.area - 1) > 1e-8:
         raise ValueError("the polygon could not be cut into triangles; simplify its boundary")
+    triangles, areas = triangles[areas > 0], areas[areas > 0]
     cumulative = np.cumsum(areas) / areas.sum()
     cumulative[-1] = np.inf
     size = 1 << (8 * len(areas)).bit_length()

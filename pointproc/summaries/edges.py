@@ -4,19 +4,19 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
+from pointproc.geometry import boundary
 from pointproc.geometry.box import Box
 from pointproc.geometry.counting.cells import Indices
 from pointproc.geometry.polygon import Polygon
-from pointproc.geometry.triangles import edges_of
 from pointproc.geometry.window import Floats, Window
 
 MOST_WEIGHT = 100.0  # as in spatstat; a pair across the whole window would otherwise swamp all
 
 _ANGLES = 90
+_TANGENT = 1e-6  # of a circle
 _BLOCK = 2**9  # pairs, whose scratch stays in the nearest cache
 
 
@@ -107,85 +107,35 @@ def _arcs_in_box(
         )
 
 
-@inline
-def _angle_within(edges: Floats, e: int, x: float, y: float, r: float, slack: float) -> float:
-    """Return the signed angle, seen from (x, y), of the part of an edge within distance r."""
-    dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
-    length = math.sqrt(dx * dx + dy * dy)
-    along = ((edges[e, 0] - x) * dx + (edges[e, 1] - y) * dy) / length
-    height = ((edges[e, 0] - x) * dy - (edges[e, 1] - y) * dx) / length
-    if not slack < abs(height) < r:  # an edge through the point is seen end-on
-        return 0.0
-    chord = math.sqrt(r * r - height * height)
-    start, end = max(along, -chord), min(along + length, chord)
-    return math.atan(end / height) - math.atan(start / height) if start < end else 0.0
-
-
-@inline
-def _is_near(edges: Floats, e: int, x: float, y: float, r: float) -> bool:
-    across = (min(edges[e, 0], edges[e, 2]) < x + r) & (max(edges[e, 0], edges[e, 2]) > x - r)
-    return (
-        across & (min(edges[e, 1], edges[e, 3]) < y + r) & (max(edges[e, 1], edges[e, 3]) > y - r)
-    )
-
-
-@kernel
-def _arcs_in_polygon(
-    points: Floats,
-    edges: Floats,
-    clearance: Floats,
-    slack: float,
-    centres: Indices,
-    distance: Floats,
-    reach: float,
-    near: NDArray[np.int64],
-    out: Floats,
-) -> None:
-    """The angle inside is all that the point sees of the boundary, less what is within r."""
-    last, count, whole = -1, 0, 0.0
-    for k in range(len(centres)):
-        i = centres[k]
-        x, y = points[i, 0], points[i, 1]
-        if i != last:
-            last, count, whole = i, 0, 2 * math.pi * (clearance[i] > 1000 * slack)
-            for e in range(len(edges)):
-                near[count] = e
-                count += _is_near(edges, e, x, y, reach)
-                if clearance[i] <= 1000 * slack:
-                    whole += _angle_within(edges, e, x, y, 1e150, slack)
-        inside = whole
-        for e in range(count):
-            inside -= _angle_within(edges, near[e], x, y, distance[k], slack)
-        out[k] = 1 / max(inside / (2 * math.pi), 1 / MOST_WEIGHT)
-
-
 class Isotropic:
     """Ripley's (1976) weight: one over the share of the circle through a partner that is inside."""
 
-    def __init__(self, window: Window, points: Floats) -> None:
+    def __init__(self, window: Window, points: Floats, reach: float) -> None:
         self._window, self._points = window, window._to_local(points)
         if isinstance(window, Polygon):
-            self._edges = edges_of(window._rings()) - np.tile(window.low, 2)
-            self._clearance = window.boundary_distance(points)
+            self._clearance = boundary.distances(window._boundary, self._points, reach)
         else:
             self._gaps = np.minimum(self._points, window.lengths - self._points)
 
     def __call__(self, centres: Indices, partners: Indices, distance: Floats) -> Floats:
-        reach = float(distance.max(initial=0.0))
-        if isinstance(self._window, Box):
-            (x, y), weights = self._window.lengths, np.empty(len(centres))
+        window = self._window
+        if not isinstance(window, Polygon):
+            reach = float(distance.max(initial=0.0))
+            (x, y), weights = window.lengths, np.empty(len(centres))
             rows, scratch = np.empty(_BLOCK, np.int32), np.empty((3, _BLOCK))
             _arcs_in_box(self._gaps, (x, y), centres, distance, reach, rows, scratch, weights)
             return weights
         weights = np.ones(len(centres))
         cut = np.flatnonzero(self._clearance[centres] < distance)
-        cut = cut[np.argsort(centres[cut])]
-        found, near = np.empty(len(cut)), np.empty(len(self._edges) + 1, np.int64)
-        _arcs_in_polygon(
-            self._points, self._edges, self._clearance, self._window._rounding(), centres[cut],
-            distance[cut], reach, near, found,
-        )  # fmt: skip
-        weights[cut] = found
+        centres, radii = centres[cut], distance[cut]
+        shares = boundary.arcs_inside(window._boundary, self._points, centres, radii)
+        # A circle that the boundary does not cross is wholly inside, or wholly outside.
+        if (whole := np.minimum(shares, 1 - shares) < _TANGENT).any():
+            on_circle = self._points[centres[whole]] + np.outer(
+                radii[whole], [np.cos(1), np.sin(1)]
+            )
+            shares[whole] = window.contains(on_circle + window.low)
+        weights[cut] = 1 / np.maximum(shares, 1 / MOST_WEIGHT)
         return weights
 
 

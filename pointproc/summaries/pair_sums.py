@@ -116,7 +116,7 @@ class PairSums:
 
     def _weigher(self, reach: float) -> Weigher:
         if self.correction == "isotropic":
-            return Isotropic(self.pattern.window, self.pattern.points)
+            return Isotropic(self.pattern.window, self.pattern.points, reach)
         if self.correction == "translation":
             return Translation(self.pattern.window, self.pattern.points, reach)
         return lambda centres, partners, distance: np.ones(len(distance))

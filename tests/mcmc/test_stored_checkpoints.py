@@ -164,3 +164,16 @@ def test_load_refuses_a_damaged_file(content, tmp_path):
     (tmp_path / "run.npz").write_bytes(content)
     with pytest.raises(mcmc.CheckpointError, match="damaged"):
         mcmc.load(tmp_path / "run.npz")
+
+
+def test_a_checkpoint_in_a_mask_is_served_though_its_vertices_are_now_in_another_order(tmp_path):
+    path = shutil.copy(DATA / "checkpoint-v2-mask.npz", tmp_path)
+
+    def run(pixels):
+        window, model = pp.Mask(pixels, 1), pp.Strauss(R=0.3, c=0.5)
+        return pp.sample(model, window, 12, "metropolis", 20, 50, 5, 2, rng=1, checkpoint=path)
+
+    with pytest.raises(pp.CheckpointError, match="window was"):
+        run([[1, 1, 1, 1], [1, 0, 1, 0], [1, 1, 0, 1]])
+    found = run([[1, 1, 1, 0], [1, 0, 1, 0], [1, 1, 0, 1]])
+    assert found["t"][0, :8].tolist() == [3, 3, 1, 1, 3, 1, 2, 1]

@@ -181,3 +181,29 @@ def test_numbers_are_not_taken_for_names_in_silence(pines):
     assert pp.Patterns({1: pines, 2: pines}, design.set_index("plot")).design.dose[1] == 6
     assert pp.Patterns({1: pines, 2: pines}, design.set_axis([1, 2])).design.dose[1] == 5
     assert pp.Patterns({("a", 1): pines})["a", 1] is pines
+
+
+@pytest.mark.parametrize("share", [0.1, 0.4, 0.5, 0.8])
+def test_a_speckled_mask_is_measured_and_filled_evenly(share):
+    pixels = np.random.default_rng(1).random((150, 150)) > share
+    window = pp.Mask(pixels, 1)
+    assert window.area == pixels.sum()
+    points = pp.simulate(pp.Poisson(), window, 10 * int(pixels.sum()), rng=1).points
+    counts = np.histogram2d(*points.T[::-1], [np.arange(151)] * 2)[0]
+    assert not counts[~pixels].any()
+    assert counts[pixels].var() == pytest.approx(10, rel=0.1)
+    gaps = shapely.distance(shapely.points(points[:200]), window.geometry.boundary)
+    assert window.boundary_distance(points[:200]) == pytest.approx(gaps)
+
+
+def test_the_isotropic_weight_in_a_speckled_mask_is_that_of_the_circle():
+    pixels = np.random.default_rng(1).random((40, 40)) > 0.3
+    window, turn = pp.Mask(pixels, 1), np.exp(2j * np.pi * (np.arange(20_000) + 0.5) / 20_000)
+    corners = np.argwhere(pixels)[:, ::-1].astype(float)
+    for shift in (0, 0.5, 0.37):  # circles through vertices, along edges, and in general position
+        for pair in np.random.default_rng(2).permutation(corners)[:20].reshape(-1, 2, 2) + shift:
+            ends, r = pair @ [1, 1j], np.hypot(*(pair[0] - pair[1]))
+            circles = [(end + r * turn).view(float).reshape(-1, 2) for end in ends]
+            weights = [1 / max(window.contains(circle).mean(), 0.01) for circle in circles]
+            k = pp.k_function(pp.Pattern(pair, window), [1.01 * r]).values[0]
+            assert k / window.area == pytest.approx(np.mean(weights), rel=0.02)
