@@ -34,7 +34,7 @@ def test_clusters_go_round(run):
     assert Path("map.png").stat().st_size > 10_000
     assert not result(run, "check x.csv --model matern-cluster --simulations 39")["conservative"]
     assert not result(run, f"check x.csv {THOMAS} --simulations 39")["conservative"]
-    assert "Thomas by minimum contrast" in run("check x.csv --model thomas --simulations 19")[1]
+    assert "Thomas by maximum likelihood" in run("check x.csv --model thomas --simulations 19")[1]
 
 
 def test_covariates(run):
@@ -56,9 +56,9 @@ def test_covariates(run):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("fit --model thomas --method mle", "minimum contrast"),
+        ("fit --model thomas --method mle --r-max 1", "minimum contrast"),
         ("fit --model thomas -R 1", "has no -R"),
-        ("fit --r-max 1", "belong to thomas"),
+        ("fit --r-max 1", "belongs to thomas"),
         ("fit --part thomas:scale=1", "not a model"),
         ("fit --trend polynomial:40", "limit"),
         ("check --intensity fit", "needs a model"),

@@ -81,7 +81,7 @@ CASES = {
 def test_a_plot_from_a_stand(case, correction):
     truth, model, window = CASES[case]
     pattern = pp.simulate(truth, window, expand=True, rng=1)
-    fit = pp.fit.mle(pattern, model, False, precision=0.1, correction=correction, rng=1)
+    fit = pp.fit.mle(pattern, model, False, precision=0.05, correction=correction, rng=1)
     assert fit.converged
     if (case, correction) != ("3-D", "expand"):  # with most points missing, draws reach less far
         assert np.isfinite([fit.interval_mc_error(name, 0.5) for name in fit.estimate]).all()

@@ -188,7 +188,7 @@ def test_l_tells_spacing_and_not_density():
         ({"subject": "pateint"}, "no column 'pateint'"),
         ({"covariates": ["agee"]}, "no column 'agee'"),
         ({"group": "patient"}, "the group 0 has one subject"),
-        ({"subject": None}, "share a value of 'patient', 'dose', 'site'.*subject='patient'"),
+        ({"subject": None}, "share a value of 'patient', 'dose', 'site'.*subject=.patient"),
         ({"covariates": "dose"}, "'dose' repeats the groups in 'arm'"),
         ({"covariates": "site"}, "'site' differs between the images of the subject 0"),
         ({"covariates": "patient"}, "'patient' names the subjects"),

@@ -121,7 +121,7 @@ def test_images_of_one_subject_count_once(study):
     found = pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True, subject="patient").pairs()
     once = pp.fit.pseudolikelihood([study[2 * k] for k in range(8)], TYPED, fixed_locations=True)
     assert found.se.to_numpy() == pytest.approx(once.pairs().se, rel=0.1)
-    with pytest.raises(ValueError, match="subject='patient'"):
+    with pytest.raises(ValueError, match='subject="patient"'):
         pp.fit.pseudolikelihood(copies, TYPED, fixed_locations=True)
 
 

@@ -367,7 +367,7 @@ def test_command_line_says_what_was_decided(tmp_path, capsys):
     )
     main([*words, "--all-rows"])
     printed = " ".join(capsys.readouterr().out.split())
-    assert "could be in 'Status', 'Kind': to use one, name it with --types" in printed
+    assert "could be in 'Status', 'Kind': to use one, name it with types= (--types)" in printed
     assert "Warning 2 of the points are duplicates" in printed
     main([*words, "--json", "--where", "Status=Live"])
     found = json.loads(capsys.readouterr().out)

@@ -132,7 +132,8 @@ def test_real_depths_and_categories_are_no_placeholders():
 def test_a_written_raster_is_read_back(name, system, tmp_path):
     values = np.random.default_rng(1).normal(size=(3, 4)) * 1e-5
     values[0, 1] = np.nan
-    raster = pp.Raster(values, pp.Box((500_000.5, 500_020.5), (4e6, 4e6 + 15)), crs=system)
+    raster = pp.Raster(values, pp.Box((500_000.5, 500_020.5), (4e6, 4e6 + 15)))
+    raster.crs = system
     pp.write(raster, tmp_path / name)
     again = pp.read_raster(tmp_path / name)
     np.testing.assert_array_equal(again.values, values)

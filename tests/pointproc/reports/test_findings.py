@@ -222,7 +222,8 @@ def test_opposite_banks_are_completely_separated():
 def test_types_that_avoid_their_own_kind_are_named():
     parts = [pp.simulate(pp.HardCore(R=0.09), SQUARE, 60, rng=k).points for k in (1, 2)]
     cells = pp.Pattern(np.vstack(parts), SQUARE, types=["off"] * 60 + ["on"] * 60)
-    said = pp.report(cells, rng=1, budget=0.1).to_dict()["summary"][-1]
+    *_, said, hint = pp.report(cells, rng=1, budget=0.1).to_dict()["summary"]
+    assert "--case" in hint
     assert said.startswith("Some types avoid their own kind")
     assert "unknown" not in said
 

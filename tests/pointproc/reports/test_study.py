@@ -48,7 +48,7 @@ def test_compartments_explain_the_gathering(study):
 
 @pytest.mark.parametrize(
     ("asked", "message"),
-    [({}, "subject='donor'"), ({"subject": "donor", "reference": "early"}, "need group=")],
+    [({}, 'subject="donor"'), ({"subject": "donor", "reference": "early"}, "need group=")],
 )
 def test_refusals(study, asked, message):
     with pytest.raises(ValueError, match=message):

@@ -117,7 +117,10 @@ def test_how_it_is_run_changes_nothing(model, tmp_path):
             "too small",
         ),
         (lambda: pp.sample(CASES[0][0], SQUARE), "no Gibbs model"),
-        (lambda: pp.fit.mle(pp.datasets.swedish_pines(), pp.Thomas()), "minimum_contrast"),
+        (
+            lambda: pp.fit.pseudolikelihood(pp.datasets.swedish_pines(), pp.Thomas()),
+            "minimum_contrast",
+        ),
     ],
 )
 def test_refusals(call, message):

@@ -132,7 +132,7 @@ def test_what_cannot_be_tested_is_said():
 def test_a_design_that_could_group_the_images_is_asked_about():
     rng = np.random.default_rng(1)
     images = pp.Patterns([shuffled(rng) for _ in range(4)], {"block": [1, 1, 2, 2]})
-    with pytest.raises(ValueError, match=r"subject='block'.*subject=False"):
+    with pytest.raises(ValueError, match=r"subject=.block.*subject=False"):
         pp.enrichment(images)
     counts = [pp.enrichment(images, subject=one).table.subjects[0] for one in ("block", False)]
     assert counts == [2, 4]
