@@ -56,7 +56,7 @@ def test_covariates(run):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("fit --model thomas --method mle --r-max 1", "minimum contrast"),
+        ("fit --model thomas --method mle --r-max 1", "takes no --r-max"),
         ("fit --model thomas -R 1", "has no -R"),
         ("fit --r-max 1", "belongs to thomas"),
         ("fit --part thomas:scale=1", "not a model"),

@@ -84,7 +84,7 @@ def test_a_plot_from_a_stand(case, correction):
     fit = pp.fit.mle(pattern, model, False, precision=0.05, correction=correction, rng=1)
     assert fit.converged
     if (case, correction) != ("3-D", "expand"):  # with most points missing, draws reach less far
-        assert np.isfinite([fit.interval_mc_error(name, 0.5) for name in fit.estimate]).all()
+        assert np.isfinite([fit.interval_mc_error(name) for name in fit.estimate]).all()
     for term in truth.terms():
         if term.parameter:
             low, high = fit.interval(term.parameter, 0.999)
