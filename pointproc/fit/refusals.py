@@ -35,7 +35,10 @@ class Impossible(ValueError):
 class NoClustering(NothingToFit):
     """A cluster or Cox process cannot be fitted, for some reason."""
 
-    INDEPENDENT = "independent points match the data as well as any such clusters"
+    INDEPENDENT = (
+        "independent points match the data as well as any such clusters; if the points keep apart, "
+        "try a model such as Strauss"
+    )
     FEW = "the points form only one or two clusters"
     WIDE = "the clusters are too wide to be told from uneven density: give the model a trend"
 

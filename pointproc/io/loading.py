@@ -20,11 +20,11 @@ from pointproc.io.plots import Boundary
 from pointproc.io.request import Request
 from pointproc.tables import crs, positions, several
 from pointproc.tables.columns import named_like_types
-from pointproc.tables.labels import Labels, text_of
+from pointproc.tables.labels import Labels, names_in, text_of
 from pointproc.tables.names import is_a, listed, position, unit_of
 from pointproc.tables.placeholders import stray_rows
 from pointproc.tables.status import is_status
-from pointproc.tables.types import as_types, unused_types
+from pointproc.tables.types import as_types, case_label, unused_types
 
 Rows = NDArray[np.intp]
 Framed = tuple[Window, dict[str, Any]]  # a window, and what `info` says of it if it is estimated
@@ -101,6 +101,11 @@ class Loaded:
         labels, chosen = None, options.types not in (None, False)
         if index is None and chosen:
             raise ValueError(f"it has no column {options.types!r} of types")
+        if index is None and options.types is None:
+            free = sorted(table.labels.keys() - {*constant, *self._by, *self._mark_columns})
+            told = (case_label(table.names[k], names_in(table.labels[k])) for k in free)
+            index = next((k for k, case in zip(free, told, strict=True) if case is not None), None)
+            table.columns = table.columns._replace(types=index)
         if index is not None:
             if (self.described or {}).get("types") and table.names[index].lower() == "type":
                 return stored.exact_types(table.labels[index], self.described or {})

@@ -14,7 +14,7 @@ from pointproc.tables import columns, crs, several, status
 from pointproc.tables.columns import Choice, Columns
 from pointproc.tables.labels import Labels, as_array, in_rows, names_in, numbered, text_array
 from pointproc.tables.names import position
-from pointproc.tables.types import could_be_types
+from pointproc.tables.types import could_be_types, is_named_case
 
 SAMPLE = 200  # rows from which columns are told to vary
 _MOST_WATCHED = 12  # columns of each kind that are loaded only to be checked
@@ -89,6 +89,7 @@ class Options(NamedTuple):
             cells = ({row[k].strip() for row in sample if k < len(row)} for k in range(len(names)))
             worded = [k for k, own in enumerate(cells) if could_be_types(list(own), len(sample))]
             others += [*columns.named_like_types(names), *worded[:_MOST_WATCHED]]
+            others += [k for k, name in enumerate(names) if is_named_case(name)]
         if self.all_labels:
             others += range(len(names))
         elif self.by is not None:

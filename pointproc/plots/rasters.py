@@ -71,7 +71,12 @@ def plot_raster(
         ax.plot(*points[:, :2].T, "o", ms=size, mew=0, color="black" if signed else "white")
     label_axes(ax, unit, float(np.abs(bounds[0]).max()))
     wide = (extent[1] - extent[0]) / (extent[3] - extent[2])
-    key = ax.figure.colorbar(image, ax=ax, shrink=float(np.clip(1 / wide, 0.45, 0.85)))
+    least, most = image.get_clim()
+    below, above = (values < least).any(), (values > most).any()
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    key = ax.figure.colorbar(
+        image, ax=ax, extend=extend, shrink=float(np.clip(1 / wide, 0.45, 0.85))
+    )
     key.set_label(plain(label))
     if levels:
         key.set_ticks(range(len(levels)), labels=list(map(plain, levels)))

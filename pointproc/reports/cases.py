@@ -1,10 +1,12 @@
 """The report of cases and controls. Where people live is no finding, so that gets no model."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 from mcmc.version import VERSION, versions
 from pointproc import printing
+from pointproc.fit.comparing.nested import anova
 from pointproc.fit.estimators.case_control import case_control
 from pointproc.geometry.inputs.duplicates import without_duplicates
 from pointproc.geometry.pattern import Pattern
@@ -15,8 +17,8 @@ from pointproc.reports.result import Report
 from pointproc.reports.work import Work
 from pointproc.serialising import FORMAT_VERSION
 from pointproc.summaries.risk.api import relative_risk
+from pointproc.tables.types import case_label
 
-_NAMES = {"case": "control", "cases": "controls"}
 _MOST_NAMED = 5
 
 
@@ -24,10 +26,7 @@ def case_named(data: Any) -> Any:
     """Return the type of the cases, if the two types are plainly named so."""
     if not isinstance(data, Pattern) or data.types is None:
         return None
-    labels = {str(label).lower(): label for label in data._coded_types[0]}
-    return next(
-        (labels[case] for case, control in _NAMES.items() if {case, control} == {*labels}), None
-    )
+    return case_label(str(data.info.get("columns", {}).get("types")), data._coded_types[0])
 
 
 class CaseReport(Report):
@@ -42,6 +41,7 @@ class CaseReport(Report):
         call: methods.Call,
     ) -> None:
         self._pattern, self._call, self._case, self.seed = pattern, call, asked.case, work.seed
+        self._trend: Any = asked.trend
         self.verdict = self.uneven = self.best_model = self.enrichment = self.comparison = None
         self.confounded = self.adequate = False
         self.warnings = tuple(without_duplicates(warnings))
@@ -52,6 +52,7 @@ class CaseReport(Report):
         self.fit = asked.trend and case_control(pattern, asked.case, asked.trend)
         self.converged = not self.fit or self.fit.converged
 
+    @functools.cached_property
     def _of_covariates(self) -> list[str]:
         if not self.fit:
             return [
@@ -61,17 +62,23 @@ class CaseReport(Report):
         if not self.fit.converged:
             return [f"The covariates could not be tested, as {self.fit.problems[0]}."]
         said = []
-        for name, (ratio, low, high, p) in list(self.fit._odds_ratios().items())[:_MOST_NAMED]:
-            sense = "rise" if low > 1 else "fall" if high < 1 else "are not shown to change"
+        for name, (least, most) in list(self.fit._ranges.items())[:_MOST_NAMED]:
+            ratio, low, high, p = self.fit._odds_ratios(most - least)[name]
+            without = case_control(self._pattern, self._case, self._trend._filled({name: 0.0}))
+            p = max(p, anova(without, self.fit).p_value) if without.converged else p
+            sense = "are not shown to change" if p > 0.05 else "rise" if ratio > 1 else "fall"
             said.append(
-                f"The odds of being a case {sense} with {name}: one unit more multiplies them by "
-                f"{ratio:.4g} (95% interval {low:.4g} to {high:.4g}, p {'<' if p < 1e-4 else '='} "
+                f"The odds of being a case {sense} with {name}. Among the points it runs from "
+                f"{least:.3g} to {most:.3g}, which multiplies the odds by {ratio:.3g} (95% "
+                f"interval {low:.3g} to {high:.3g}, p {'<' if p < 1e-4 else '='} "
                 f"{max(p, 1e-4):.2g})."
             )
+        if len(said) < len(self.fit.estimate) - 1:
+            said.append("For the other terms, see the fit: pointproc fit --case prints it.")
         return said
 
     def _summary(self) -> list[str]:
-        return [" ".join(self.risk._sentences()), " ".join(self._of_covariates())]
+        return [" ".join(self.risk._sentences()), " ".join(self._of_covariates)]
 
     def _findings(self) -> dict[str, Any]:
         text = (
@@ -89,8 +96,8 @@ class CaseReport(Report):
         if self.fit:
             text += (
                 " The covariates were fitted by logistic regression (Diggle and Rowlingson 1994), "
-                "with Wald intervals. Their p-values are not adjusted for each other or for the "
-                "map."
+                "with Wald intervals. Each p-value is the larger of Wald's and the likelihood "
+                "ratio's. They are not adjusted for each other or for the map."
             )
             body.append(f"print(pp.fit.case_control(data, {self._case!r}, trend))")
         return {
@@ -120,13 +127,13 @@ class CaseReport(Report):
             Part("risk", "The risk", self._summary()[:1], [figures.whole(self.risk.plot, caption)])
         ]
         if self.fit:
-            caption = "The chance that a point is a case, from the covariates."
+            caption = "The chance of being a case, as the covariates extend it to every place."
             pictures = [figures.whole(self.fit.plot, caption)] if self.fit.converged else []
             parts.append(
                 Part(
                     "covariates",
                     "Covariates",
-                    self._of_covariates(),
+                    self._of_covariates,
                     pictures,
                     [],
                     noted(self.fit.notes),

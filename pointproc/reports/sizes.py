@@ -54,7 +54,8 @@ class Sizes:
     def sentences(self) -> list[str]:
         """Say what was found."""
         if self.failure:
-            return [f"The sizes are not examined, as {self.failure}."]
+            remedy = " Correct or remove those rows." * ("row 0" in self.failure)
+            return [f"The sizes are not examined, as {self.failure}.{remedy}"]
 
         def written(statistic: str) -> str:
             p, error = self.p_value(statistic)

@@ -17,6 +17,8 @@ from pointproc.geometry.window import Floats
 from pointproc.summaries.pair_sums import PairSums, correction_for
 from pointproc.summaries.pooling import Pool
 from pointproc.summaries.summary import Roles, Summary, default_reach
+from pointproc.tables.names import mentions
+from pointproc.tables.types import is_size
 
 CORRELATION, VARIOGRAM = "mark correlation", "mark variogram"
 
@@ -99,6 +101,7 @@ class MarkFunction:
         bandwidth: float | None = None,
     ) -> None:
         pool, self._name, self._mark = Pool(data, None), name, only_mark(data, mark)
+        self._is_size = mentions("size", str(self._mark)) and is_size(str(self._mark))
         check_varies(np.concatenate(self._marks(data)), self._mark)
         self._r, self._unit = pool.radii(r, reach_for), pool.window.unit
         self._correction = correction_for(pool.window, correction)
@@ -123,9 +126,10 @@ class MarkFunction:
 
     def _marks(self, data: Pattern | Patterns) -> list[Floats]:
         patterns, found = as_patterns(data), []
+        size = self._name == CORRELATION or self._is_size
         for key, pattern in patterns.items():
             with patterns._naming(key):
-                found.append(pattern._measured(self._mark, size=self._name == CORRELATION))
+                found.append(pattern._measured(self._mark, size=size))
         return found
 
     def __call__(self, data: Pattern | Patterns) -> Summary:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pointproc.tables.labels import Labels, names_in
 from pointproc.tables.names import is_a, listed, mentions, words
@@ -15,6 +16,7 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 _UNKNOWN = ("", "NA")
 _MOST_TYPES = 256
+_CASES = ("case", "control"), ("1", "0"), ("ye", "no"), ("y", "n"), ("true", "false")  # less any s
 
 
 def is_measured(name: str, labels: Labels, chosen: bool) -> bool:
@@ -73,6 +75,20 @@ def as_types(labels: Labels, name: str, chosen: bool) -> tuple["Labels | None", 
         if value in names_in(labels)
     ]
     return labels.rename_categories({"": blank}), notes
+
+
+def is_named_case(name: str) -> bool:
+    """Tell whether a column of yes and no would say who is a case."""
+    return name.strip().lower() in ("case", "is_case")
+
+
+def case_label(name: str, labels: Sequence[Any]) -> Any:
+    """Return the label of the cases, if a column plainly tells them from their controls."""
+    spelt = {str(label).strip().lower().removesuffix("s"): label for label in labels}
+    for case, control in _CASES if is_named_case(name) else _CASES[:1]:
+        if spelt.keys() == {case, control}:
+            return spelt[case]
+    return None
 
 
 def could_be_types(cells: Sequence[str], rows: int) -> bool:

@@ -1,6 +1,7 @@
 """The fit of cases against controls. Its likelihood is exact, and it predicts odds."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from pointproc.fit.results.effects import Effect
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.prediction import mapped
 from pointproc.geometry.window import Floats
+from pointproc.models.bases import BSpline, Legendre, Spline
 from pointproc.models.compiled.covariates import exactly_at
 
+_STEPS = 101
+_MOST_NOTED = 5
 _ERRORS = (
     "the errors take the points as independent, so a risk that the covariates miss makes them "
     "too small"
@@ -50,17 +54,33 @@ class CaseControlFit(Fit):
 
     def effect(self, name: str, at: Any = None, **how: Any) -> Effect:
         """Return the odds along a covariate, over those at its mean or first level."""
+        if at is None and name in self._ranges:  # the data tell nothing of where nobody lives
+            at = np.linspace(*self._ranges[name], _STEPS)
         return dataclasses.replace(super().effect(name, at, **how), label="odds ratio")
+
+    @functools.cached_property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the most of each covariate among the points, but for smooth terms."""
+        data, trend = self._data, self._data.model.trend
+        points, names = data.largest.points, list(self.estimate)[1:]
+        names = [
+            k for k in names if not isinstance(trend.covariates[k], Legendre | BSpline | Spline)
+        ]
+        each = {k: exactly_at(k, trend.covariates[k], points, data.window) for k in names}
+        least = {
+            k: own.min() if abs(own.min()) > 1e-6 * np.ptp(own) else 0 for k, own in each.items()
+        }
+        return {name: (float(least[name]), float(own.max())) for name, own in each.items()}
 
     def plot(self, ax: Any = None, **style: Any) -> Any:  # type: ignore[override]
         """Draw the map of `predict`, and return the figure."""
         return wording.marked(self.predict().plot(ax, **style), self.converged)
 
-    def _odds_ratios(self) -> dict[str, tuple[float, ...]]:
-        """Return that for a unit of each covariate, with its interval and its p-value."""
+    def _odds_ratios(self, step: float = 1.0) -> dict[str, tuple[float, ...]]:
+        """Return that for a `step` in each covariate, with its interval and its p-value."""
         found = {}
         for name in list(self.estimate)[1:]:
-            logs = np.minimum([self.estimate[name], *self.interval(name)], 700)
+            logs = np.minimum(step * np.array([self.estimate[name], *self.interval(name)]), 700)
             found[name] = *np.exp(logs).tolist(), tables.p_value(self, name)
         return found
 
@@ -85,4 +105,10 @@ class CaseControlFit(Fit):
         lines = [printing.paragraph(words, label) for label, words in opening]
         lines += ["", *printing.table(rows), "", printing.paragraph(self.model.meaning), ""]
         notes = [*report.notes(self), _ERRORS]
+        for name, (least, most) in self._ranges.items():
+            if most - least < 0.9 and len(self._ranges) <= _MOST_NOTED:
+                notes.append(
+                    f"among the points, {name} runs only from {least:.3g} to {most:.3g}, so no two "
+                    f"differ by a whole unit: effect({name!r}) gives the odds ratios in that range"
+                )
         return "\n".join([*lines, *wording.closing(self, notes, extra)]).rstrip()

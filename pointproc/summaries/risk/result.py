@@ -22,7 +22,8 @@ class RelativeRisk:
     ----------
     map : Raster
         The log of the density of the cases over that of the controls, each scaled to a total of 1.
-        So 0 is the average risk. It is NaN where nobody lives near.
+        That is the log odds ratio to the average, and for a rare disease the log relative risk. It
+        is NaN where nobody lives near.
     raised : Raster
         1 where the risk is raised beyond chance, allowing for looking everywhere; else 0.
     regions : list of dict
@@ -51,7 +52,7 @@ class RelativeRisk:
         if abs(self.p_value - size) < 2 * self.mc_error:
             test += "; undecided, as another seed could reverse it"
         among = f"Among {cases:,} cases and {len(self._is_case) - cases:,} controls"
-        smoothed = f"The map is smoothed over {printing.length(self.bandwidth, unit)}."
+        smoothed = f"The bandwidth of the map is {printing.length(self.bandwidth, unit)}."
         if not count:
             return [
                 f"{among}, the risk is nowhere raised beyond chance ({test}, allowing for looking "
@@ -95,7 +96,7 @@ class RelativeRisk:
         window, points = self._pattern.window, self._pattern.points
         # Far from the cases the logarithm falls without end, so it must not set the colours.
         most = max(float(np.nanmax(np.append(self.map.at(points[self._is_case]), 0))), 0.5)
-        return plot_raster(
+        figure = plot_raster(
             ax,
             self.map.values,
             window.bounds,
@@ -107,3 +108,12 @@ class RelativeRisk:
             contour=self._evidence if self.regions else None,
             style={"vmin": -min(most, 3), "vmax": min(most, 3), **style},
         )
+        words = (
+            "raised beyond chance inside the contours"
+            if self.regions
+            else "nowhere raised beyond chance"
+        )
+        (ax or figure.axes[0]).set_title(
+            f"The risk is {words}\np = {self.p_value:.3g} ± {self.mc_error:.1g}", fontsize="medium"
+        )
+        return figure

@@ -100,6 +100,27 @@ def test_the_report_of_cases_opens_with_the_risk(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["parameters"] == found["case_control"]["parameters"]
 
 
+@pytest.mark.parametrize(
+    ("name", "ill", "well"), [("Status", "Case", "control"), ("case", 1, 0), ("Case", "yes", "no")]
+)
+def test_the_cases_are_found_unasked(tmp_path, name, ill, well):
+    data = people(2.0, n=400)
+    table = pd.DataFrame(data.points, columns=["x", "y"])
+    table[name] = np.where(data.types == "ill", ill, well)
+    table.to_csv(path := tmp_path / "people.csv", index=False)
+    found = pp.report(path, window=SQUARE, rng=1).to_dict()
+    assert found["risk"]["cases"] == (data.types == "ill").sum()
+
+
+def test_odds_ratios_are_given_for_exposures_that_people_have():
+    data, trend = people(2.0), pp.Trend({"far": lambda x, y: distance(x, y) / 100})
+    found, seen = pp.report(data, case="ill", trend=trend, rng=1), distance(*data.points.T) / 100
+    ratio = np.exp(found.fit.estimate["far"] * np.ptp(seen))
+    assert f"multiplies the odds by {ratio:.3g} " in found.to_dict()["summary"][1]
+    assert found.fit.effect("far").x[[0, -1]] == pytest.approx([seen.min(), seen.max()])
+    assert "runs only from" in repr(found.fit)
+
+
 def test_the_report_finds_the_diameters_unasked(tmp_path):
     points = np.random.default_rng(1).random((200, 2))
     sizes = 5 + 500 * pp.nearest(pp.Pattern(points, SQUARE)).to_numpy().ravel()

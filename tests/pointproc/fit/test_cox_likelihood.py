@@ -193,3 +193,20 @@ def test_the_command_says_which_method_it_used(seedlings, tmp_path, capsys, opti
     found = json.loads(capsys.readouterr().out)
     assert found["method"] == method
     assert ("aic" in found) == (method == "maximum likelihood")
+
+
+def test_the_higher_of_two_peaks_is_the_estimate():
+    """As for the redwoods under MaternCluster: a narrow peak, and a wide one at half its scale."""
+    from pointproc.fit.estimators import cox
+    from pointproc.fit.objectives.hidden.peak import peak_of
+
+    model, rng = pp.MaternCluster(), np.random.default_rng(1)
+    pattern = pp.simulate(
+        pp.Thomas(parents=10, scale=0.04, mean_size=6), pp.Box((0, 1), (0, 1)), rng=1
+    )
+    space, shape = cox._space(cox.data_for(pattern, model), model, {}), (4, 500, 3)
+    high = rng.normal([2.4, -2.4, 1.7], [0.3, 0.04, 0.2], shape)
+    low = rng.normal([3.3, -3.0, 0.8], [0.25, 0.1, 0.2], shape)
+    for share in (0.5, 0.8):
+        draws = np.where(rng.random((4, 500, 1)) < share, high, low)
+        assert (np.abs(peak_of(space, draws).theta - [2.4, -2.4, 1.7]) < [0.1, 0.015, 0.07]).all()

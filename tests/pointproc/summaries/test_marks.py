@@ -56,7 +56,10 @@ def test_a_faulty_size_is_refused_by_its_row(wrong, words):
 def test_a_constant_mark_is_refused_and_a_negative_one_has_a_variogram():
     with pytest.raises(ValueError, match="is constant"):
         pp.mark_variogram(sized(np.ones(71)), "dbh")
-    signed = pp.mark_variogram(sized(np.arange(71.0) - 30), "dbh", r=[1.5])
+    with pytest.raises(ValueError, match="negative"):
+        pp.mark_variogram(sized(np.arange(71.0) - 30), "dbh")
+    growth = pp.Pattern(PINES.points, PINES.window, marks={"growth": np.arange(71.0) - 30})
+    signed = pp.mark_variogram(growth, r=[1.5])
     assert signed.values == pytest.approx(pp.mark_variogram(sized(np.arange(71.0)), r=[1.5]).values)
 
 
