@@ -56,10 +56,12 @@ def _outline(inside: Inside, rows: NDArray[np.intp], columns: NDArray[np.intp]) 
     found = [shape["coordinates"] for shape, _ in features.shapes(inside.view(np.uint8), inside)]
     rings = [ring for part in found for ring in part]
     x, y = np.array([vertex for ring in rings for vertex in ring], np.intp).T
-    offsets = tuple(np.cumsum([0, *map(len, parts)]) for parts in (rings, found, [found]))
-    vertices = np.column_stack([columns[x], rows[y]]).astype(float)
-    shape = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, vertices, offsets)[0]
-    return shape if found[1:] else shape.geoms[0]
+    of_vertex, of_ring = (
+        np.repeat(np.arange(len(one)), [*map(len, one)]) for one in (rings, found)
+    )
+    outlines = shapely.linearrings(np.column_stack([columns[x], rows[y]]), indices=of_vertex)
+    parts = shapely.polygons(outlines, indices=of_ring)
+    return shapely.multipolygons(parts) if found[1:] else parts[0]
 
 
 def _shape(blocks: Iterable[Inside]) -> Any:

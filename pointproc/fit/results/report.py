@@ -72,6 +72,17 @@ def notes(fit: Estimates) -> tuple[str, ...]:
     slopes = [name for name, j in fit._positions.items() if j in fit._data.terms.trend]
     undecided = wording.undecided(fit, dict.fromkeys(slopes, 0.0))
     more = *fit._uncertainty.value.notes, *own, *_of_patterns(fit), *_open_ends(fit), *undecided
+    if (
+        not fit._two_step
+        and fit.model.mark_name
+        and not fit.fixed_n
+        and fit.method != "pseudolikelihood"
+    ):
+        more += (
+            "the marks are drawn from those of the data, which the interaction has already "
+            "selected. That makes the interaction look weaker than it is; a fixed number of points "
+            "avoids it",
+        )
     return *fit._cautions, *fit._notes, *more
 
 
