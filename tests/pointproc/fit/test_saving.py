@@ -94,11 +94,16 @@ def test_damaged_and_newer_files(pines_fit, tmp_path):
         pp.fit.load(tmp_path / "new.npz")
 
 
+def to_digits(value):
+    """The last digits of a quantile differ between releases of SciPy."""
+    return json.loads(json.dumps(value), parse_float=lambda text: f"{float(text):.6g}")
+
+
 @pytest.mark.parametrize("name", ["strauss", "types", "thomas"])
 def test_version_one_opens_whole(name):
     fit = pp.fit.load(DATA / "fits-v1" / f"{name}.fit")
     old = json.loads((DATA / "fits-v1" / f"{name}.json").read_text())
     found = json.loads(json.dumps(fit.to_dict()))
     for key in ("parameters", "n", "model", "method", "seed"):
-        assert found[key] == old[key]
+        assert to_digits(found[key]) == to_digits(old[key])
     assert type(fit.simulate(rng=1)) is type(fit.pattern)
