@@ -155,11 +155,11 @@ def analysis() -> Iterator[Row]:
     )
     test = functools.partial(pp.envelope, pines, fit(), simulations=99, rng=1, workers=1)
     yield Row(
-        "L envelope of the pines' fit, 99 simulations",
+        "L envelope of the pines' fit, allowing for the fitting, 99 simulations",
         best(test),
         "spatstat envelope",
         in_r("envelope")[0],
-        "100×",
+        "30× (200×)",
     )
     uniform, r = pp.simulate(pp.Poisson(), SQUARE, 10**5, rng=1), np.linspace(0, 0.02, 513)
     yield Row(
