@@ -70,6 +70,7 @@ def _sweep(model: str, area: int) -> tuple[float, float]:
     """Return the seconds of a sweep, and the peak memory of the process."""
     _, peak, said = scale.alone(f"""
         from benchmarks import cox
+        warnings.simplefilter("ignore", pp.ConvergenceWarning)  # the runs are brief
         began, said = 0, cox.sweep_time({model}, 1 if n else {area})
     """)
     return float(said), peak

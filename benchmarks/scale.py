@@ -26,7 +26,7 @@ Line = tuple[str, str, str]  # work, result, goal
 def alone(script: str) -> tuple[float, float, str]:
     """Return the seconds and peak GiB of a script in a process of its own, and its `said`."""
     program = f"""
-import re, time
+import re, time, warnings
 import numpy as np
 import pointproc as pp
 from benchmarks.points import MILD, PINES, plot_for
