@@ -117,9 +117,14 @@ class Polygon(Window):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polygon) and (
-            self is other or self.geometry.normalize() == other.geometry.normalize()
-        )
+        if not isinstance(other, Polygon) or self.bounds != other.bounds:
+            return False
+        return self is other or self._normalised == other._normalised
+
+    @functools.cached_property
+    def _normalised(self) -> Any:
+        """The shape with its rings and vertices in a standard order."""
+        return self.geometry.normalize()
 
     def __hash__(self) -> int:
         return hash(self.bounds)

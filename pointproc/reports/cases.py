@@ -63,7 +63,7 @@ class CaseReport(Report):
             return [f"The covariates could not be tested, as {self.fit.problems[0]}."]
         said = []
         for name, (least, most) in list(self.fit._ranges.items())[:_MOST_NAMED]:
-            ratio, low, high, p = self.fit._odds_ratios(most - least)[name]
+            ratio, low, high, p = self.fit._odds_ratio(name, most - least)
             without = case_control(self._pattern, self._case, self._trend._filled({name: 0.0}))
             p = max(p, anova(without, self.fit).p_value) if without.converged else p
             sense = "are not shown to change" if p > 0.05 else "rise" if ratio > 1 else "fall"

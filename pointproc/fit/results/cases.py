@@ -76,13 +76,10 @@ class CaseControlFit(Fit):
         """Draw the map of `predict`, and return the figure."""
         return wording.marked(self.predict().plot(ax, **style), self.converged)
 
-    def _odds_ratios(self, step: float = 1.0) -> dict[str, tuple[float, ...]]:
-        """Return that for a `step` in each covariate, with its interval and its p-value."""
-        found = {}
-        for name in list(self.estimate)[1:]:
-            logs = np.minimum(step * np.array([self.estimate[name], *self.interval(name)]), 700)
-            found[name] = *np.exp(logs).tolist(), tables.p_value(self, name)
-        return found
+    def _odds_ratio(self, name: str, step: float = 1.0) -> tuple[float, ...]:
+        """Return that for a `step` in a covariate, with its interval and its p-value."""
+        logs = np.minimum(step * np.array([self.estimate[name], *self.interval(name)]), 700)
+        return *np.exp(logs).tolist(), tables.p_value(self, name)
 
     def _text(self, source: printing.Labelled = (), extra: printing.Labelled = ()) -> str:
         cases = self.settings["cases"]
@@ -91,10 +88,8 @@ class CaseControlFit(Fit):
             ("Data", f"{cases:,} cases and {self.n - cases:,} controls"),
             ("Model", "logistic regression of cases against controls"),
         ]
-        rows, ratios = (
-            [["", "estimate", "s.e.", "odds ratio", "95% interval", "p"]],
-            self._odds_ratios(),
-        )
+        rows = [["", "estimate", "s.e.", "odds ratio", "95% interval", "p"]]
+        ratios = {name: self._odds_ratio(name) for name in list(self.estimate)[1:]}
         for name, value in self.estimate.items():
             rows.append(
                 [name, *(printing.digits(v, self.se[name]) for v in (value, self.se[name]))]
