@@ -22,7 +22,7 @@ from pointproc.samplers.moves.event_chain import event_chain_move
 from pointproc.samplers.moves.gibbs import gibbs_move
 from pointproc.samplers.moves.metropolis import Mixture, metropolis_move
 from pointproc.samplers.moves.relabel import Relabel, Swap
-from pointproc.samplers.moves.screened_gibbs import ScreenedGibbs, screened_move
+from pointproc.samplers.moves.screened_gibbs import Extent, ScreenedGibbs, screened_move
 from pointproc.samplers.state import apart
 
 BYTES_PER_POINT = 160  # in a chain, at its peak
@@ -52,21 +52,23 @@ def check_growth(points: int) -> None:
 
 
 def make_move(
-    process: Process, target: Target, method: str, x: state.Configuration, tiled: bool = False
+    process: Process,
+    target: Target,
+    method: str,
+    x: state.Configuration,
+    tiles: Extent | None = None,
 ) -> Any:
-    """Return the move that a method makes, in the window or in tiles."""
+    """Return the move that a method makes, in the window or in the box around some `tiles`."""
     if method in ("gibbs", "gibbs-sweep"):
         in_turn = method == "gibbs-sweep"
-        screened = None if tiled else screened_move(process, x.grid, in_turn)
+        screened = screened_move(process, x.grid, in_turn, tiles)
         return screened or gibbs_move(process, target, in_turn)
     if process.locations is not None:
         return Relabel(process.type_count) if process.retype else Swap()
     if method == "event-chain":
         return event_chain_move(process, x)
     shifts = metropolis_move(process) if method == "metropolis" else None
-    if shifts and (
-        tiled or process.held
-    ):  # a near jump could not start from a point that stays put
+    if shifts and (tiles or process.held):  # a near jump could not start from a point that stays
         shifts = shifts._replace(near_share=0.0)
     if process.counts is not None:
         return shifts

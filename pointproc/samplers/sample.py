@@ -140,7 +140,7 @@ def sample(
     process = (process_of_types if fixed else checked_process)(model, window, n)
     if fixed and start is not None:
         raise ValueError("with fixed locations the chains choose their own starts: leave out start")
-    method = methods.choose(process, method)
+    method, process.runs_long = methods.choose(process, method), True
     check_size(process.expected, schedule.chains)
     if keep:
         size = (56 * process.expected + 600) * schedule.draws * schedule.chains

@@ -32,7 +32,7 @@ TRIALS = 1000
 # nearly always decides, so the rest is drawn only when it is needed.
 LOG_LEVELS = np.append(-math.inf, np.log(np.arange(1, 257) / 256))
 
-_NEXT, _KEPT, _STALE, _BYTES, _TURN, _SORTED = range(6)
+_NEXT, _KEPT, _STALE, _BYTES, _TURN = range(5)
 
 
 class Gibbs(NamedTuple):
@@ -47,7 +47,8 @@ class Gibbs(NamedTuple):
     def update(self, target: Target, x: Configuration, rng: State) -> bool:
         if not x.size[0]:
             return True
-        index = _next_in_turn(self.marks, x, rng) if self.in_turn else below(rng, x.size[0])
+        index = self.marks[_TURN] if self.in_turn else below(rng, x.size[0])
+        self.marks[_TURN] = index + 1 if index + 1 < x.size[0] else 0
         old = lift(target, x, index)
         lane, kept = self.marks[_NEXT], self.marks[_KEPT]
         stale = self.marks[_STALE] | _affected(self, x.grid, old.point)
@@ -79,21 +80,8 @@ class Gibbs(NamedTuple):
 
     def restarted(self, volume: float, afresh: bool) -> "Gibbs":
         if afresh:
-            self.marks[_NEXT], self.marks[_TURN], self.marks[_SORTED] = LANES, 0, 1
+            self.marks[_NEXT], self.marks[_TURN] = LANES, 0
         return self
-
-
-@inline
-def _next_in_turn(marks: NDArray[np.int64], x: Configuration, rng: State) -> int:
-    """Tiles come sorted by place, which would bias the draws, so their first pass shuffles."""
-    index = marks[_TURN]
-    if marks[_SORTED]:
-        other = index + below(rng, x.size[0] - index)
-        x.slots[index], x.slots[other] = x.slots[other], x.slots[index]
-    marks[_TURN] = index + 1
-    if index + 1 == x.size[0]:
-        marks[_TURN], marks[_SORTED] = 0, 0
-    return index
 
 
 @inline
@@ -153,5 +141,5 @@ def _refill(queue: Gibbs, target: Target, grid: Grid, rng: State) -> tuple[int, 
 def gibbs_move(process: Process, target: Target, in_turn: bool) -> Gibbs:
     """Return the move, with an empty queue."""
     rows = process.window.dimension + len(target.weights)
-    marks = np.array([LANES, 0, 0, 0, 0, 0])
+    marks = np.array([LANES, 0, 0, 0, 0])
     return Gibbs(process.retype, in_turn, process.halo**2, np.zeros(rows * LANES), marks)

@@ -47,6 +47,9 @@ from pointproc.models.process import Process
 from pointproc.samplers.moves.gibbs import LOG_LEVELS, TRIALS, is_kept
 from pointproc.samplers.state import Configuration
 
+#: A box: its low corner, and its sides.
+Extent = tuple[Point, Point]
+
 _NEXT, _TURN = 2 * BATCH, 2 * BATCH + 1
 _NO_WORD = 2**32
 _LEAST_FILLED = 0.6  # of the box in which the trials fall
@@ -114,6 +117,12 @@ class ScreenedGibbs(NamedTuple):
         batch[_NEXT] = lane
         return True
 
+    def restarted(self, volume: float, afresh: bool) -> "ScreenedGibbs":
+        if afresh:
+            self.batch[_NEXT], self.batch[_TURN] = BATCH, 0
+            self.ahead[0], self.streams[0], self.streams[1] = _NO_WORD, 0, 0
+        return self
+
     def resume(self, grid: Grid) -> None:
         """Find the places of trials that were copied into `batch`."""
         for draws in self.batch[:_NEXT].reshape(2, BATCH).copy():
@@ -162,10 +171,15 @@ def _push(move: ScreenedGibbs, draws: NDArray[np.int64], scale: float, row: int)
     locate_next(move.batch, move.points, move.places, move.box, scale, row)
 
 
-def screened_move(process: Process, grid: Grid, in_turn: bool) -> ScreenedGibbs | None:
-    """Return the move with an empty batch, or None if it does not suit a process."""
-    (low, sides), repulsion = process.extent, process.repulsion
-    filled = process.volume / math.prod(sides)
+def screened_move(
+    process: Process, grid: Grid, in_turn: bool, tiles: Extent | None = None
+) -> ScreenedGibbs | None:
+    """Return the move with an empty batch, or None if it does not suit a process.
+
+    `tiles` is the box around a pair of them, if it is to run in those.
+    """
+    (low, sides), repulsion = tiles or process.extent, process.repulsion
+    filled = 1.0 if tiles else process.volume / math.prod(sides)
     if not (repulsion and process.expected and len(grid.coarse)) or filled < _LEAST_FILLED:
         return None
     if max(grid.shape) > MOST_CELLS:
@@ -176,7 +190,7 @@ def screened_move(process: Process, grid: Grid, in_turn: bool) -> ScreenedGibbs 
     batch[_NEXT] = BATCH
     return ScreenedGibbs(
         in_turn=in_turn,
-        fills_box=filled >= 1,
+        fills_box=filled >= 1 and not tiles,
         box=(*low, *sides),
         r2=r2 * (grid.scale[0] * STEPS) ** 2,
         allowed=allowed.astype(np.int8),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcmc.jit import as_int, inline, kernel
-from mcmc.xoshiro import State
+from mcmc.xoshiro import State, below
 from pointproc.geometry.arithmetic.vector import Point, replaced, row_of
 from pointproc.geometry.neighbourhood.grid import clear, has_room, point_at
 from pointproc.geometry.window import Floats
@@ -56,6 +56,7 @@ class RoundTables(NamedTuple):
     quotas: Indices  # (pair): updates
     states: NDArray[np.uint64]  # (pair, 4)
     changes: Floats  # (pair, total)
+    in_turn: bool  # whether the move takes the points in their order
 
 
 class Workspace(NamedTuple):
@@ -127,6 +128,9 @@ def _load(tables: RoundTables, workspace: Workspace, pair: int, count: bool) -> 
             seen = tile >= 0 and not (count and tables.colours[tile] > tables.colours[own])
             if seen and not _load_tile(tables, workspace, half, tile, tile == own, count):
                 return False
+    for i in range(x.size[0] * tables.in_turn):  # an order by place would bias the draws
+        other = np.uint64(below(workspace.rng, i + 1))
+        x.slots[i], x.slots[other] = x.slots[other], x.slots[i]
     return True
 
 

@@ -191,6 +191,7 @@ class TileRound:
             quotas=quotas,
             states=generator.integers(2**64, size=(len(pairs), 4), dtype=np.uint64),
             changes=np.zeros((len(pairs), len(process.terms) + 1 + (not isinstance(window, Box)))),
+            in_turn=method == "gibbs-sweep",
         )
         sides = [side + 2 * tiling.halo for side in width]
         self._box = Box((0, 2 * sides[0]), *((0, side) for side in sides[1:]))
@@ -211,7 +212,8 @@ class TileRound:
         totals = np.zeros(self._round.changes.shape[1])
         x = Configuration(grid, slots, np.zeros(1, np.int64), totals)
         target, counters = _framed(process, frame), apart(np.zeros(6, np.int64))
-        move = make_move(process, target, self._method, x, tiled=True)
+        sides = tuple(side - 2 * tiling.halo for side in self._box.lengths)
+        move = make_move(process, target, self._method, x, ((tiling.halo,) * len(sides), sides))
         rng, unused = apart(np.empty(4, np.uint64)), apart(np.empty((1, len(totals))))
         return Workspace(
             apart(move), target, apart(x), rng, unused, NO_SNAPSHOTS, counters[:4], counters[4:]
