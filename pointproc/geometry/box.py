@@ -24,18 +24,23 @@ def in_box(sides: Point, point: Point) -> bool:
 
 
 class BoxRegion(NamedTuple):
-    """A box as kernels see it."""
+    """A box as kernels see it, within the window."""
 
+    low: Point
     sides: Point
 
     def locate(self, share: float, rng: State) -> Point:
-        point = replaced(self.sides, 0, share * self.sides[0])
+        point = replaced(self.low, 0, self.low[0] + share * self.sides[0])
         for axis in range(1, len(point)):
-            point = replaced(point, axis, uniform(rng) * self.sides[axis])
+            point = replaced(point, axis, self.low[axis] + uniform(rng) * self.sides[axis])
         return point
 
     def covers(self, point: Point) -> bool:
-        return in_box(self.sides, point)
+        inside = True
+        for axis in range(len(point)):
+            low = self.low[axis]
+            inside &= (point[axis] >= low) & (point[axis] <= low + self.sides[axis])
+        return inside
 
 
 def _side(axis: str, side: Sequence[float]) -> tuple[float, float]:
@@ -108,7 +113,7 @@ class Box(Window):
         return np.maximum(self._clearance(points), np.inf if self.periodic else 0.0)
 
     def _region(self) -> BoxRegion:
-        return BoxRegion(self.lengths)
+        return BoxRegion((0.0,) * self.dimension, self.lengths)
 
     def _spread(self, cube: Floats) -> Floats:
         return cube * self.lengths

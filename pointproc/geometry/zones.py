@@ -6,36 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcmc.jit import inline
 from mcmc.xoshiro import State, uniform
 from pointproc.geometry.arithmetic.vector import Point, replaced
+from pointproc.geometry.box import BoxRegion
 from pointproc.geometry.polygon import Polygon, eroded
 from pointproc.geometry.triangles import edges_of, polygon_region
 from pointproc.geometry.window import Floats, Window
-
-
-@inline
-def _between(low: Point, sides: Point, point: Point) -> bool:
-    inside = True
-    for axis in range(len(point)):
-        inside &= (point[axis] >= low[axis]) & (point[axis] <= low[axis] + sides[axis])
-    return inside
-
-
-class InnerBox(NamedTuple):
-    """A box within a box, as kernels see it."""
-
-    low: Point
-    sides: Point
-
-    def locate(self, share: float, rng: State) -> Point:
-        point = replaced(self.low, 0, self.low[0] + share * self.sides[0])
-        for axis in range(1, len(point)):
-            point = replaced(point, axis, self.low[axis] + uniform(rng) * self.sides[axis])
-        return point
-
-    def covers(self, point: Point) -> bool:
-        return _between(self.low, self.sides, point)
 
 
 class Surround(NamedTuple):
@@ -96,7 +72,7 @@ def inner(window: Window, width: float) -> Zone | None:
         shape = eroded(window, max(width - window._rounding(width), 0.0))
         return _polygonal(shape, window) if shape.area else None
     sides = tuple(side - 2 * width for side in window.lengths)
-    region = InnerBox((width,) * len(sides), sides)
+    region = BoxRegion((width,) * len(sides), sides)
     return Zone(region, math.prod(sides), (region.low, sides)) if min(sides) > 0 else None
 
 

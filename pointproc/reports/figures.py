@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mcmc.fonts import add_fonts
@@ -38,9 +39,9 @@ class Picture:
 def _encoded(figure: Figure) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
-        add_fonts(figure).savefig(
-            out := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None}
-        )
+        add_fonts(figure).set_dpi(_DPI)
+        # Unlike savefig, this lays the figure out and draws it in one pass.
+        FigureCanvasAgg(figure).print_png(out := io.BytesIO(), metadata={"Software": None})
     return base64.b64encode(out.getvalue()).decode()
 
 

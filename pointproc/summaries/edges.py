@@ -8,6 +8,7 @@ import numpy as np
 from mcmc.jit import inline, kernel
 from mcmc.workers import check_stop
 from pointproc.geometry import boundary
+from pointproc.geometry.arithmetic.vector import multiply_add
 from pointproc.geometry.box import Box
 from pointproc.geometry.counting.cells import Indices
 from pointproc.geometry.polygon import Polygon
@@ -34,10 +35,11 @@ _SERIES = _arc_series()
 @inline
 def _half_arc(gap: float, inverse: float) -> float:
     """Return arccos(gap / r) to 12 digits, or 0 beyond r. Unlike acos, this runs in vectors."""
-    u, total = max(1 - gap * inverse, 0.0), 0.0
-    for k in range(len(_SERIES)):
-        total = total * u + _SERIES[k]
-    return math.sqrt(u) * total
+    u, odd, even = max(1 - gap * inverse, 0.0), 0.0, 0.0
+    for k in range(len(_SERIES) // 2):  # two sums, as each step waits for the last
+        odd = multiply_add(odd, u * u, _SERIES[2 * k])
+        even = multiply_add(even, u * u, _SERIES[2 * k + 1])
+    return math.sqrt(u) * (odd * u + even)
 
 
 @inline

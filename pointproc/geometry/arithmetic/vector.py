@@ -178,6 +178,27 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
 
 
 @intrinsic
+def add_in_any_order(_: Any, total: Any, value: Any) -> Any:
+    """Add to a sum whose terms may be reordered, so that its loop can use vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc",))
+
+    return total(total, total), generate
+
+
+@intrinsic
+def multiply_add(_: Any, first: Any, second: Any, term: Any) -> Any:
+    """Return a product plus a term, in one instruction where the processor has that."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.fmul(*args[:2], flags=("contract",))
+        return builder.fadd(product, args[2], flags=("contract",))
+
+    return first(first, first, first), generate
+
+
+@intrinsic
 def bit_count(_: Any, word: Any) -> Any:
     """Return the number of set bits."""
 

@@ -56,8 +56,10 @@ def _pieces(count: int, cuts: Cuts, end: float) -> tuple[NDArray[np.intp], Float
     every = np.arange(count)
     owners = np.concatenate([every, every, cuts[0]])
     places = np.concatenate([np.zeros(count), np.full(count, end), cuts[1]])
-    order = np.lexsort((places, owners))
-    owners, places = owners[order], places[order]
+    # One integer holds both, as that sorts far more quickly than two keys do.
+    bits = min(62 - count.bit_length(), 52)
+    keys = np.sort((owners << bits + 1) + np.rint(places * (2**bits / end)).astype(np.int64))
+    owners, places = keys >> bits + 1, (keys & (2 << bits) - 1) * (end / 2**bits)
     kept = np.flatnonzero(places[1:] > places[:-1])  # from one curve to the next they fall
     return owners[kept], places[kept], places[kept + 1]
 
