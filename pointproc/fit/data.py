@@ -188,17 +188,22 @@ class Data:
         return self.first.window
 
     @functools.cached_property
-    def present(self) -> NDArray[np.bool_]:
-        """Whether each pattern has each type, inside any border."""
-        found = np.ones((len(self.patterns), len(self.terms.betas)), bool)
+    def counts(self) -> Floats:
+        """How many points each pattern has of each type, inside any border; 1 without types."""
+        found = np.ones((len(self.patterns), len(self.terms.betas)))
         for row, one in zip(
             found, self.patterns.values() if self.model.labels else (), strict=False
         ):
             types = types_of(one, self.model.labels)
             if self.border and not one.window.periodic:
                 types = types[one.window.boundary_distance(one.points) >= self.border * (1 - 1e-9)]
-            row[:] = np.bincount(types, minlength=len(row)) > 0
+            row[:] = np.bincount(types, minlength=len(row))
         return found
+
+    @functools.cached_property
+    def present(self) -> NDArray[np.bool_]:
+        """Whether it has any."""
+        return self.counts > 0
 
     @functools.cached_property
     def nearest(self) -> Floats:
@@ -247,10 +252,19 @@ class Data:
         )
         return round(sum(float(totals[counted].sum()) for totals in each))
 
+    @property
+    def counts_suffice(self) -> bool:
+        """Whether the pseudolikelihood needs only each point's neighbours by type."""
+        model = self.model
+        plain = not (model.trend or model.has_core)
+        return bool(self.fixed_locations and model.common_radius and plain)
+
     def check_estimable(self, simulated: bool) -> None:
         """Raise ValueError if some parameter has no finite estimate, or if none is left out."""
         if not self.terms.is_unknown.any() and not self.cores:
             raise ValueError(f"{self.unfitted} leaves nothing to estimate: leave out a parameter")
+        if simulated or not self.counts_suffice:
+            refusals.refuse_many_types(len(self.terms.betas))
         if not self.fixed_locations:
             totals = self.observed if simulated else self.totals
             refusals.check_finite(self.observations, self.terms, totals)

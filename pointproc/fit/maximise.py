@@ -30,6 +30,9 @@ class Derivatives(NamedTuple):
 
     That of several patterns has `parts`. Its score and information are then of the shared terms
     alone, which come first among the parameters and are the only ones with bounds.
+
+    An information that is too large to assemble is an object whose method ``solved`` gives a step.
+    It can only be climbed without bounds.
     """
 
     value: float
@@ -58,7 +61,8 @@ class Quadratic:
 def _scaled(information: Floats) -> tuple[Floats, Floats]:
     """Return a covariance matrix as correlations that are not quite singular, and its scales."""
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-100))
-    matrix = information / (scale * scale[:, None])
+    matrix = information / scale
+    matrix /= scale[:, None]
     matrix.flat[:: len(scale) + 1] += 1e-14
     return matrix, scale
 
@@ -71,6 +75,8 @@ def inverse(information: Floats) -> Floats:
 
 def solved(information: Floats, score: Floats) -> Floats:
     """Return that inverse times a vector."""
+    if not isinstance(information, np.ndarray):
+        return information.solved(score)
     if len(score) == 1:
         return score / max(float(information[0, 0]), 1e-114)
     if len(score) == 2 and information[0, 0] > 1e-100 < information[1, 1]:  # the usual case
@@ -81,6 +87,13 @@ def solved(information: Floats, score: Floats) -> Floats:
         return np.array([(first - b * last) / a, last])
     matrix, scale = _scaled(information)
     return np.linalg.solve(matrix, score / scale) / scale
+
+
+def plus_diagonal(information: Floats, diagonal: Floats) -> Floats:
+    """Return a copy with more on its diagonal."""
+    found = information.copy()
+    found.flat[:: len(found) + 1] += diagonal
+    return found
 
 
 def inside(theta: Floats, bounds: Floats) -> NDArray[np.bool_]:
@@ -134,10 +147,12 @@ def maximise(
     bounds: Floats,
     hold: int | None = None,
     damped: NDArray[np.bool_] | None = None,
+    least_gain: float = 1e-12,
 ) -> Maximum | None:
     """Climb within `bounds`, with any one parameter on `hold`. Return None if the start is bad.
 
-    Far from the top, the `damped` parameters move by no more than about 2 at a step.
+    Far from the top, the `damped` parameters move by no more than about 2 at a step. The climb
+    ends when the squared length of a step, in standard errors, is below `least_gain`.
     """
     if (local := objective(theta)) is None:
         return None
@@ -147,10 +162,10 @@ def maximise(
     for _ in range(200):
         step = _newton_step(theta[:size], local, bounds, held)
         gain = step @ local.score + sum(part.own_gain for part in local.parts)
-        if gain < 1e-12 + 1e-13 * abs(local.value):
+        if gain < least_gain + 1e-13 * abs(local.value):
             return Maximum(theta, local, True)
         if damped is not None and gain > _FAR * size:
-            stiffer = local.information + np.diag(np.abs(local.score) * damped / 2)
+            stiffer = plus_diagonal(local.information, np.abs(local.score) * damped / 2)
             step = _newton_step(theta[:size], local._replace(information=stiffer), bounds, held)
         if padding:
             step = np.concatenate([step, *(p.own_step - p.slopes @ step for p in local.parts)])

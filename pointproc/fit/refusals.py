@@ -15,6 +15,9 @@ from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 from pointproc.printing import option
 
+#: The most types for which a fit holds its information as a matrix, of about k⁴ / 4 entries.
+MOST_ASSEMBLED = 64
+
 _MOST_DISTORTION = 0.15  # of the number of close pairs, by rounding
 
 
@@ -54,6 +57,17 @@ def too_few_points(border: float) -> NothingToFit:
         f"too few points lie {border:g} or more inside the window, which the border correction "
         f"needs: use {option('correction', 'none')}, or a smaller R"
     )
+
+
+def refuse_many_types(count: int) -> None:
+    """Refuse what needs the information as a matrix, if that would be too large."""
+    if count > MOST_ASSEMBLED:
+        raise ValueError(
+            f"the call takes at most {MOST_ASSEMBLED} types, and there are {count}: merge some, or "
+            f"use enrichment. With more, a fit needs pseudolikelihood, fixed locations, and "
+            f"MultiStrauss with one given R and no trend. It then has no shrinkage, search, AIC, "
+            f"trace or anova, and groups cannot be compared by their mixing"
+        )
 
 
 def check_model_suits(model: Model, fixed_locations: bool) -> None:

@@ -29,6 +29,7 @@ from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model
 from pointproc.models.trend import laid_out
 
+_FEW_POINTS = 500
 _OF_THETA = ("model", "target", "expected", "peak_logs", "steps", "cores", "log_bound")
 
 
@@ -67,10 +68,13 @@ class Process:
         Where the points stay, if only their types are random.
     marks : array or None
         Those that points can have. The `code_count` is their number, or else that of the types.
+    runs_long : bool
+        Whether its chains are a user's own, which may be of any length.
     trend_places : (type, covariate) array
         The term of each covariate's coefficient, or -1.
     """
 
+    runs_long = False
     locations: Floats | None = None
     zone: Zone | None = None
     held: tuple[Floats, Types] | None = None
@@ -316,8 +320,10 @@ class Process:
 
     def grid(self, window: Window, points: float, pool: int = 0) -> Grid:
         """Return an empty grid for about so many of the model's points."""
-        # Narrow blocks pay in the plain cases, and each further form has to be compiled.
+        # Narrow blocks pay in the plain cases, and each further form has to be compiled. They
+        # would save a small fit a tenth of its updates' time, and cost its first run seconds.
         plain = self.code_count == 1 and self.given.pairwise and not self.given.trend
+        plain = plain and (self.runs_long or points > _FEW_POINTS)
         even = plain and window.dimension == 2 and not self.attracts
         reach = 1.0002 * self.search_radius  # with room for ties
         return empty_grid(window, reach, points, self.code_count > 1, even, pool)

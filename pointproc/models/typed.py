@@ -14,7 +14,7 @@ from pointproc.models.interaction import Places, Threshold
 from pointproc.models.links import FORBIDDEN
 from pointproc.models.model import Model, entry
 
-MOST_TYPES = 64
+MOST_TYPES = 256
 
 _MOST_LISTED = 4
 

@@ -131,7 +131,7 @@ def comparison_radii(section: Section) -> list[str]:
 def mixing(section: Section, enriched: Section) -> list[str]:
     """Say which links are direct."""
     if section.result is None:
-        return [f"{MIXING} It could not be estimated here: {section.failure}."]
+        return [f"{MIXING} It is not estimated here: {section.failure}."]
     if not section.result.converged:
         return [f"{MIXING} Its fit has NOT CONVERGED: {'; '.join(section.result.problems)}."]
     columns = section.result._mixing.columns("mixing")

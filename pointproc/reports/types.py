@@ -10,11 +10,13 @@ import numpy as np
 
 from pointproc import fit
 from pointproc.fit.estimators.pseudo import TOO_WIDE
+from pointproc.fit.refusals import MOST_ASSEMBLED
 from pointproc.geometry.nearest import usual_radius
 from pointproc.geometry.patterns import Patterns, as_patterns
 from pointproc.models.interactions.multi_strauss import MultiStrauss
 from pointproc.models.interactions.strauss import Strauss
 from pointproc.models.labelling import has_types
+from pointproc.models.typed import MOST_TYPES
 from pointproc.reports.asked import Asked
 from pointproc.reports.work import Work
 from pointproc.summaries.enrichment.api import enrichment as enrichment_of
@@ -70,13 +72,15 @@ def mixing(work: Work, data: Any, asked: Asked, radius: float) -> Section:
     """Fit the types given the locations, which needs neither an even density nor a window."""
     work.begin("fitting the types", 4)
     how = {"fixed_locations": True, "subject": asked.subject, "within": asked.within}
+    code = f"pp.fit.pseudolikelihood(data, pp.MultiStrauss(R={radius}){_written(**how)})"
+    if MOST_ASSEMBLED < (count := len(as_patterns(data)._labels())) <= MOST_TYPES:
+        return Section(radius, "", failure=f"{count} types can take minutes: run {code}")
     try:
         found = fit.pseudolikelihood(data, MultiStrauss(R=radius), **how)
     except ValueError as error:
         return Section(radius, "", failure=str(error))
     if TOO_WIDE in found._cautions:
         return Section(radius, "", failure="there are too few points for that radius")
-    code = f"pp.fit.pseudolikelihood(data, pp.MultiStrauss(R={radius}){_written(**how)})"
     return Section(radius, code, found)
 
 

@@ -59,18 +59,14 @@ class _Budget:
     """The seconds of counted work that a step may take."""
 
     def __init__(self, seconds: float, n: int) -> None:
-        self._seconds, self._n = seconds, n
+        self._seconds, self._n, self.spent = seconds, n, 0.0
         self._counts, self._lock = Counter[str](), threading.Lock()
 
-    @property
-    def spent(self) -> float:
-        with self._lock:  # whole numbers add up alike in any order of the threads
-            counts = sorted(self._counts.items())
-        return sum(count * seconds_for(unit, self._n) for unit, count in counts)
-
     def spend(self, count: int, unit: str) -> None:
-        with self._lock:
+        with self._lock:  # whole numbers add up alike in any order of the threads
             self._counts[unit] += count
+            counts = sorted(self._counts.items())
+            self.spent = sum(count * seconds_for(unit, self._n) for unit, count in counts)
 
     def allows(self, count: int, unit: str) -> bool:
         return self.spent + count * seconds_for(unit, self._n) <= self._seconds

@@ -10,6 +10,7 @@ from mcmc.errors import ConvergenceWarning, warn
 from mcmc.rng import Seed, as_stream
 from pointproc import printing
 from pointproc.fit.comparing.ranking import different_data, different_likelihoods
+from pointproc.fit.refusals import refuse_many_types
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.terms import Positions
 from pointproc.fit.uncertainty.spread import MOST_FREEDOM
@@ -209,6 +210,7 @@ def anova(smaller: Any, larger: Any, *, rng: Seed = None, **running: Any) -> Ano
     smaller, larger = (getattr(fit, "best", fit) for fit in (smaller, larger))
     if not (isinstance(smaller, Fit) and isinstance(larger, Fit)):
         raise TypeError("anova takes two fits, the smaller model's first")
+    refuse_many_types(len(larger._data.terms.betas))
     rows, values, held = _constraints(smaller, larger)
     uncertainty, converged = larger._uncertainty.value, smaller.converged and larger.converged
     if not (larger._mixed and len(uncertainty.covariance.terms) + len(larger.at_boundary)):

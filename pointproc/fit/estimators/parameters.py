@@ -1,6 +1,7 @@
 """From a solution on the natural scale to a `Fit`, with the parameters as users know them."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from pointproc.fit.objectives.regression import HUGE_BETA, LARGEST_LOG_BETA
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.wording import subject
 from pointproc.fit.terms import Positions
+from pointproc.fit.uncertainty.blocks import BlockErrors
 from pointproc.fit.uncertainty.intervals import (
     CoreInterval,
     DerivedInterval,
@@ -20,6 +22,7 @@ from pointproc.fit.uncertainty.intervals import (
     WaldInterval,
 )
 from pointproc.fit.uncertainty.record import Covariance, Lazy, Uncertainty
+from pointproc.fit.uncertainty.rows import Rows, dense, picking, rows_of
 from pointproc.geometry.window import Floats
 from pointproc.models.links import Log
 
@@ -35,15 +38,17 @@ class Parameter(NamedTuple):
     mc_error: float
     se_share: float  # the relative Monte Carlo error of the standard error
     interval: Interval
-    gradient: Floats  # in the shared terms, up to a positive factor
+    gradient: (
+        Floats | int
+    )  # in the shared terms, up to a positive factor; or the one that it is, or -1
     at_boundary: bool = False
 
 
-def _given_the_edge(solution: Solution, rows: Floats, edge: Positions) -> Floats:
+def _given_the_edge(solution: Solution, rows: Rows, edge: Positions) -> Rows:
     """Return rows whose errors are those of a likelihood with some terms held on their bounds."""
     if not (len(edge) and solution.by_likelihood):
         return rows
-    bread, rows = solution.errors.bread, rows.copy()
+    bread, rows = solution.errors.bread, dense(rows).copy()
     rows[:, edge] -= rows @ bread[:, edge] @ inverse(bread[np.ix_(edge, edge)])
     return rows
 
@@ -51,13 +56,16 @@ def _given_the_edge(solution: Solution, rows: Floats, edge: Positions) -> Floats
 def _of_terms(solution: Solution, shown: Positions) -> dict[str, Parameter]:
     """Return the parameters of some terms that are not one pattern's own."""
     terms, shared, theta = solution.data.terms, solution.layout.shared, solution.theta[0]
-    rows, bounds = (shown[:, None] == shared) * 1.0, solution.data.terms.valid.copy()
+    column, bounds = np.full(len(terms), -1), solution.data.terms.valid.copy()
+    column[shared] = np.arange(len(shared))
+    row = np.flatnonzero(column[shown] >= 0)
+    rows = rows_of(len(shown), len(shared), row, column[shown[row]])
     bounds[:, shared] = solution.bounds
     edge = np.flatnonzero(~inside(theta[shared], solution.bounds))
     held = _given_the_edge(solution, rows, edge)
     spread, noise, vague = solution.spread(rows), solution.mc_error(rows), solution.vague
     ses = spread.se if held is rows else solution.spread(held).se
-    shares = rows @ solution.se_shares if solution.se_shares is not None else np.zeros(len(rows))
+    shares = rows @ solution.se_shares if solution.se_shares is not None else np.zeros(len(shown))
     on_edge, free = {*solution.zeros, *shared[edge]}, {*shared, *solution.layout.held}
     found = {}
     for k, j in enumerate(shown.tolist()):
@@ -70,8 +78,9 @@ def _of_terms(solution: Solution, shown: Positions) -> dict[str, Parameter]:
         decided = j in on_edge or (j in free and not np.isnan(spread.se[k]))
         value = float(link.value(theta[j])) if decided else math.nan
         se = math.nan if j in on_edge or vague[j] or not decided else float(ses[k]) * slope
+        gradient = int(column[j]) if held is rows else held[k]
         found[terms.name(j)] = Parameter(
-            value, se, noise[k] * slope, shares[k], interval or NoInterval(), held[k], j in on_edge
+            value, se, noise[k] * slope, shares[k], interval or NoInterval(), gradient, j in on_edge
         )
     return found
 
@@ -128,23 +137,44 @@ def _own_betas(solution: Solution, covariance: Floats) -> dict[str, Parameter]:
     return found
 
 
+def _gradients(parameters: Collection[Parameter], size: int) -> Rows:
+    """Return a row for each."""
+    each = [one.gradient for one in parameters]
+    columns = np.array([one if isinstance(one, int) else -1 for one in each], np.int64)
+    row = np.flatnonzero(columns >= 0)
+    found = rows_of(len(each), size, row, columns[row])
+    for k, one in enumerate(each):
+        if not isinstance(one, int):
+            found = dense(found)
+            found[k] = one
+    return found
+
+
+def _natural(solution: Solution) -> tuple[Floats, Floats]:
+    """Return the covariance of the shared terms, and the freedom of each one's variance."""
+    size = len(solution.layout.shared)
+    spread = solution.spread(picking(np.arange(size), size))
+    se = np.where(np.isnan(spread.se), np.sqrt(np.abs(solution.errors.bread.diagonal())), spread.se)
+    return solution.correlations() * np.outer(se, se), spread.freedom
+
+
 def _parameters(solution: Solution, shown: Positions) -> tuple[dict[str, Parameter], Covariance]:
     data, shared = solution.data, solution.layout.shared
-    spread = solution.spread(np.eye(len(shared)))
-    se = np.where(np.isnan(spread.se), np.sqrt(np.abs(solution.errors.bread.diagonal())), spread.se)
-    natural, own = solution.correlations() * np.outer(se, se), list[Floats]()
-    found = _with_derived(solution, _of_terms(solution, shown))
-    if not (data.is_single or data.fixed_n or data.fixed_locations):
-        found, own = _own_betas(solution, natural) | found, list(solution.own_covariances)
+    natural = None if isinstance(solution.errors, BlockErrors) else _natural(solution)
+    found, own = _with_derived(solution, _of_terms(solution, shown)), list[Floats]()
+    if natural and not (data.is_single or data.fixed_n or data.fixed_locations):
+        found, own = _own_betas(solution, natural[0]) | found, list(solution.own_covariances)
     if not solution.mixed:
         unknown = {"se": math.nan, "interval": NoInterval()}
         unknown.update({"mc_error": math.nan} if solution.mc_errors is not None else {})
         found = {name: one._replace(**unknown) for name, one in found.items()}  # type: ignore[arg-type]
     for name in data.cores:
         core = CoreInterval.of(data.nearest, data.window.dimension)
-        found[name] = Parameter(core.smallest, core.se, 0.0, 0.0, core, np.zeros(len(shared)))
-    gradients = np.reshape([one.gradient for one in found.values()], (len(found), len(shared)))
-    return found, Covariance(shared, natural, spread.freedom, gradients, own)
+        found[name] = Parameter(core.smallest, core.se, 0.0, 0.0, core, -1)
+    gradients = _gradients(found.values(), len(shared))
+    if natural is None:
+        return found, solution.errors.covariance(gradients)
+    return found, Covariance(shared, *natural, dense(gradients), own)
 
 
 def _notes(solution: Solution) -> list[str]:

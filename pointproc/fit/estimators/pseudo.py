@@ -17,13 +17,14 @@ from pointproc.fit.estimators.bias import allow_for_bias
 from pointproc.fit.estimators.parameters import fit_of
 from pointproc.fit.estimators.solution import Solution, errors_of
 from pointproc.fit.estimators.trends import prepared
-from pointproc.fit.maximise import Derivatives, inverse
+from pointproc.fit.maximise import Derivatives, inverse, plus_diagonal
 from pointproc.fit.objectives.pseudo.design import PAIR_ENDS, ScoreVariance
 from pointproc.fit.objectives.pseudo.objective import Peak, Pseudolikelihood
 from pointproc.fit.objectives.pseudo.quadrature import Quadrature
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.terms import Positions
-from pointproc.fit.uncertainty.errors import Variances, blended
+from pointproc.fit.uncertainty.blocks import BlockErrors
+from pointproc.fit.uncertainty.errors import Errors, Variances, blended
 from pointproc.fit.uncertainty.intervals import Interval, RareInterval
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.patterns import Patterns
@@ -45,15 +46,15 @@ def zero_intervals(
 ) -> dict[int, Interval]:
     """Bound the factors that are estimated as 0, by the close pairs expected at a tiny value."""
     terms, theta, found = objective.terms, theta.copy(), dict[int, Interval]()
+    if not len(zeros):
+        return found
     theta[:, zeros] = math.log(_RARELY)
-    pairs = zip(objective.designs, theta, strict=True) if len(zeros) else ()
-    each = [local for design, row in pairs if (local := design(row, False))]
+    score, information = objective.near_zero(theta)
+    if terms.places is not None:
+        zeros = np.setdiff1d(zeros, terms.places[objective.seen[terms.betas] < _COMMON])
     for j in zeros.tolist():
-        types: Any = np.nonzero(terms.places == j)[0] if terms.places is not None else []
-        if (objective.seen[types] < _COMMON).any():
-            continue
-        slope = -sum(float(local.score[j]) for local in each)
-        power = sum(float(local.information[j, j]) for local in each) / slope if slope else 1.0
+        slope = -float(score[j])
+        power = float(information[j]) / slope if slope else 1.0
         power = round(power) if terms[j].counts else power
         ends = terms[j].counts or PAIR_ENDS
         if power > 0:
@@ -80,20 +81,27 @@ def _variances(
 ) -> tuple[Variances, list[Floats]]:
     """Return those of the shared score, and the covariance of each pattern's own terms."""
     shared, penalty = peak.objective.layout.shared, peak.objective.penalty
-    size, bread, own_covariances = len(shared), inverse(local.information), []
+    size, own_covariances = len(shared), []
     estimated = np.zeros((size, size)) if local.parts else each[0].matrix
+    bread = None if data.fixed_locations else inverse(local.information)
     for (variance, freedom, _), part in zip(each, local.parts, strict=False):
-        efficient, plain = np.hstack([np.eye(size), -part.slopes.T]), part.own_inverse
-        mixed = variance @ efficient.T
-        estimated = estimated + efficient @ mixed
-        both = plain @ mixed[size:] @ bread @ part.slopes.T
-        found = plain @ variance[size:, size:] @ plain - both - both.T
-        scale = np.sqrt(blended(np.diag(plain), np.diag(found), freedom)[0] / np.diag(plain))
-        own_covariances.append(plain * np.outer(scale, scale))
-    implied = local.information.copy()
-    if penalty:
+        # The shared score with the own terms at their best is (1, -slopes') times the whole.
+        mixed, plain = (
+            variance[size:, :size] - variance[size:, size:] @ part.slopes,
+            part.own_inverse,
+        )
+        estimated += variance[:size, :size]
+        estimated -= np.hstack([variance[:size, size:], part.slopes.T]) @ np.vstack(
+            [part.slopes, mixed]
+        )
+        if bread is not None:  # given the locations, the betas are not reported
+            both = plain @ mixed @ bread @ part.slopes.T
+            found = plain @ variance[size:, size:] @ plain - both - both.T
+            scale = np.sqrt(blended(np.diag(plain), np.diag(found), freedom)[0] / np.diag(plain))
+            own_covariances.append(plain * np.outer(scale, scale))
+    implied = plus_diagonal(local.information, -penalty.ridge if penalty else np.zeros(size))
+    if penalty and penalty.precision is not None:
         estimated = estimated + PAIR_ENDS * penalty.precision
-        implied = implied - np.diag(penalty.ridge)
     # Under weak interaction, the part of a score that comes from pairs has twice the variance.
     first = np.searchsorted(shared, data.terms.interaction.min(initial=len(data.terms)))
     between = implied[:first, first:]
@@ -122,17 +130,25 @@ def solution_of(objective: Pseudolikelihood, spread: float | None = None) -> Sol
     peak = objective.maximum(None if spread is None else shrinking.precision(data.terms, spread))
     layout, penalty, reached = peak.objective.layout, peak.objective.penalty, peak.best.reached
     local, variances, own_covariances = peak.best.local, None, list[Floats]()
-    if reached:
-        designs = enumerate(zip(objective.designs, peak.theta, strict=True))
-        each = [design.score_variance(row, layout.terms(g)) for g, (design, row) in designs]
-        local = _with_sensitivities(peak, each)
-        variances, own_covariances = _variances(data, peak, local, each)
+    if objective.has_many_types:
+        seen = objective.seen
+        close = seen[data.terms.interaction].sum() / seen[data.terms.betas].sum()
+        errors: Errors | BlockErrors = (blocks := BlockErrors(data, peak, objective.designs, close))
+        freedom = blocks.freedom
+    else:
+        if reached:
+            designs = enumerate(zip(objective.designs, peak.theta, strict=True))
+            each = [design.score_variance(row, layout.terms(g)) for g, (design, row) in designs]
+            local = _with_sensitivities(peak, each)
+            variances, own_covariances = _variances(data, peak, local, each)
+        errors = errors_of(data, layout, local, variances, penalty)
+        freedom = variances.freedom if variances else math.inf
     return Solution(
         data=data,
         theta=peak.theta,
         layout=layout,
         local=local,
-        errors=errors_of(data, layout, local, variances, penalty),
+        errors=errors,
         settings=_settings(objective, spread),
         zeros=peak.zeros,
         scarce=objective.scarce() & (spread is None),
@@ -141,7 +157,7 @@ def solution_of(objective: Pseudolikelihood, spread: float | None = None) -> Sol
         intervals=zero_intervals(objective, peak.theta, peak.zeros) if reached else {},
         mixed=reached,
         problems=[] if reached else ["the pseudolikelihood has no finite maximum"],
-        cautions=[TOO_WIDE] if variances and variances.freedom < _FEW_REGIONS else [],
+        cautions=[TOO_WIDE] if freedom < _FEW_REGIONS else [],
         refit=refit_for(data, spread),
     )
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from mcmc import checks
 from pointproc.fit.objectives.pseudo.design import PAIR_ENDS
+from pointproc.fit.refusals import refuse_many_types
 from pointproc.fit.results.mixing import contrasts
 from pointproc.fit.terms import Terms
+from pointproc.fit.uncertainty.rows import dense
 from pointproc.geometry.window import Floats
 
 _LEAST, _USUAL = 0.05, 1.0  # standard deviations
@@ -19,6 +21,8 @@ def checked(shrinkage: Any, terms: Terms) -> bool | float:
         shrinkage = bool(shrinkage)
     else:
         shrinkage = checks.positive("shrinkage", shrinkage)
+    if shrinkage:
+        refuse_many_types(len(terms.betas))
     if shrinkage and (terms.places is None or not terms.is_unknown[terms.places].all()):
         raise ValueError("shrinkage needs a model with a c to estimate for each pair of types")
     return shrinkage
@@ -43,7 +47,7 @@ def precision(terms: Terms, spread: float) -> Floats:
     The pseudolikelihood counts each pair twice, so the prior must count twice too.
     """
     assert terms.places is not None
-    mixing = contrasts(terms.places, len(terms))
+    mixing = dense(contrasts(terms.places, len(terms)))
     own = np.eye(len(terms))[np.diag(terms.places)]
     own -= own.mean(axis=0)
     ends = mixing[:, np.diag(terms.places)]  # -1/2 for each of a pair's two types

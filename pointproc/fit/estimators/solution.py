@@ -16,6 +16,7 @@ from pointproc.fit.terms import Positions
 from pointproc.fit.uncertainty.clustering import inflation
 from pointproc.fit.uncertainty.errors import Errors, Variances
 from pointproc.fit.uncertainty.intervals import Interval
+from pointproc.fit.uncertainty.rows import Rows, dense, forms, uses
 from pointproc.fit.uncertainty.spread import Spread
 from pointproc.geometry.window import Floats
 
@@ -54,7 +55,7 @@ class Solution:
     theta: Floats  # (pattern, term)
     layout: Layout
     local: Derivatives
-    errors: Errors
+    errors: Any  # Errors, or for many types BlockErrors
     settings: dict[str, Any]
     zeros: Positions  # the factors that are estimated as 0
     scarce: NDArray[np.bool_]  # by term: too few pairs for a normal interval
@@ -132,33 +133,34 @@ class Solution:
             f"{np.nanmax(self.spread(rows).se / before, initial=1):.2g} times the model's own"
         )
 
-    def spread(self, rows: Floats) -> Spread:
+    def spread(self, rows: Rows) -> Spread:
         """Return the standard errors of rows times the shared terms."""
-        used, logged = rows != 0, self.data.terms.is_factor[self.layout.shared]
-        se, scale, freedom = self.errors.of(rows, ~used[:, ~logged].any(axis=1))
+        logged = self.data.terms.is_factor[self.layout.shared]
+        se, scale, freedom = self.errors.of(rows, ~uses(rows, ~logged))
         if self._excess is not None:
-            more = ((rows @ self._excess) * rows).sum(axis=1)
+            more, used = forms(rows, self._excess), dense(rows) != 0
             se, scale = np.sqrt(se**2 + more), np.sqrt(scale**2 + more)
             freedom = np.minimum(freedom, np.where(used, self._freedom, np.inf).min(axis=1))
         return Spread(se, scale, freedom)
 
     def correlations(self) -> Floats:
         """Return those of the shared terms."""
-        found = self.errors.correlations(rows := np.eye(len(self.layout.shared)))
+        found = self.errors.correlations()
         if self._excess is None:
             return found
+        rows = np.eye(len(found))
         se = np.nan_to_num(self.errors.of(rows, np.zeros(len(rows), bool)).se, nan=1.0)
         covariance = found * np.outer(se, se) + self._excess
         return covariance / np.sqrt(np.outer(*[covariance.diagonal()] * 2))
 
-    def mc_error(self, rows: Floats) -> Floats:
+    def mc_error(self, rows: Rows) -> Floats:
         """Return the Monte Carlo errors of rows times the shared terms."""
         if self.mc_errors is None:
-            return np.zeros(len(rows))
+            return np.zeros(rows.shape[0])
         # The simulated score varies as the true one does, so the correlations are the same.
         bread = self.errors.bread
-        rows = rows * (self.mc_errors / np.sqrt(bread.diagonal()))
-        return np.sqrt(np.abs(((rows @ bread) * rows).sum(axis=1)))
+        rows = dense(rows) * (self.mc_errors / np.sqrt(bread.diagonal()))
+        return np.sqrt(np.abs(forms(rows, bread)))
 
     def mixing(self) -> mixing.Mixing | None:
         """Return the mixing of each pair of types, if the model has that."""
@@ -166,10 +168,11 @@ class Solution:
         if terms.places is None:
             return None
         rows, labels = mixing.contrasts(terms.places, len(terms)), self.data.model.labels or ()
-        edge = shared[(self.theta[0, shared] == self.bounds).any(axis=0)]
-        unknown = rows[:, self.vague].any(axis=1) | rows[:, edge].any(axis=1) | (not self.mixed)
+        doubtful = self.vague
+        doubtful[shared] |= (self.theta[0, shared] == self.bounds).any(axis=0)
+        unknown = uses(rows, doubtful) | (not self.mixed)
         errors = self.spread(rows[:, shared]).without(unknown), self.mc_error(rows[:, shared])
-        present = self.data.present.max(axis=0)
+        counts = self.data.counts.sum(axis=0)
         return mixing.Mixing.of(
-            labels, terms.places, self.theta[0], *errors, self.scarce, present, self.mixed
+            labels, terms.places, self.theta[0], *errors, self.scarce, counts, self.mixed
         )

@@ -16,7 +16,7 @@ from pointproc.fit.estimators import pseudo
 from pointproc.fit.estimators.parameters import fit_of
 from pointproc.fit.groups.design import Design
 from pointproc.fit.objectives.pseudo.objective import Pseudolikelihood, too_few
-from pointproc.fit.refusals import NothingToFit
+from pointproc.fit.refusals import NothingToFit, refuse_many_types
 from pointproc.geometry.compartments import split
 from pointproc.geometry.identity import pattern_identity
 from pointproc.geometry.pattern import Pattern, check_observed
@@ -98,6 +98,7 @@ def _fit_subject(
     that it has. If it should have one and has not, that is an infinity.
     """
     ties, fixed_locations, correction, among = how
+    refuse_many_types(len(model.labels or ()))
     correction = "none" if fixed_locations and correction == "border" else correction
     try:
         data = Data(

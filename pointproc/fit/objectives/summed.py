@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pointproc.fit.maximise import Derivatives, Objective, Part, inverse
+from pointproc.fit.maximise import Derivatives, Objective, Part, inverse, plus_diagonal
 from pointproc.fit.terms import Positions
 from pointproc.geometry.window import Floats
 
-_LEAST_INFORMATION = 1e-7  # in a pattern's own beta, whose step would otherwise have no bound
+LEAST_INFORMATION = 1e-7  # in a pattern's own beta, whose step would otherwise have no bound
 
 
 class Layout(NamedTuple):
@@ -41,6 +41,12 @@ class Layout(NamedTuple):
             found.append(np.concatenate([vector[: len(self.shared)], own]))
         return found
 
+    def total(self, rows: Iterable[Floats]) -> Floats:
+        """Return a vector from a score for each pattern: those of the shared terms are added."""
+        rows = list(rows)
+        own = (row[terms] for row, terms in zip(rows, self.own, strict=True))
+        return np.concatenate([np.sum(rows, axis=0)[self.shared], *own])
+
     def filled(self, theta: Floats, vector: Floats) -> Floats:
         """Return (pattern, term) parameters with the free ones taken from a vector."""
         theta = theta.copy()
@@ -52,24 +58,28 @@ class Layout(NamedTuple):
 class Penalty(NamedTuple):
     """A normal prior on the shared terms, and a slight pull towards where they started."""
 
-    precision: Floats  # (shared, shared), around 0
+    precision: Floats | None  # (shared, shared), around 0
     ridge: Floats
     start: Floats
 
     def added_to(self, local: Derivatives, shared: Floats) -> Derivatives:
         """Return an objective's derivatives with those of the penalty."""
-        pull, prior = shared - self.start, self.precision @ shared
+        pull, information = shared - self.start, plus_diagonal(local.information, self.ridge)
+        prior = np.zeros(len(shared))
+        if self.precision is not None:
+            prior = self.precision @ shared
+            information += self.precision
         return local._replace(
             value=local.value - float(self.ridge @ pull**2 + shared @ prior) / 2,
             score=local.score - self.ridge * pull - prior,
-            information=local.information + np.diag(self.ridge) + self.precision,
+            information=information,
         )
 
 
 def _profiled(local: Derivatives, size: int) -> Part:
     """Return a pattern's objective in the first `size` terms, with the others at their best."""
     score, information = local.score, local.information
-    own = information[size:, size:] + _LEAST_INFORMATION * np.eye(len(score) - size)
+    own = information[size:, size:] + LEAST_INFORMATION * np.eye(len(score) - size)
     own_inverse, between = inverse(own), information[size:, :size]
     slopes, step = own_inverse @ between, own_inverse @ score[size:]
     rest = information[:size, :size] - between.T @ slopes

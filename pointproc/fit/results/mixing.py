@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pointproc.fit.refusals import MOST_ASSEMBLED
+from pointproc.fit.uncertainty.rows import Rows, rows_of
 from pointproc.fit.uncertainty.spread import Spread
 from pointproc.geometry.window import Floats
 from pointproc.models.interaction import Places
@@ -18,12 +20,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def contrasts(places: Places, size: int) -> Floats:
+def contrasts(places: Places, size: int) -> Rows:
     """Return the mixing of each pair a < b, as a row of weights on `size` natural parameters."""
     a, b = np.triu_indices(len(places), 1)
-    rows, row = np.zeros((len(a), size)), np.arange(len(a))
-    rows[row, places[a, b]], rows[row, places[a, a]], rows[row, places[b, b]] = 1.0, -0.5, -0.5
-    return rows
+    columns = np.concatenate([places[a, b], places[a, a], places[b, b]])
+    weights = np.repeat([1.0, -0.5, -0.5], len(a))
+    return rows_of(len(a), size, np.tile(np.arange(len(a)), 3), columns, weights)
 
 
 def columns_of_tests(
@@ -67,15 +69,20 @@ class Mixing(NamedTuple):
         spread: Spread,
         mc_error: Floats,
         scarce: NDArray[np.bool_],
-        present: NDArray[np.bool_],
+        counts: Floats,
         mixed: bool,
     ) -> "Mixing":
-        """Take natural parameters and the errors of their `contrasts`. `scarce` is by term."""
+        """Take natural parameters and the errors of their `contrasts`. `scarce` is by term.
+
+        `counts` are the numbers of points of each type.
+        """
 
         def reason(a: int, b: int) -> str:
             for one in (a, b):
-                if not present[one]:
+                if not counts[one]:
                     return f"no {labels[one]} is used"
+                if len(labels) > MOST_ASSEMBLED and counts[one] < len(labels):
+                    return f"{labels[one]} has fewer points than there are types"
             for i, j in ((a, a), (b, b), (a, b)):
                 if theta[places[i, j]] == FORBIDDEN:
                     return f"no {labels[i]}–{labels[j]} pair is close"

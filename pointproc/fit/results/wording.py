@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pointproc import printing
+from pointproc.fit.refusals import MOST_ASSEMBLED
 from pointproc.fit.results.estimates import Estimates
 from pointproc.fit.results.mixing import Mixing
 from pointproc.printing import Labelled
@@ -83,7 +84,7 @@ def pair_findings(mixing: Mixing, name: str, rest_in: str) -> list[str]:
     titles = [f"{a!s:.20} – {b!s:.20}" for a, b in zip(columns["a"], columns["b"], strict=True)]
     known = np.flatnonzero(np.isfinite(values))
     clarity = np.nan_to_num(np.abs(values) / np.maximum(columns["se"], 1e-300))
-    ranked = known[np.argsort(-clarity[known], kind="stable")]
+    ranked = known[np.lexsort((-clarity[known], columns["p_value"][known]))]
     # Attraction is what is looked for, and avoidance is usually commoner.
     first = ranked[(found & (values > 0))[ranked]][: _MOST_PAIRS // 2]
     rest = ranked[~np.isin(ranked, first)][: _MOST_PAIRS - len(first)]
@@ -167,6 +168,7 @@ def gaps(fit: Estimates) -> list[str]:
     if vague and fit.converged:
         unshrunk = fit.method == "pseudolikelihood" and not fit.settings.get("shrinkage")
         helps = unshrunk and fit._mixing is not None and any(fit._mixing.reasons)
+        helps = helps and len(fit._data.terms.betas) <= MOST_ASSEMBLED
         found.append(
             f"{subject(vague)} without an interval, as the data say too little"
             + f". {printing.option('shrinkage', True)} gives every pair of types an estimate"

@@ -8,7 +8,7 @@ from mcmc.workers import check_stop
 from pointproc.fit.data import Data
 from pointproc.fit.maximise import inverse
 from pointproc.fit.objectives.pseudo.objective import Pseudolikelihood
-from pointproc.fit.refusals import NothingToFit
+from pointproc.fit.refusals import NothingToFit, refuse_many_types
 from pointproc.fit.search.screen import Maxima
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Window
@@ -25,6 +25,7 @@ class TypeScreen:
 
     def prepared(self, model: Model) -> Model:
         """Return what `maxima` needs of a model."""
+        refuse_many_types(len(model.labels or ()))
         return model
 
     def batch(self, collections: Sequence[Sequence[Start]]) -> Sequence[Sequence[Start]]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pointproc.fit.maximise import Derivatives, inverse, solved
 from pointproc.fit.uncertainty.random_effects import Subjects
+from pointproc.fit.uncertainty.rows import Rows
 from pointproc.fit.uncertainty.spread import Spread
 from pointproc.geometry.window import Floats
 from pointproc.summaries.jackknife import at_least, freedom_of
@@ -34,8 +35,22 @@ def blended(implied: Floats, estimated: Floats, freedom: Any) -> tuple[Floats, F
     return np.where(usable, variance, implied), np.broadcast_to(freedom, variance.shape)
 
 
-def _forms(rows: Floats, matrix: Floats) -> Floats:
-    return ((rows @ matrix) * rows).sum(axis=1)
+def with_subjects(variance: Floats, freedom: Floats, between: Floats, shares: Floats) -> Spread:
+    """Combine variances within patterns with jackknife ones between subjects.
+
+    `shares` holds the (subject, quantity) information.
+    """
+    alone = shares.max(axis=0) > 0.999 * shares.sum(axis=0)  # one subject holds all
+    between, between_freedom = np.where(alone, 0.0, between), freedom_of(shares)
+    # Subjects that agree far more closely than chance allows, as copies do, tell nothing.
+    told = between > at_least(0.0, variance, between_freedom, 0.01)
+    used = np.where(told, at_least(between, variance, between_freedom), variance)
+    freedom = np.where(told, between_freedom, freedom)
+    return Spread(np.sqrt(np.maximum(variance, between)), np.sqrt(used), freedom)
+
+
+def _row_products(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)
 
 
 def _is_positive(matrix: Floats) -> bool:
@@ -63,7 +78,7 @@ class Errors:
         """`effects` is the covariance of the subjects' shared terms, up to a factor."""
         self.bread, self._variances = inverse(local.information), variances
         self._ridge = np.zeros(len(effects)) if ridge is None else ridge
-        self._information, self.to_mean = local.information, None
+        self._information, self.to_mean, self._factor = local.information, None, 1.0
         self._weighted_bread, self._are_several = self.bread, len(set(subjects)) > 1
         if not self._are_several:
             return
@@ -79,8 +94,18 @@ class Errors:
 
     def inflate(self, factor: float) -> None:
         """Multiply the variances within patterns."""
-        implied, estimated, freedom = self._variances
-        self._variances = Variances(factor * implied, factor * estimated, freedom)
+        self._factor *= factor
+
+    @functools.cached_property
+    def _halves(self) -> tuple[Floats, Floats]:
+        """The bread times each variance. Every row then costs a sum, and no product of matrices."""
+        implied, estimated, _ = self._variances
+        first = self.bread @ implied
+        return first, first if estimated is implied else self.bread @ estimated
+
+    @functools.cached_property
+    def _subjects_halves(self) -> list[Floats]:
+        return [self._weighted_bread @ own for own in self._subjects.informations]
 
     @functools.cached_property
     def _shifts(self) -> Floats:
@@ -90,41 +115,32 @@ class Errors:
         found = np.array([solved(self._information - own, s - own @ step) for s, own in each])
         return found - found.mean(axis=0)
 
-    def _between(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return jackknife variances between the subjects, with their degrees of freedom."""
-        count = len(self._subjects.scores)
-        variance = ((self._shifts @ rows.T) ** 2).sum(axis=0) * (count - 1) / count
-        weights = rows @ self._weighted_bread
-        shares = np.maximum([_forms(weights, own) for own in self._subjects.informations], 1e-300)
-        alone = shares.max(axis=0) > 0.999 * shares.sum(axis=0)  # one subject holds all
-        return np.where(alone, 0.0, variance), freedom_of(shares)
-
-    def of(self, rows: Floats, logged: NDArray[np.bool_]) -> Spread:
+    def of(self, rows: Rows, logged: NDArray[np.bool_]) -> Spread:
         """Return the errors of rows times the shared terms; NaN where the data do not decide.
 
         `logged` tells which are logs of factors, whose variance is about 1 / their count of pairs.
         """
-        weights, (implied, estimated, freedom) = rows @ self.bread, self._variances
-        implied = np.maximum(_forms(weights, implied), 0.0)
+        weights, freedom = rows @ self.bread, self._variances.freedom
+        implied, estimated = (self._factor * _row_products(rows @ h, weights) for h in self._halves)
+        implied = np.maximum(implied, 0.0)
         if 0 < freedom < np.inf:
             freedom = 1 / (1 / freedom + logged * implied / 2)
-        variance, freedoms = blended(implied, _forms(weights, estimated), freedom)
-        undecided = weights**2 @ self._ridge > _UNDECIDED * (weights * rows).sum(axis=1)
+        variance, freedoms = blended(implied, estimated, freedom)
+        undecided = weights**2 @ self._ridge > _UNDECIDED * (rows * weights).sum(axis=1)
         if not self._are_several:
             return Spread(np.sqrt(variance), np.sqrt(variance), freedoms).without(undecided)
-        between, between_freedom = self._between(rows)
-        # Subjects that agree far more closely than chance allows, as copies do, tell nothing.
-        told = between > at_least(0.0, variance, between_freedom, 0.01)
-        used = np.where(told, at_least(between, variance, between_freedom), variance)
-        freedoms = np.where(told, between_freedom, freedoms)
-        return Spread(np.sqrt(np.maximum(variance, between)), np.sqrt(used), freedoms).without(
-            undecided
+        count = len(self._shifts)
+        between = ((rows @ self._shifts.T) ** 2).sum(axis=1) * (count - 1) / count
+        weights = weights if self.to_mean is None else rows @ self._weighted_bread
+        shares = np.maximum(
+            [_row_products(rows @ h, weights) for h in self._subjects_halves], 1e-300
         )
+        return with_subjects(variance, freedoms, between, shares).without(undecided)
 
-    def correlations(self, rows: Floats) -> Floats:
-        """Return the correlations of rows times the shared terms, mostly as the model has them."""
-        weights, (implied, estimated, freedom) = rows @ self.bread, self._variances
-        steady = freedom > 10 * len(implied) and _is_positive(estimated)
-        covariance = weights @ (estimated if steady else implied) @ weights.T
+    def correlations(self) -> Floats:
+        """Return the correlations of the shared terms, mostly as the model has them."""
+        _, estimated, freedom = self._variances
+        steady = freedom > 10 * len(estimated) and _is_positive(estimated)
+        covariance = self._halves[int(steady)] @ self.bread.T
         scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
         return covariance / scale / scale[:, None]

@@ -42,7 +42,7 @@ class MultiStrauss(PairsOfTypes):
     Parameters
     ----------
     types : sequence, optional
-        The labels of 2 to 64 types, as they appear in `Pattern.types`. By default those in the
+        The labels of 2 to 256 types, as they appear in `Pattern.types`. By default those in the
         data, in sorted order.
     R : float or symmetric matrix
         A radius of 0 means that those types do not interact.

@@ -104,7 +104,7 @@ def test_covariates_may_be_missing_only_outside_the_window():
         (lambda: pp.MultiStrauss(types=["a", "b"], R=[1, 2]), "matrix"),
         (lambda: pp.MultiStrauss(types=["a", "b"], R=1, trend={"c": pp.Trend({"x": east})}), "'c'"),
         (lambda: pp.simulate(pp.MultiGeyer(R=1, saturation=1, c=1, beta=1), PLOT), "give types"),
-        (lambda: pp.MultiStrauss(types=range(65), R=1), "2 to 64"),
+        (lambda: pp.MultiStrauss(types=range(257), R=1), "2 to 256"),
         (lambda: pp.PiecewiseStrauss(R=[2, 1]), "each above the last"),
         (lambda: pp.PiecewiseStrauss(R=[1, 2], c=[1, 1, 1]), "each of the 2 bands"),
         (lambda: pp.DiggleGratton(core=0.1, R=1, kappa=-1), "kappa must not be negative"),

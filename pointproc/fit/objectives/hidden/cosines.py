@@ -28,18 +28,18 @@ class Grid(NamedTuple):
 
     def field(self, coefficients: Singles) -> Singles:
         """Return the sum of the cosines in the window's cells."""
-        from scipy import fft
-
         if max(self.shape) > _LONGEST_PRODUCT:
+            from scipy import fft
+
             return fft.idctn(coefficients, norm="ortho")[self._inner]
         left, right = map(_cosines, self.shape, self.padding)
         return left @ coefficients @ right.T
 
     def coefficients(self, values: Singles) -> Singles:
         """Apply the transpose of `field`."""
-        from scipy import fft
-
         if max(self.shape) > _LONGEST_PRODUCT:
+            from scipy import fft
+
             return fft.dctn(np.pad(values, np.transpose([self.padding] * 2)), norm="ortho")
         left, right = map(_cosines, self.shape, self.padding)
         return left.T @ (values @ right)

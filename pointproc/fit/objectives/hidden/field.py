@@ -49,7 +49,7 @@ class Field:
 
     def __init__(self, space: Space, g: int, grid: Grid, pixels: Pixels, centre: Floats) -> None:
         assert isinstance(space.model, LogGaussianCox)
-        plot, self._model, self._space, self._g = space.plots[g], space.model, space, g
+        plot, self._model, self._space = space.plots[g], space.model, space
         self.grid, self.pixels, self._centre, n = grid, pixels, centre, len(plot.points)
         cells = np.ravel_multi_index(pixels.of(plot.points), grid.shape)
         counts = np.bincount(cells, minlength=pixels.weights.size).reshape(grid.shape)
@@ -61,6 +61,10 @@ class Field:
         self._covariates = covariates.reshape(len(covariates), counts.size).astype(np.float32)
         self._total = np.append(n, plot.total / space.units)
         self._within = n * pixels.within / np.outer(space.units, space.units)
+        self._apart = _APART * math.sqrt(pixels.sides.prod())
+        self._jacobian = np.eye(len(self._total), len(centre), space.slopes.start - 1)
+        self._jacobian[0, space.slopes.start - 1], self._jacobian[0, LEVELS + g] = 0.0, 1.0
+        self._jacobian[0, space.slopes] = space.shift[g]
         self._find_spectrum()
         self._choose_coordinates(covariates, self._rotate(self._find_mode()))
 
@@ -175,18 +179,11 @@ class Field:
 
     def _offsets(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the constant and the slopes in the log intensity, and their Jacobian."""
-        space, level, half = self._space, LEVELS + self._g, math.exp(theta[STRENGTH]) / 2
-        distance = (
-            _APART * math.sqrt(math.prod(self.pixels.sides.tolist())) / math.exp(theta[SCALE])
-        )
+        half, distance = math.exp(theta[STRENGTH]) / 2, self._apart / math.exp(theta[SCALE])
         # The variance between the cells is that part of the field's.
-        kept, nearer = (
-            float(self._model.field_correlation(distance * k)) - space.is_median
-            for k in (1, 1 - 1e-5)
-        )
-        jacobian = np.eye(len(self._total), len(theta), space.slopes.start - 1)
-        jacobian[0, space.slopes.start - 1], jacobian[0, level] = 0.0, 1.0
-        jacobian[0, space.slopes] = space.shift[self._g]
+        kept = float(self._model.field_correlation(distance)) - self._space.is_median
+        nearer = float(self._model.field_correlation(distance * (1 - 1e-5))) - self._space.is_median
+        jacobian = self._jacobian.copy()
         offsets = jacobian @ theta
         offsets[0] -= self._log_density + half * kept
         jacobian[0, :LEVELS] = -half * kept, -half * (nearer - kept) / 1e-5
@@ -237,7 +234,8 @@ class Field:
         expected = float(means.sum(dtype=float if with_value else None))
         linear = self._total - self._linear @ gradient.ravel()
         linear[0] -= expected
-        linear[1:] -= self._covariates @ means.ravel() + self._within @ offsets[1:]
+        if len(self._covariates):
+            linear[1:] -= self._covariates @ means.ravel() + self._within @ offsets[1:]
         gradient, excess, score = (
             factors * self._turned(gradient, True),
             squared - 1,

@@ -16,6 +16,7 @@ from pointproc.fit.data import Data
 from pointproc.fit.objectives.likelihood.control_variates import Regression
 from pointproc.fit.objectives.likelihood.reweighting import Reweighted, Sample
 from pointproc.fit.observation import Observation
+from pointproc.fit.refusals import refuse_many_types
 from pointproc.geometry.window import Floats
 from pointproc.models import series
 from pointproc.models.links import FORBIDDEN
@@ -54,6 +55,7 @@ class FitChains:
         process: Process | None = None,
     ) -> None:
         """By default they simulate what the likelihood does. Another process has no data."""
+        refuse_many_types(observation.process.type_count)
         self.runner, self._observation, self._stream = runner, observation, stream
         self.count = 4 if len(observation.points) <= LARGE else 2
         check_size(len(observation.points), self.count)
@@ -90,8 +92,8 @@ class FitChains:
     def move_to(self, theta: Floats, effort: float = 1.0, short: bool = False) -> BurnIn:
         """Change the parameters and burn in, for at most a share `effort` of the usual budget.
 
-        After a `short` move, chains with control variates that had burnt in get only a lead-in.
-        The caller must then check the draws that follow.
+        After a `short` move, chains that had burnt in get only a lead-in, if they have control
+        variates or many points. The caller must then check the draws that follow.
         """
         old, self.process = self.process, self.process.at(theta)
         before, self.method = self.method, methods.choose(self.process, "auto")
@@ -108,7 +110,8 @@ class FitChains:
             for chain in self._chains:
                 chain.retarget(self.process, self.method)
         self.__dict__.pop("_plan", None)
-        if short and self._plan and not (restart or self.burn_in.problem or before != self.method):
+        checked = self._plan or len(self._observation.points) > LARGE
+        if short and checked and not (restart or self.burn_in.problem or before != self.method):
             lead_in = math.ceil(_LEAD_IN * self.burn_in.time)
             FitChains._advance(self, 1, lead_in, "burn-in")  # any chains outside get their own
             return self.burn_in

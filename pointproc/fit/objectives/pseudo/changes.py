@@ -12,6 +12,7 @@ from pointproc.samplers.state import add_changes
 
 _AT_ONCE = 2**22  # values
 _TABLE = 2**12  # rows; a power of two
+_SORTED_AT_ONCE = 2**14  # rows
 _SORTED = 2**14  # values; so few are not worth compiling a kernel for
 
 
@@ -43,6 +44,9 @@ def summed(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the distinct rows, and the sum of the weights of each."""
     if not len(rows):
         return rows, weights
+    if len(rows) > _SORTED_AT_ONCE:  # in parts first, which stay in the cache
+        each = (np.array_split(one, len(rows) // _SORTED_AT_ONCE + 1) for one in (rows, weights))
+        rows, weights = map(np.concatenate, zip(*map(summed, *each), strict=True))
     order = np.lexsort(rows.T)
     rows = rows[order]
     starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))

@@ -4,6 +4,7 @@ Each point's type is a multinomial response to its neighbours (Besag 1974). What
 types alike cancels, so no window is needed.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -17,6 +18,7 @@ from pointproc.fit.objectives.pseudo.neighbour_counts import CountBlock
 from pointproc.fit.objectives.pseudo.sparse import Rows, SparseChanges, symmetric
 from pointproc.fit.objectives.pseudo.tiles import Numbers, Tiles
 from pointproc.fit.observation import Observation
+from pointproc.fit.refusals import refuse_many_types
 from pointproc.fit.terms import Positions
 from pointproc.geometry import ties as tie_rule
 from pointproc.geometry.counting.by_type import neighbours_by_type
@@ -98,12 +100,21 @@ class GivenLocations:
     """The points in blocks, in the order of their tiles."""
 
     def __init__(self, pattern: Pattern, model: Model, types: Types) -> None:
-        self._tiles = Tiles(pattern.points, model.practical_range)
-        self._order = np.argsort(self._tiles.of_points.astype(np.uint16), kind="stable")
-        self._types, self._size = types[self._order], len(model.terms())
+        self._points, self._reach, self._order = (
+            pattern.points,
+            model.practical_range,
+            np.arange(len(types)),
+        )
+        if len(types) > _BLOCK:
+            self._order = np.argsort(self._tiles.of_points.astype(np.uint16), kind="stable")
+        self.types, self._size = types[self._order], len(model.terms())
         counts = np.bincount(types, minlength=len(model.labels or ()))
         self._shares = counts / len(types)
         self.start = np.where(counts, np.log(np.maximum(counts, 1) / counts.max()), FORBIDDEN)
+
+    @functools.cached_property
+    def _tiles(self) -> Tiles:
+        return Tiles(self._points, self._reach)
 
     @classmethod
     def from_counts(
@@ -115,7 +126,7 @@ class GivenLocations:
         assert model.pair_places is not None
         r2 = tie_rule.threshold(model.common_radius, pattern._largest(), ties)
         points = pattern.points.take(self._order, axis=0)
-        counts = neighbours_by_type(points, self._types, size + 1, pattern.window, r2)
+        counts = neighbours_by_type(points, self.types, size + 1, pattern.window, r2)
         counts[:, size] = 1
         places = np.vstack([model.pair_places + size, np.arange(size)])
         return self._holding([CountBlock(counts[at], places) for at in _parts(len(counts))])
@@ -137,18 +148,18 @@ class GivenLocations:
         return self._holding(blocks)
 
     def _holding(self, blocks: list[Block]) -> "GivenLocations":
-        self._blocks = list(zip(_parts(len(self._types)), blocks, strict=True))
+        self._blocks = list(zip(_parts(len(self.types)), blocks, strict=True))
         self.seen, self.expected = np.zeros((2, self._size))
         for at, block in self._blocks:
-            changed, own = block.indicators(), np.eye(len(self._shares))[self._types[at]]
+            changed, own = block.indicators(), np.eye(len(self._shares))[self.types[at]]
             self.seen += changed.total(own, self._size)
             self.expected += changed.total(np.tile(self._shares, (len(own), 1)), self._size)
-        self.is_sampled = len(self._types) > _SAMPLED
+        self.is_sampled = len(self.types) > _SAMPLED
         self._sample = self._sample_weights() if self.is_sampled else None
         return self
 
     def _own(self, at: slice) -> tuple[Numbers, Types]:
-        return np.arange(len(self._types[at])), self._types[at]
+        return np.arange(len(self.types[at])), self.types[at]
 
     def _sample_weights(self) -> Floats:
         """Weight a systematic sample that favours points with rare neighbours; the rest get 0."""
@@ -157,7 +168,7 @@ class GivenLocations:
         chance = np.minimum(np.concatenate(found), 1.0)
         return np.diff(np.floor(np.cumsum(chance)), prepend=0.0) / chance
 
-    def _chances(self, theta: Floats) -> Iterator[tuple[slice, Block, Floats, float]]:
+    def chances(self, theta: Floats) -> Iterator[tuple[slice, Block, Floats, float]]:
         """Yield each block with the chance of each type, and its log pseudolikelihood."""
         ones = np.ones(len(self._shares))
         for at, block in self._blocks:
@@ -170,18 +181,28 @@ class GivenLocations:
             yield at, block, odds, -float(np.log(totals).sum())
 
     def __call__(self, theta: Floats, rough: bool = False) -> Derivatives:
+        refuse_many_types(len(self._shares))
         first, sample = self._blocks[0][1], self._sample if rough else None
         value, score, workspace = 0.0, np.zeros(self._size), first.workspace(self._size)
-        for at, block, chances, own in self._chances(theta):
+        for at, block, chances, own in self.chances(theta):
             weights = np.ones(len(chances)) if sample is None else sample[at]
             block.add_information(chances, weights, workspace)
             chances[self._own(at)] -= 1
             value, score = value + own, score - block.total(chances, self._size)
         return Derivatives(value, score, first.information(workspace, self._size))
 
+    def by_block(self, theta: Floats, blocks: Numbers, count: int) -> Floats:
+        """Return the (block, term) scores of blocks of the points, and about their information."""
+        found = np.zeros((2, count, self._size))
+        for at, block, chances, _ in self.chances(theta):
+            block.add(chances * (1 - chances), blocks[self._order[at]], found[1])
+            chances[self._own(at)] -= 1
+            block.add(-chances, blocks[self._order[at]], found[0])
+        return found
+
     def score_variance(self, theta: Floats, free: Positions) -> ScoreVariance:
         scores = np.zeros((self._tiles.count, self._size))
-        for at, block, chances, _ in self._chances(theta):
+        for at, block, chances, _ in self.chances(theta):
             chances[self._own(at)] -= 1
             block.add(chances, self._tiles.of_points[self._order[at]], scores)
-        return self._tiles.variance(scores[:, free])
+        return self._tiles.variance(scores.take(free, axis=1))

@@ -45,7 +45,13 @@ class Tiles:
 
     def _around(self, sums: Floats) -> Floats:
         padded = np.concatenate([sums, np.zeros_like(sums[:1])])
-        return sum((padded[tiles] for tiles in self._adjacent), np.zeros_like(sums))
+        found = np.zeros_like(sums)
+        for start in range(
+            0, self.count, step := 2**15 // (padded[0].size + 1) + 1
+        ):  # within the cache
+            for tiles in self._adjacent[:, start : start + step]:
+                found[start : start + step] += padded[tiles]
+        return found
 
     def variance(self, scores: Floats) -> ScoreVariance:
         """Return the covariance of the total of the (tile, term) scores."""
@@ -54,5 +60,4 @@ class Tiles:
         if math.isclose(near, 1):
             return ScoreVariance(np.zeros((scores.shape[1],) * 2), 0.0)
         centred = scores - np.outer(shares, scores.sum(axis=0))
-        products = centred.T @ self._around(centred)
-        return ScoreVariance((products + products.T) / 2 / (1 - near), 1 / near - 1)
+        return ScoreVariance(centred.T @ (self._around(centred) / (1 - near)), 1 / near - 1)
