@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import pointproc as pp
+from benchmarks.points import PINES, plot_for
 from benchmarks.timing import Row, best, in_r, shared
 
 _STRAUSS = pp.Strauss(R=0.7)
@@ -32,10 +33,10 @@ def _huang_ogata(pattern: pp.Pattern, model: str) -> float:
 
 
 def _likelihood(
-    work: str, pattern: pp.Pattern, model: Any, theirs: float, goal: str = "", **how: float
+    work: str, pattern: pp.Pattern, model: Any, theirs: float, goal: str = "", **how: Any
 ) -> Row:
-    """Time a fit with a random number of points, and none outside the window."""
-    fit = functools.partial(pp.fit.mle, pattern, model, False, correction="none", **how)
+    """Time a fit with a random number of points, and by default none outside the window."""
+    fit = functools.partial(pp.fit.mle, pattern, model, False, **{"correction": "none", **how})
     ours, fits = _over_seeds(fit, 10 if len(pattern) < 100 else 3)
     name = list(fits[0].estimate)[-1]
     error = np.sqrt(np.mean([one.mc_error[name] ** 2 for one in fits]))
@@ -47,7 +48,9 @@ def of_the_pines() -> Iterator[Row]:
     pines = pp.datasets.swedish_pines()
     theirs, goal = _huang_ogata(pines, "Strauss(0.7)"), "500× (1,200×)"
     yield _likelihood("beta and c for the pines", pines, _STRAUSS, theirs, goal, precision=0.027)
-    yield _likelihood("The same by default", pines, _STRAUSS, theirs)
+    yield _likelihood("The same at the default precision", pines, _STRAUSS, theirs)
+    work, goal = 'The same with `"expand"`, the default', "300× (1,200×)"
+    yield _likelihood(work, pines, _STRAUSS, theirs, goal, correction="expand")
     yield Row(
         "Pseudolikelihood of the pines, with standard errors",
         best(lambda: pp.fit.pseudolikelihood(pines, _STRAUSS), 50),
@@ -58,6 +61,19 @@ def of_the_pines() -> Iterator[Row]:
     profile = functools.partial(pp.fit.profile, pines, pp.Strauss, np.linspace(*_RADII))
     ours, theirs = _over_seeds(profile, 4)[0], in_r("profile", *_RADII)[0]
     yield Row("Likelihood profile of 40 radii", ours, "profilepl", theirs, "1.5× (5×)")
+
+
+def of_large_patterns() -> Iterator[Row]:
+    """Compare the fits of 10⁵ points with those of 10⁴."""
+    patterns = [pp.simulate(PINES, plot_for(n), n, rng=1) for n in (10**5, 10**4)]
+    mle = functools.partial(pp.fit.mle, model=_STRAUSS, rng=1, workers=1)
+    for work, fit in (
+        ("Pseudolikelihood", functools.partial(pp.fit.pseudolikelihood, model=_STRAUSS)),
+        ("Likelihood, by default", mle),
+        ("Likelihood, both to a tenth of a standard error", functools.partial(mle, precision=0.1)),
+    ):
+        large, small = (best(functools.partial(fit, one), 2) for one in patterns)
+        yield Row(f"{work}, 10⁵ points", large, "10⁴ points", small, "0.091× (0.1×)")
 
 
 def of_other_models() -> Iterator[Row]:

@@ -1,10 +1,12 @@
 """Cluster and Cox processes, and the report, beside spatstat."""
 
 import functools
+import os
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import pointproc as pp
 from benchmarks.timing import Row, best, in_r
 
 _SQUARE = pp.Box((0, 1), (0, 1))
+_IMPORTS = "import pointproc.reports.page, pandas, scipy.fft, scipy.spatial, numba.np.arraymath"
 _IN_R = {pp.Thomas: "Thomas", pp.MaternCluster: "MatClust", pp.LogGaussianCox: "LGCP"}
 
 
@@ -70,9 +73,15 @@ def report() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         page = ["-o", str(Path(folder, "report.html")), "--seed", "1", "--workers", "1"]
         command = [sys.executable, "-m", "pointproc", "report", *page]
-        ours = best(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+        caches = {"NUMBA_CACHE_DIR": folder, "PYTHONPYCACHEPREFIX": folder}
+        environment = {**os.environ, **caches, "PYTHONDONTWRITEBYTECODE": ""}
+        run = functools.partial(subprocess.run, check=True, capture_output=True, env=environment)
+        run([sys.executable, "-c", _IMPORTS])  # installing compiles Python's own files
+        first = timeit.timeit(lambda: run(command), number=1)
+        second = best(lambda: run(command), 2)
     in_r("ppm")
     began = time.perf_counter()
     in_r("envelope")
-    peer = "R, ppm and an envelope of 99"
-    yield Row("`pointproc report` for the pines", ours, peer, time.perf_counter() - began, "1×")
+    peer = "R, ppm and an envelope of 99", time.perf_counter() - began
+    yield Row("The first report of the pines, which compiles", first, *peer, "1.5× (3×)")
+    yield Row("A later one", second, *peer, "8× (15×)")

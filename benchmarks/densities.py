@@ -105,7 +105,11 @@ def cauchy() -> Iterator[Row]:
         mcmc.metropolis, mcmc.targets.cauchy, 0.0, 1.0, 10**4, 0, 1000, 1, rng=1
     )
     yield Row(
-        "Cauchy Metropolis step", best(walk) / 10**7, "mcmc::metrop", in_r("cauchy")[0], "25× (50×)"
+        "Cauchy Metropolis step",
+        best(walk) / 10**7,
+        "mcmc::metrop",
+        in_r("cauchy")[0],
+        "50× (100×)",
     )
 
 

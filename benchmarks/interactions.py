@@ -68,7 +68,7 @@ MODELS: list[tuple[Model, str]] = [
 
 def _rows(model: Model, theirs: str) -> Iterator[Row]:
     density = pp.sample(model, plot_for(71), rng=1).mean("n") / plot_for(71).area
-    for n, goal in ((70, "4×"), (8000, "60×")):
+    for n, goal in ((70, "8× (20×)"), (8000, "60×")):
         side = math.sqrt(n / density)
         window = pp.Box((0, side), (0, side))
         if n == 70 or getattr(model, "R", 0) is not None:  # without a cut-off, every pair counts

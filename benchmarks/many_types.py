@@ -23,6 +23,12 @@ def fit_cells(pattern: pp.Pattern) -> object:
     return pp.fit.pseudolikelihood(fresh, pp.MultiStrauss(R=tissue.R), fixed_locations=True).pairs()
 
 
+def _fit_images(size: int) -> object:
+    rng, model = np.random.default_rng(1), pp.MultiStrauss(R=tissue.R)
+    images = [tissue.in_domains(rng, 3000, size) for _ in range(4)]
+    return pp.fit.pseudolikelihood(images, model, fixed_locations=True, subject=False).pairs()
+
+
 def _squidpy(pattern: pp.Pattern) -> tuple[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         np.savez(path := Path(folder, "cells.npz"), points=pattern.points, types=pattern.types)
@@ -52,6 +58,16 @@ def compared() -> Iterator[Row]:
     """)
     peer = _squidpy(tissue.in_domains(np.random.default_rng(1), 10**6, 30))
     yield Row(f"Enrichment, 10⁶ cells, 30 types, in {peak:.2f} GiB", seconds, *peer, "50×, 1 GiB")
+    sixty, thirty = (best(functools.partial(_fit_images, size), 3) for size in (60, 30))
+    yield Row("Four images of 3,000 cells, 60 types", sixty, "30 types", thirty, "0.125× (0.25×)")
+    seconds, peak, _ = scale.alone("""
+        from benchmarks import many_types, tissue
+        cells = tissue.in_domains(np.random.default_rng(1), n or 10**5, 70 if n else 256)
+        began = time.perf_counter()
+        said = len(many_types.fit_cells(cells))
+    """)
+    work = f"Fixed locations, 10⁵ cells, 256 types, in {peak:.2f} GiB"
+    yield Row(work, seconds, "20 types", medium, "")
     cells = tissue.in_domains(np.random.default_rng(1), 25_000, 9)
     every, one = (best(functools.partial(pp.k_function, cells, types=t), 5) for t in ("all", None))
     yield Row("K for all pairs of 9 types, 25,000 cells", every, "One untyped K", one, "0.33×")

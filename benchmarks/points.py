@@ -108,7 +108,7 @@ def kernels() -> Iterator[Row]:
         their_gibbs(71) * how["thin"] * plain.size / effective_size(plain),
         "12× (25×)",
     )
-    for n, size, goal in ((71, "70", "5× (8×)"), (8800, "8,000", "60× (120×)")):
+    for n, size, goal in ((71, "70", "8× (20×)"), (8800, "8,000", "60× (120×)")):
         ours = update_time(plot_for(n), None, "birth-death")
         yield Row(
             f"Birth–death proposal, about {size} points",

@@ -58,7 +58,7 @@ def _compared(*groups: Callable[[], Iterable[Row]], passes: int = 2) -> str:
 def _sizes() -> str:
     rows, (work, found, goal) = scale.by_size(pages.DOCS / "cost.png")
     sizes = pages.table(("Points", *(f"10{power}" for power in "²³⁴⁵⁶⁷")), rows)
-    return f"{sizes}\n\n{work}: {found}; the aim is at most {goal.strip('()')}."
+    return f"{sizes}\n\n{work}: {found}; the limit is {goal}."
 
 
 def _machine() -> str:
@@ -73,6 +73,7 @@ def _machine() -> str:
 SECTIONS = {
     "machine": _machine,
     "answers": lambda: _compared(answers.of_the_pines, answers.of_other_models, passes=1),
+    "large-fits": lambda: _compared(answers.of_large_patterns, passes=1),
     "kernels": lambda: _compared(points.kernels, densities.cauchy, passes=4),
     "interactions": lambda: _compared(*interactions.GROUPS),
     "exact": lambda: _compared(points.exact),

@@ -204,4 +204,4 @@ def by_size(figure: Path) -> tuple[list[list[str]], Line]:
         f"{title.split()[0]} {ours[4] / ours[1]:.2f}"
         for title, (ours, _, _) in list(panels.items())[:2]
     )
-    return rows, ("Cost of an update at 10⁶ points over that at 10³", ratios, "(2)")
+    return rows, ("Cost of an update at 10⁶ points over that at 10³", ratios, "1.8")

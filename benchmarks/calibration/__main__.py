@@ -49,6 +49,7 @@ SECTIONS = {
     "windows": (windows.tables, 300),
     "report": (report.tables, 400),
     "types": (mixing.tables, 400),
+    "many-types": (mixing.many_tables, 20),
     "images": (images.tables, 400),
     "enrichment": (enrichment.tables, 400),
     "groups": (groups.tables, 400),

@@ -1,16 +1,18 @@
 """Intervals and tests for the mixing of types in one image."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 import pointproc as pp
 from benchmarks import pages, tissue
-from benchmarks.calibration.rows import Run, cells, pairs_covered
+from benchmarks.calibration.rows import Run, cells, pairs_covered, recorded
 
 _MODEL = pp.MultiStrauss(R=tissue.R)
 _PERMUTATIONS = 199
+_COVERAGE = {"covered": "Coverage of mixing", "missing": "No estimate"}
 
 # Cells, types, and the share of the rarest beside the commonest.
 _CASES = {
@@ -22,6 +24,15 @@ _CASES = {
     "3 types, 500 cells, `MultiGeyer`": (500, 3, 0.5),
     "6 types, 1,500 points, with their locations": (1500, 6, 0.2),
 }
+
+
+def _by_case(
+    run: Run, trial: Callable[..., object], heading: str, names: list[str], titles: dict[str, str]
+) -> str:
+    """Return a table with a row for each case, and a percentage for each key of `titles`."""
+    study = run(trial, [{"case": name} for name in names])
+    columns = (cells(study.mean(key), True) for key in titles)
+    return pages.table((heading, *titles.values()), zip(names, *columns, strict=True))
 
 
 def known(rng: np.random.Generator, case: str) -> dict[str, float]:
@@ -52,6 +63,47 @@ def known(rng: np.random.Generator, case: str) -> dict[str, float]:
             shrinkage = "shrinkage" in case
             fit = pp.fit.pseudolikelihood(pattern, model, fixed_locations=True, shrinkage=shrinkage)
     return pairs_covered(fit.pairs(), tissue.mixing(log_c))
+
+
+def many(rng: np.random.Generator, case: str) -> dict[str, float]:
+    """Fit equally common types in clumps; or 80, of which the rarest is a twentieth as common."""
+    if "Clumps" in case:
+        size = int(case.split()[-2])
+        sizes = rng.poisson(rng.lognormal(3.3, 0.8, 5 * size))
+        points = (1000 * rng.random((len(sizes), 2))).repeat(sizes, axis=0)
+        points += rng.normal(0, 1.8, points.shape)
+        clumps = pp.Pattern(
+            points, pp.Box(*[(-20, 1020)] * 2), rng.integers(size, size=len(points))
+        )
+        return pairs_covered(
+            pp.fit.pseudolikelihood(clumps, _MODEL, fixed_locations=True).pairs(), 0
+        )
+    size, subjects = 80, 6 if "subjects" in case else 1
+    shares = np.geomspace(1, 0.05, size)
+    log_c = tissue.symmetric_noise(rng, size, 0.2) + (1.0 if "gather" in case else 0.3) * np.eye(
+        size
+    )
+    if "shuffled" in case:
+        whole, log_c = tissue.image(rng, 30_000, shares, 0 * log_c), 0 * log_c
+        points = recorded(whole, 0.5).points
+        images = [pp.Pattern(points, whole.window, rng.permutation(whole.types)[: len(points)])]
+    else:
+        own = (tissue.symmetric_noise(rng, size, 0.15 * (subjects > 1)) for _ in range(subjects))
+        images = [tissue.image(rng, 30_000 // subjects, shares, log_c + one) for one in own]
+    fit = pp.fit.pseudolikelihood(images, _MODEL, fixed_locations=True, subject=False)
+    return pairs_covered(fit.pairs(), tissue.mixing(log_c))
+
+
+def many_tables(run: Run) -> str:
+    """Return the table of many types."""
+    names = [
+        "One image of 30,000, with 80 types",
+        "The same, with types that gather strongly",
+        "As many cells in six subjects who differ",
+        "Rounded positions, and 80 shuffled types",
+        *(f"Clumps of unequal size, and shuffled labels of {size} types" for size in (80, 30, 10)),
+    ]
+    return _by_case(run, many, "Cells", names, _COVERAGE)
 
 
 def _shared_neighbour(rng: np.random.Generator, case: str) -> pp.Pattern:
@@ -95,20 +147,14 @@ def labelling(rng: np.random.Generator, size: int) -> dict[str, float]:
 
 def tables(run: Run) -> str:
     """Return the section's tables."""
-    study = run(known, [{"case": name} for name in _CASES])
-    columns = (cells(study.mean(key), True) for key in ("covered", "missing"))
-    coverage = pages.table(
-        ("Image", "Coverage of mixing", "No estimate"), zip(_CASES, *columns, strict=True)
-    )
+    coverage = _by_case(run, known, "Image", list(_CASES), _COVERAGE)
     names = [
         "A Gibbs model attracts each to c",
         "Both gather around c, further than `R`",
         "All three share large domains",
     ]
-    study = run(indirect, [{"case": name} for name in names])
-    columns = (cells(study.mean(key), True) for key in ("ours", "permutation"))
-    header = "a and b", "Called by their mixing", "By permuting neighbour counts"
-    called = pages.table(header, zip(names, *columns, strict=True))
+    titles = {"ours": "Called by their mixing", "permutation": "By permuting neighbour counts"}
+    called = _by_case(run, indirect, "a and b", names, titles)
     study = run(labelling, [{"size": 4}])
     columns = (cells(study.mean(key), True) for key in ("all", "each"))
     header = "Random labelling", "Size for all pairs together", "For each pair"
