@@ -64,10 +64,8 @@ class Sizes:
 
         said, first = [], next(iter(self.tests.values()))
         for one in self.findings():
-            end, start = (
-                printing.length(one["end"], first.unit),
-                printing.length(one["start"], None),
-            )
+            end = printing.length(one["end"], first.unit)
+            start = printing.length(one["start"], None)
             where = f"at distances from {start} to {end}" if one["start"] else f"within {end}"
             where = f"about {end} apart" if one["start"] == one["end"] else where
             farthest = printing.length(one["farthest"], first.unit)

@@ -69,10 +69,8 @@ class _Own:
                 f"the statistic must return {len(self._r)} values for every pattern, one for each "
                 f"r, and not an array of shape {values.shape}"
             )
-        name, unit = (
-            name.replace("<lambda>", "the statistic"),
-            next(iter(as_patterns(data).values())).window.unit,
-        )
+        name = name.replace("<lambda>", "the statistic")
+        unit = next(iter(as_patterns(data).values())).window.unit
         return Summary(name, self._r, values, np.full(len(values), np.nan), "no", unit)
 
 

@@ -307,10 +307,8 @@ def envelope(
         curves, shares, replica, problems = _test(
             runner, data, null, curve, values, count, stream.child(0), matched
         )
-        count, others = (
-            len(curves) - 1,
-            shares[0] + ranks.likely_shifts(curves, stream.child(2).generator()),
-        )
+        count = len(curves) - 1
+        others = shares[0] + ranks.likely_shifts(curves, stream.child(2).generator())
         if adjusted:
             adjust, more = _adjusted(runner, null, replica, curve, count, size)
             shares, others, problems = adjust(shares), adjust(others), problems + more

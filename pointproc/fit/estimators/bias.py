@@ -105,11 +105,9 @@ def _shift(solution: Solution, counts: list[Floats], own: Positions, common: Any
 
 def _refit_betas(solution: Solution, shift: Floats) -> None:
     """Let the betas follow a shift, where the solution does not do so itself."""
-    terms, shared, information = (
-        solution.data.terms,
-        solution.layout.shared,
-        solution.local.information,
-    )
+    terms = solution.data.terms
+    shared = solution.layout.shared
+    information = solution.local.information
     if isinstance(information, Information):
         assert terms.places is not None
         moved = np.zeros(len(terms))

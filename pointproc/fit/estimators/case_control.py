@@ -85,10 +85,8 @@ def case_control(pattern: Pattern, case: Any, trend: Trend | None = None) -> Cas
         best = best._replace(theta=values, local=objective(values))
     left = np.linalg.eigvals(np.linalg.solve(objective(start).information, best.local.information))
     finite, theta[free] = best.reached and left.real.min() > _CERTAIN, best.theta
-    layout, ratio = (
-        Layout(free, [free[:0]], free[:0]),
-        best.local.value - uniform_log_likelihood(data),
-    )
+    layout = Layout(free, [free[:0]], free[:0])
+    ratio = best.local.value - uniform_log_likelihood(data)
     settings = {"method": "maximum likelihood", "log_likelihood_ratio": ratio, "case": case}
     settings.update(cases=int(is_case.sum()), seed=None, generator=None, versions=versions())
     fit = fit_of(

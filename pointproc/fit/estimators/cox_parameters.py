@@ -34,10 +34,8 @@ def refused(
     data: Data, model: CoxModel, why: str, settings: dict[str, Any], fields: dict[str, Any]
 ) -> Fit:
     """Return a fit that has no estimates."""
-    none, theta = (
-        dict.fromkeys(model._unknown(), math.nan),
-        np.zeros((len(data.patterns), len(data.terms))),
-    )
+    none = dict.fromkeys(model._unknown(), math.nan)
+    theta = np.zeros((len(data.patterns), len(data.terms)))
     return Fit(
         model=model,
         estimate=none,
@@ -95,10 +93,8 @@ def _uncertainty(
         if is_open and j < clustering:
             se[name], errors[name], intervals[name] = math.nan, math.nan, OpenInterval()
         elif j >= space.slopes.start or freedom[j] < np.inf:
-            scale, noise = (
-                float(scales[j] * sds[j]),
-                float(peak.errors[j] / peak.spread[j] * sds[j]),
-            )
+            scale = float(scales[j] * sds[j])
+            noise = float(peak.errors[j] / peak.spread[j] * sds[j])
             intervals[name] = WaldInterval(
                 float(centre[j]), scale, link, noise, share * scale, freedom=freedom[j]
             )

@@ -86,10 +86,8 @@ def _variances(
     bread = None if data.fixed_locations else inverse(local.information)
     for (variance, freedom, _), part in zip(each, local.parts, strict=False):
         # The shared score with the own terms at their best is (1, -slopes') times the whole.
-        mixed, plain = (
-            variance[size:, :size] - variance[size:, size:] @ part.slopes,
-            part.own_inverse,
-        )
+        mixed = variance[size:, :size] - variance[size:, size:] @ part.slopes
+        plain = part.own_inverse
         estimated += variance[:size, :size]
         estimated -= np.hstack([variance[:size, size:], part.slopes.T]) @ np.vstack(
             [part.slopes, mixed]

@@ -266,10 +266,8 @@ class Estimates:
         if not (width := self._simulable[0].border) or window.periodic:
             return self._process_in(window, counts, name, pattern)
         own = with_types_of(model or self.model, pattern)
-        process, types = (
-            checked_process(own, window, None if model else counts),
-            codes_of(pattern, own),
-        )
+        process = checked_process(own, window, None if model else counts)
+        types = codes_of(pattern, own)
         return edges.given_border(process, pattern.points, types, width)
 
     def _matched(self, tested: Pattern | Patterns) -> conditioning.Matched | None:

@@ -47,11 +47,9 @@ def intensity(
     def summary(local: Floats) -> Floats:
         if not len(local):
             return np.empty(0)
-        sums, squares, at = (
-            np.zeros(len(local)),
-            np.zeros(len(local)),
-            snapshots.intensity_at(local),
-        )
+        sums = np.zeros(len(local))
+        squares = np.zeros(len(local))
+        at = snapshots.intensity_at(local)
         for state in snapshots.states:
             check_stop()
             values = at(state) if exceeds is None else at(state) > exceeds

@@ -78,10 +78,8 @@ class Field:
             total += self._model.spectrum(squares, scale) * (np.sinc(x) * np.sinc(y)) ** 2
         squares = (turns[0][:, None] / sides[0]) ** 2 + (turns[1] / sides[1]) ** 2
         squares *= (math.tau * scale) ** 2 / (2 * self._model.smoothness)
-        self._squares, self._reference = (
-            squares.astype(np.float32),
-            (1 / (1 + squares)).astype(np.float32),
-        )
+        self._squares = squares.astype(np.float32)
+        self._reference = (1 / (1 + squares)).astype(np.float32)
         #: The prior standard deviations of the coefficients, at the centre.
         self.roots: Singles = np.sqrt(variance * total / sides.prod()).astype(np.float32)
 
@@ -191,10 +189,8 @@ class Field:
 
     def _parts(self, theta: Floats, offsets: Floats) -> tuple[Singles, Singles]:
         """Return what multiplies the scaled coordinates, and what is then taken off."""
-        logs, shape = (
-            (theta[:LEVELS] - self._centre[:LEVELS]).astype(np.float32) @ self._powers,
-            self.roots.shape,
-        )
+        logs = (theta[:LEVELS] - self._centre[:LEVELS]).astype(np.float32) @ self._powers
+        shape = self.roots.shape
         return self._sds * np.exp(logs).reshape(shape), (
             offsets.astype(np.float32) @ self._linear
         ).reshape(shape)
@@ -227,20 +223,16 @@ class Field:
         white = self._turned(factors * scaled) - shifts
         field, pull = self.grid.field(self.roots * white), white * np.exp(-ratios)
         means = self._means(field, offsets.astype(np.float32))
-        gradient, squared = (
-            self.roots * self.grid.coefficients(self.counts - means) - pull,
-            pull * white,
-        )
+        gradient = self.roots * self.grid.coefficients(self.counts - means) - pull
+        squared = pull * white
         expected = float(means.sum(dtype=float if with_value else None))
         linear = self._total - self._linear @ gradient.ravel()
         linear[0] -= expected
         if len(self._covariates):
             linear[1:] -= self._covariates @ means.ravel() + self._within @ offsets[1:]
-        gradient, excess, score = (
-            factors * self._turned(gradient, True),
-            squared - 1,
-            linear @ jacobian,
-        )
+        gradient = factors * self._turned(gradient, True)
+        excess = squared - 1
+        score = linear @ jacobian
         score[:LEVELS] += self._powers @ (gradient * scaled).ravel() + self._summed_powers
         score[:LEVELS] += excess.sum() / 2, np.vdot(excess, self._scale_slopes(squares)) / 2
         value = math.nan

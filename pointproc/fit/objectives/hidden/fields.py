@@ -170,11 +170,9 @@ class FieldChain(HiddenChain):
 
     def __init__(self, sampler: FieldSampler, theta: Floats, stream: Stream) -> None:
         self.sampler, self.columns = sampler, len(theta) + len(sampler.tallies)
-        self._stream, self._theta, self._tallies = (
-            stream,
-            theta.copy(),
-            np.zeros(len(sampler.tallies)),
-        )
+        self._stream = stream
+        self._theta = theta.copy()
+        self._tallies = np.zeros(len(sampler.tallies))
         self._sweeps, self._present = 0, list[Evaluated]()
         self._scaled = list(map(self._start, sampler.fields))
 
@@ -203,11 +201,9 @@ class FieldChain(HiddenChain):
         self, step: float, count: int, generator: np.random.Generator
     ) -> tuple[float, tuple[Floats, list[Singles], list[Evaluated]]]:
         """Return the change in the log density, with new momenta, and the state at the end."""
-        space, velocity, reference = (
-            self.sampler.space,
-            self.sampler.velocity,
-            self.sampler.reference,
-        )
+        space = self.sampler.space
+        velocity = self.sampler.velocity
+        reference = self.sampler.reference
         theta, scaled, found = self._theta, self._scaled, self._present
         momenta = [generator.standard_normal(own.shape, np.float32) for own in scaled]
         momentum = generator.standard_normal(velocity.shape[1])

@@ -47,10 +47,8 @@ def _offset(problem: Problem, scatter: Scatter, rng: State) -> tuple[float, floa
 
 @inline
 def _cell(plot: Place, x: float, y: float) -> int:
-    column, row = (
-        clipped_index(x * plot.per_length, plot.columns),
-        clipped_index(y * plot.per_length, plot.rows),
-    )
+    column = clipped_index(x * plot.per_length, plot.columns)
+    row = clipped_index(y * plot.per_length, plot.rows)
     return plot.cells + column * plot.rows + row
 
 
@@ -123,10 +121,8 @@ def _proposed(
             a, b = sd * normal(rng), sd * normal(rng)
             moved[1, 0], moved[1, 1], x, y = x - a, y - b, x + a, y + b
             apart = 2 * math.sqrt(a * a + b * b)
-            possible, within = (
-                apart < within and in_domain(plot, margin, x - 2 * a, y - 2 * b),
-                apart,
-            )
+            possible = apart < within and in_domain(plot, margin, x - 2 * a, y - 2 * b)
+            within = apart
         other = _nearest(plot, state, space, x, y, slot, within)
         possible &= (other < 0) == (kind == _SPLIT)
         if possible and kind == _MERGE:
@@ -141,11 +137,9 @@ def _proposed(
 def move_parents(problem: Problem, state: Latent, space: Workspace, g: int, rng: State) -> None:
     """Make a sweep of births, deaths, splits, mergers and shifts in one pattern."""
     plot, scatter, theta = place_of(problem, g), scatter_at(problem, state.theta), state.theta
-    rate, size, mass = (
-        math.exp(theta[STRENGTH]),
-        mean_size(problem, theta, g),
-        total_mass(state, plot, g),
-    )
+    rate = math.exp(theta[STRENGTH])
+    size = mean_size(problem, theta, g)
+    mass = total_mass(state, plot, g)
     floor, moved = (1 / problem.share - 1) * rate * scatter.volume, space.moved
     for cell in range(plot.cells, plot.cells + plot.columns * plot.rows):
         space.heads[cell] = -1

@@ -272,14 +272,10 @@ def mass_of(
         > scatter.margin
     ):
         return 1.0
-    left, right = (
-        math.floor(x - scatter.margin / wide - 0.5),
-        math.floor(x + scatter.margin / wide + 0.5) + 1,
-    )
-    low, high = (
-        math.floor(y - scatter.margin / tall - 0.5),
-        math.floor(y + scatter.margin / tall + 0.5) + 1,
-    )
+    left = math.floor(x - scatter.margin / wide - 0.5)
+    right = math.floor(x + scatter.margin / wide + 0.5) + 1
+    low = math.floor(y - scatter.margin / tall - 0.5)
+    high = math.floor(y + scatter.margin / tall + 0.5) + 1
     bottom, top, found, total = max(low, 0), min(high, plot.up), 0.0, 0.0
     space.tallies[WORK] += 20 + (right - left) * (high - low) / (16 if problem.is_normal else 3)
     if not problem.is_normal:

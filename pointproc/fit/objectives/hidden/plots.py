@@ -78,11 +78,9 @@ class Plot:
 
     def pixels(self, shape: tuple[int, int]) -> Pixels:
         """Integrate the trend over each pixel, on a finer grid."""
-        sides, size, count = (
-            np.divide(self.window.lengths, shape),
-            math.prod(shape),
-            len(self.centre),
-        )
+        sides = np.divide(self.window.lengths, shape)
+        size = math.prod(shape)
+        count = len(self.centre)
         if self.is_flat:
             return Pixels(sides, np.ones(shape), np.empty((0, *shape)), np.eye(0))
         fine = max(math.ceil(math.sqrt(_NODES / size)), 2)

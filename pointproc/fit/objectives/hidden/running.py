@@ -35,10 +35,8 @@ def check_clustering(space: Space, draws: Floats) -> None:
         return
     model, (strength, scale) = space.model, np.exp(draws[..., [STRENGTH, SCALE]]).T
     few = strength * space.areas.sum() < 2 if isinstance(model, NeymanScott) else strength > 12
-    wide, small = (
-        scale * model.deviation > space.width / 4,
-        np.log(scale) < space.ends[SCALE, 0] + 0.2,
-    )
+    wide = scale * model.deviation > space.width / 4
+    small = np.log(scale) < space.ends[SCALE, 0] + 0.2
     for found, why in (
         (space.is_like_independent(draws), NoClustering.INDEPENDENT),
         (few & space.free[STRENGTH], NoClustering.FEW),

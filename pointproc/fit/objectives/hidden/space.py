@@ -147,10 +147,8 @@ class Space:
         return ends[0], ends[1], np.maximum(logs, -1e6)
 
     def _tabulate(self) -> None:
-        self.ends, self.tables = (
-            np.empty((len(self.names), 2)),
-            np.empty((len(self.names), _STEPS + 1)),
-        )
+        self.ends = np.empty((len(self.names), 2))
+        self.tables = np.empty((len(self.names), _STEPS + 1))
         for j, (name, (centre, sd, low, high)) in enumerate(
             zip(self.names, self.priors, strict=True)
         ):

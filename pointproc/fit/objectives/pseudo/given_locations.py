@@ -100,11 +100,9 @@ class GivenLocations:
     """The points in blocks, in the order of their tiles."""
 
     def __init__(self, pattern: Pattern, model: Model, types: Types) -> None:
-        self._points, self._reach, self._order = (
-            pattern.points,
-            model.practical_range,
-            np.arange(len(types)),
-        )
+        self._points = pattern.points
+        self._reach = model.practical_range
+        self._order = np.arange(len(types))
         if len(types) > _BLOCK:
             self._order = np.argsort(self._tiles.of_points.astype(np.uint16), kind="stable")
         self.types, self._size = types[self._order], len(model.terms())
