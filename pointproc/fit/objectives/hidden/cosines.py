@@ -33,7 +33,9 @@ class Grid(NamedTuple):
 
             return fft.idctn(coefficients, norm="ortho")[self._inner]
         left, right = map(_cosines, self.shape, self.padding)
-        return left @ coefficients @ right.T
+        if len(left) < len(right):  # the longer axis has the smaller share of padding
+            return left.dot(coefficients).dot(right.T)
+        return left.dot(coefficients.dot(right.T))
 
     def coefficients(self, values: Singles) -> Singles:
         """Apply the transpose of `field`."""
@@ -42,7 +44,9 @@ class Grid(NamedTuple):
 
             return fft.dctn(np.pad(values, np.transpose([self.padding] * 2)), norm="ortho")
         left, right = map(_cosines, self.shape, self.padding)
-        return left.T @ (values @ right)
+        if len(left) < len(right):
+            return left.T.dot(values.dot(right))
+        return left.T.dot(values).dot(right)
 
     def products(self, weights: Singles, block: tuple[int, int]) -> Singles:
         """Return the weighted sums of the products of a block of the slowest cosines."""

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pointproc.fit.objectives.hidden.cosines import Grid, Singles
+from pointproc.fit.objectives.hidden.field_kernels import Coordinates, add_prior, shift, to_force
 from pointproc.fit.objectives.hidden.plots import Pixels
 from pointproc.fit.objectives.hidden.space import LEVELS, SCALE, STRENGTH, Space
 from pointproc.geometry.window import Floats
@@ -58,15 +59,16 @@ class Field:
         areas = np.maximum(areas, 1e-25) * pixels.sides.prod()
         self._log_areas = (np.log(areas) + self._log_density).astype(np.float32)
         covariates = pixels.covariates / space.units[:, None, None]
-        self._covariates = covariates.reshape(len(covariates), counts.size).astype(np.float32)
+        design = np.concatenate([np.ones((1, *grid.shape)), covariates])
+        self._design = design.reshape(len(design), -1).astype(np.float32)
         self._total = np.append(n, plot.total / space.units)
-        self._within = n * pixels.within / np.outer(space.units, space.units)
+        self._within = np.pad(n * pixels.within / np.outer(space.units, space.units), (1, 0))
         self._apart = _APART * math.sqrt(pixels.sides.prod())
         self._jacobian = np.eye(len(self._total), len(centre), space.slopes.start - 1)
         self._jacobian[0, space.slopes.start - 1], self._jacobian[0, LEVELS + g] = 0.0, 1.0
         self._jacobian[0, space.slopes] = space.shift[g]
         self._find_spectrum()
-        self._choose_coordinates(covariates, self._rotate(self._find_mode()))
+        self._choose_coordinates(design, self._rotate(self._find_mode()))
 
     def _find_spectrum(self) -> None:
         sides, (variance, scale) = self.pixels.sides, np.exp(self._centre[:LEVELS])
@@ -79,33 +81,27 @@ class Field:
         squares = (turns[0][:, None] / sides[0]) ** 2 + (turns[1] / sides[1]) ** 2
         squares *= (math.tau * scale) ** 2 / (2 * self._model.smoothness)
         self._squares = squares.astype(np.float32)
-        self._reference = (1 / (1 + squares)).astype(np.float32)
         #: The prior standard deviations of the coefficients, at the centre.
         self.roots: Singles = np.sqrt(variance * total / sides.prod()).astype(np.float32)
 
-    def _means(self, field: Singles, offsets: Singles) -> Singles:
-        logs = field + self._log_areas + offsets[0]
-        if len(self._covariates):
-            logs += (offsets[1:] @ self._covariates).reshape(logs.shape)
+    def _means(self, field: Singles, offsets: Floats) -> Singles:
+        logs = field + self._log_areas
+        logs += offsets.astype(np.float32).dot(self._design).reshape(logs.shape)
         return np.exp(np.minimum(logs, 30, out=logs), out=logs)
 
     def _find_mode(self) -> Singles:
         """Return the expected counts under the likeliest field."""
         from scipy.optimize import minimize
 
-        offsets = self._offsets(self._centre)[0].astype(np.float32)
+        offsets = self._offsets(self._centre)[0]
         sds = (self.roots**-2 + float(self.counts.mean())) ** -0.5
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
             coefficients = sds * scaled.reshape(sds.shape).astype(np.float32)
-            means, white = (
-                self._means(field := self.grid.field(coefficients), offsets),
-                coefficients / self.roots,
-            )
+            field, white = self.grid.field(coefficients), coefficients / self.roots
+            means = self._means(field, offsets)
             gradient = self.grid.coefficients(means - self.counts) + white / self.roots
-            value = (means - self.counts * field).sum(dtype=float) + np.square(white).sum(
-                dtype=float
-            ) / 2
+            value = (means - self.counts * field).sum(dtype=float) + (white**2).sum(dtype=float) / 2
             return float(value), (sds * gradient).ravel().astype(float)
 
         how = {"maxiter": 30, "maxcor": 4, "ftol": 1e-5}
@@ -136,32 +132,32 @@ class Field:
     def _turned(self, values: Any, back: bool = False) -> Any:
         """Turn from the directions to the cosines, or `back`, in place."""
         own = values[self._block]
-        own[:] = (own.ravel() @ self._axes if back else self._axes @ own.ravel()).reshape(own.shape)
+        own[:] = (own.ravel().dot(self._axes) if back else self._axes.dot(own.ravel())).reshape(
+            own.shape
+        )
         return values
 
-    def _choose_coordinates(self, covariates: Floats, signals: tuple[Floats, Floats]) -> None:
+    def _choose_coordinates(self, design: Floats, signals: tuple[Floats, Floats]) -> None:
         from scipy import fft
 
         signal, densest = signals
         centred, follows = signal / (2 + signal), signal / (1 + signal)
-        slopes = self._scale_slopes(self._squares)
+        power = 2 * self._model.smoothness
+        slopes = (power + 2) / (1 + self._squares) - power  # of the log variances in the log scale
         slopes[self._block] = (slopes[self._block].ravel() @ self._axes**2).reshape(
             slopes[self._block].shape
         )
         self._sds = ((1 + densest) ** -0.5).astype(np.float32)
         rows = np.array([np.ones(slopes.size), slopes.ravel()])
-        self._powers = (rows * (1 - centred.ravel()) / 2).astype(np.float32)
-        self._summed_powers = self._powers.sum(axis=1, dtype=float)
+        powers = (rows.reshape(LEVELS, *slopes.shape) * (1 - centred) / 2).astype(np.float32)
+        self._summed_powers = powers.sum(axis=(1, 2), dtype=float)
         clustering = (rows * (centred**2 / 2 + (1 - centred) ** 2 * signal / 4).ravel()) @ rows.T
-        plain = np.concatenate([np.ones((1, *self.grid.shape)), covariates])
-        padded = np.pad(plain, ((0, 0), *np.transpose([self.grid.padding] * 2)), "symmetric")
+        padded = np.pad(design, ((0, 0), *np.transpose([self.grid.padding] * 2)), "symmetric")
         linear = [self._turned(fft.dctn(one, norm="ortho") / self.roots, True) for one in padded]
-        self._linear = np.reshape(
-            [self._turned(one * follows) for one in linear], (len(linear), -1)
-        ).astype(np.float32)
+        shifts = np.array([self._turned(one * follows) for one in linear], np.float32)
+        self._coordinates = Coordinates(self.roots, self._squares, powers, shifts, power / 2)
         rows, jacobian = np.reshape(linear, (len(linear), -1)), self._offsets(self._centre)[1]
-        own = (rows * follows.ravel()) @ rows.T
-        own[1:, 1:] += self._within
+        own = (rows * follows.ravel()) @ rows.T + self._within
         self.information = jacobian.T @ own @ jacobian
         self.information[:LEVELS, :LEVELS] += clustering
 
@@ -170,11 +166,6 @@ class Field:
         """The cost of a gradient, in cells."""
         return self.roots.size + self._axes.size // 100
 
-    def _scale_slopes(self, squares: Any) -> Any:
-        """Return those of the coefficients' log variances in the log scale."""
-        power = 2 * self._model.smoothness
-        return (power + 2) / (1 + squares) - power
-
     def _offsets(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the constant and the slopes in the log intensity, and their Jacobian."""
         half, distance = math.exp(theta[STRENGTH]) / 2, self._apart / math.exp(theta[SCALE])
@@ -182,62 +173,62 @@ class Field:
         kept = float(self._model.field_correlation(distance)) - self._space.is_median
         nearer = float(self._model.field_correlation(distance * (1 - 1e-5))) - self._space.is_median
         jacobian = self._jacobian.copy()
-        offsets = jacobian @ theta
+        offsets = jacobian.dot(theta)
         offsets[0] -= self._log_density + half * kept
         jacobian[0, :LEVELS] = -half * kept, -half * (nearer - kept) / 1e-5
         return offsets, jacobian
 
-    def _parts(self, theta: Floats, offsets: Floats) -> tuple[Singles, Singles]:
-        """Return what multiplies the scaled coordinates, and what is then taken off."""
-        logs = (theta[:LEVELS] - self._centre[:LEVELS]).astype(np.float32) @ self._powers
-        shape = self.roots.shape
-        return self._sds * np.exp(logs).reshape(shape), (
-            offsets.astype(np.float32) @ self._linear
-        ).reshape(shape)
+    def _factors(self, theta: Floats) -> Singles:
+        """Return what multiplies the scaled coordinates."""
+        variance, scale = (theta - self._centre)[:LEVELS].tolist()
+        powers = self._coordinates.powers
+        return self._sds * np.exp(variance * powers[STRENGTH] + scale * powers[SCALE])
+
+    def _white(self, directions: Singles, offsets: Floats) -> tuple[Singles, Singles]:
+        """Return the coefficients over their `roots`, and the coefficients."""
+        white, coefficients = self._turned(directions), np.empty_like(directions)
+        shift(self._coordinates, offsets, white, coefficients)
+        return white, coefficients
 
     def unscaled(self, scaled: Singles, theta: Floats) -> Singles:
         """Return the coefficients of the cosines."""
-        factors, shifts = self._parts(theta, self._offsets(theta)[0])
-        return self.roots * (self._turned(factors * scaled) - shifts)
+        return self._white(self._factors(theta) * scaled, self._offsets(theta)[0])[1]
 
     def scaled(self, coefficients: Singles, theta: Floats) -> Singles:
         """Undo that."""
-        factors, shifts = self._parts(theta, self._offsets(theta)[0])
-        return self._turned(coefficients / self.roots + shifts, True) / factors
+        white = (coefficients - self.unscaled(0 * coefficients, theta)) / self.roots
+        return self._turned(white, True) / self._factors(theta)
 
     def log_intensity(self, scaled: Singles, theta: Floats) -> Singles:
         """Return that in each cell, but for the trend."""
         constant = float(self._offsets(theta)[0][0]) + self._log_density
         return self.grid.field(self.unscaled(scaled, theta)) + constant
 
+    def _log_determinant(self, steps: Floats) -> float:
+        """Return how the log density's constant has changed, some steps from the centre."""
+        variance, scale = steps[:LEVELS].tolist()
+        logs = np.log((1 + self._squares * math.exp(2 * scale)) / (1 + self._squares))
+        prior = logs.size * (variance + 2 * scale)
+        prior -= (self._model.smoothness + 1) * logs.sum(dtype=float)
+        return float(self._summed_powers @ steps[:LEVELS] - prior / 2)
+
     def __call__(self, scaled: Singles, theta: Floats, with_value: bool) -> Evaluated:
         offsets, jacobian = self._offsets(theta)
-        factors, shifts = self._parts(theta, offsets)
-        variance, scale = (steps := theta[:LEVELS] - self._centre[:LEVELS]).tolist()
-        squares = self._squares * math.exp(2 * scale)
-        ratios = (
-            variance
-            + 2 * scale
-            - (self._model.smoothness + 1) * np.log((1 + squares) * self._reference)
-        )
-        white = self._turned(factors * scaled) - shifts
-        field, pull = self.grid.field(self.roots * white), white * np.exp(-ratios)
-        means = self._means(field, offsets.astype(np.float32))
-        gradient = self.roots * self.grid.coefficients(self.counts - means) - pull
-        squared = pull * white
-        expected = float(means.sum(dtype=float if with_value else None))
-        linear = self._total - self._linear @ gradient.ravel()
-        linear[0] -= expected
-        if len(self._covariates):
-            linear[1:] -= self._covariates @ means.ravel() + self._within @ offsets[1:]
-        gradient = factors * self._turned(gradient, True)
-        excess = squared - 1
-        score = linear @ jacobian
-        score[:LEVELS] += self._powers @ (gradient * scaled).ravel() + self._summed_powers
-        score[:LEVELS] += excess.sum() / 2, np.vdot(excess, self._scale_slopes(squares)) / 2
+        factors, steps = self._factors(theta), theta - self._centre
+        white, coefficients = self._white(factors * scaled, offsets)
+        means = self._means(field := self.grid.field(coefficients), offsets)
+        force = self.grid.coefficients(self.counts - means)
+        # The score in the variance and the scale, and then in the offsets.
+        score = np.concatenate([self._summed_powers, self._total - self._design.dot(means.ravel())])
+        sums = np.zeros((len(score), scaled.shape[1]), np.float32)
+        add_prior(self._coordinates, steps, white, force, sums)
+        to_force(self._coordinates.powers, factors, scaled, self._turned(force, True), sums, score)
+        within = self._within.dot(offsets)
+        found = (score[LEVELS:] - within).dot(jacobian)
+        found[:LEVELS] += score[:LEVELS]
         value = math.nan
         if with_value:
-            value = float((self.counts * field).sum(dtype=float) + self._total @ offsets) - expected
-            value += float(self._summed_powers @ steps - (squared + ratios).sum(dtype=float) / 2)
-            value -= float(offsets[1:] @ self._within @ offsets[1:]) / 2
-        return Evaluated(value, gradient + scaled, score)
+            value = (self.counts * field).sum(dtype=float) - means.sum(dtype=float)
+            value += (self._total - within / 2) @ offsets
+            value += self._log_determinant(steps) - white.sum(dtype=float) / 2
+        return Evaluated(value, force, found)

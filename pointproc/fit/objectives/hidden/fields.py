@@ -17,6 +17,7 @@ from mcmc.checkpoint import Arrays
 from mcmc.rng import Stream
 from pointproc.fit.objectives.hidden.cosines import Grid, Singles
 from pointproc.fit.objectives.hidden.field import Evaluated, Field
+from pointproc.fit.objectives.hidden.field_kernels import kick_and_turn
 from pointproc.fit.objectives.hidden.plots import Plot
 from pointproc.fit.objectives.hidden.sampler import HiddenChain, Sampler
 from pointproc.fit.objectives.hidden.space import LEVELS, STRENGTH, Space
@@ -28,7 +29,7 @@ _FEWEST_CELLS, _MOST_CELLS = 24**2, 2**20
 _PADDING = 3.0  # scales. The cosines mirror the field beyond it
 _ACCEPTANCE = 0.85
 _MOST_STEPS = 128
-_SECONDS, _SECONDS_A_CELL = 7e-5, 1.8e-8  # of a step
+_SECONDS, _SECONDS_A_CELL = 5e-5, 1.4e-8  # of a step
 _ANGLE = 1.2
 _DIVERGED = 30.0
 _SHORTEST, _LONGEST = 1.6, 6.0  # times of a trajectory
@@ -203,8 +204,8 @@ class FieldChain(HiddenChain):
         """Return the change in the log density, with new momenta, and the state at the end."""
         space = self.sampler.space
         velocity = self.sampler.velocity
-        reference = self.sampler.reference
-        theta, scaled, found = self._theta, self._scaled, self._present
+        reference = self.sampler.reference.tolist()
+        theta, scaled, found = self._theta, [own.copy() for own in self._scaled], self._present
         momenta = [generator.standard_normal(own.shape, np.float32) for own in scaled]
         momentum = generator.standard_normal(velocity.shape[1])
 
@@ -212,21 +213,18 @@ class FieldChain(HiddenChain):
             kinetic = (_squared(momenta) + momentum @ momentum) / 2
             return float(sum(one.value for one in found) + space.log_prior(theta) - kinetic)
 
-        before, cos, sin = log_density(), math.cos(step), math.sin(step)
+        before = log_density()
         for k in range(count + 1):
-            kick = step if 0 < k < count else step / 2
-            momentum += (
-                kick * sum((one.score for one in found), space.prior_slopes(theta)) @ velocity
-            )
-            momenta = [own + kick * one.force for own, one in zip(momenta, found, strict=True)]
+            kick, angle = step if 0 < k < count else step / 2, step * (k < count)
+            score = sum((one.score for one in found), space.prior_slopes(theta))
+            momentum += kick * score.dot(velocity)
+            for own, its_momenta, one in zip(scaled, momenta, found, strict=True):
+                kick_and_turn(own, its_momenta, one.force, kick, angle)
             if k == count:
                 break
-            theta = theta + velocity @ (step * momentum)
-            if not math.dist(theta, reference) < _DIVERGED:
+            theta = theta + velocity.dot(step * momentum)
+            if not math.dist(theta.tolist(), reference) < _DIVERGED:
                 return -math.inf, (theta, scaled, found)
-            pairs = list(zip(scaled, momenta, strict=True))
-            scaled = [cos * u + sin * p for u, p in pairs]
-            momenta = [cos * p - sin * u for u, p in pairs]
             found = self._evaluated(scaled, theta, k == count - 1)
         return log_density() - before, (theta, scaled, found)
 

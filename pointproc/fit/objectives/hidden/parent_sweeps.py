@@ -32,6 +32,8 @@ from pointproc.fit.objectives.hidden.parent_state import (
     touch,
 )
 from pointproc.fit.objectives.hidden.space import LEVELS, SCALE, STRENGTH
+from pointproc.geometry.arithmetic.lanes import exponentiate
+from pointproc.geometry.arithmetic.vector import LANES
 from pointproc.geometry.window import Floats
 
 _SLACK = 1 + 1e-12  # for rounding error
@@ -46,12 +48,20 @@ def _copy_parents(source: Latent, target: Latent, plot: Place, g: int) -> None:
 
 @inline
 def _weigh(problem: Problem, state: Latent) -> None:
-    slopes = state.theta[len(state.theta) - len(problem.total) :]
-    for pixel in range(len(state.weights)):
-        logs = 0.0
-        for k in range(len(slopes)):
-            logs += slopes[k] * problem.covariates[k, pixel]
-        state.weights[pixel] = problem.weights[pixel] * math.exp(logs)
+    slopes, weights = state.theta[len(state.theta) - len(problem.total) :], state.weights
+    pixels = len(weights)
+    for pixel in range(pixels):
+        weights[pixel] = 0.0
+    for k in range(len(slopes)):
+        slope = slopes[k]
+        for pixel in range(pixels):
+            weights[pixel] += slope * problem.covariates[k, pixel]
+    for pixel in range(0, pixels - LANES + 1, LANES):
+        exponentiate(weights, pixel)
+    for pixel in range(pixels - pixels % LANES, pixels):
+        weights[pixel] = math.exp(weights[pixel])
+    for pixel in range(pixels):
+        weights[pixel] *= problem.weights[pixel]
 
 
 @inline
@@ -200,7 +210,7 @@ def _move_all(
                 new.theta[first + k] += step * problem.trend_steps[k, column]
         gain = _trend_terms(problem, new.theta) - _trend_terms(problem, state.theta)
         _weigh(problem, new)
-        space.tallies[WORK] += len(new.weights)
+        space.tallies[WORK] += len(new.weights) / 3
     if not gain > -math.inf:
         return
     before, after = scatter_at(problem, state.theta), scatter_at(problem, new.theta)
