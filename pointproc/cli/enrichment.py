@@ -20,7 +20,7 @@ def _table(enriched: Any, mixed: Any) -> Any:
     """Return the enrichment of each pair, with its mixing beside it."""
     if mixed is None:
         return enriched.table
-    pairs = mixed.pairs()[["a", "b", "mixing", "se", "p_value", "p_adjusted"]]
+    pairs = mixed.pairs()[["a", "b", "mixing", "se", "p_value", "p_adjusted", "note"]]
     names = {name: f"mixing_{name}" for name in pairs.columns[3:]}
     return enriched.table.merge(pairs.rename(columns=names), "left", ["a", "b"])
 

@@ -59,7 +59,7 @@ class Space:
             rows = slice(start, start := start + len(own))
             slopes[rows] = -part.slopes[: len(own)]
             covariance[rows, rows] = part.own_inverse[: len(own), : len(own)]
-        covariance += slopes @ solution.errors.bread @ slopes.T
+        covariance += slopes @ solution.assembled.bread @ slopes.T
         for k in np.flatnonzero(np.isin(self.layout.shared, solution.zeros)):
             bound = solution.intervals.get(self.terms[k])
             centre[k] = math.log(min(bound(0.95).high if bound else 1.0, 3.0) / 3) - 2

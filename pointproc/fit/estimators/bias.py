@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 
 from pointproc.fit.estimators.solution import Solution
-from pointproc.fit.maximise import inverse, solved
-from pointproc.fit.objectives.pseudo.many_types import Information
+from pointproc.fit.maximise import inverse
 from pointproc.fit.results.mixing import contrasts
 from pointproc.fit.terms import Positions
 from pointproc.fit.uncertainty.blocks import BlockErrors
@@ -103,25 +102,6 @@ def _shift(solution: Solution, counts: list[Floats], own: Positions, common: Any
     return solution.errors.bread @ pull
 
 
-def _refit_betas(solution: Solution, shift: Floats) -> None:
-    """Let the betas follow a shift, where the solution does not do so itself."""
-    terms = solution.data.terms
-    shared = solution.layout.shared
-    information = solution.local.information
-    if isinstance(information, Information):
-        assert terms.places is not None
-        moved = np.zeros(len(terms))
-        moved[shared] = shift
-        own = moved[np.diag(terms.places)] - moved[terms.places[0, 1]]
-        for g, (row, one) in enumerate(zip(solution.theta, information.patterns, strict=True)):
-            steps, free = own * one.means.diagonal(), np.isin(terms.betas, solution.layout.terms(g))
-            row[terms.betas[free]] -= steps[free] - steps[~free & (row[terms.betas] == 0)].sum()
-    elif not solution.local.parts:
-        betas = np.isin(shared, terms.betas)
-        step = solved(information[np.ix_(betas, betas)], information[betas] @ shift)
-        solution.theta[:, shared[betas]] -= step
-
-
 def allow_for_bias(solution: Solution, counts: list[Floats], always: bool) -> None:
     """Correct the mixing where that matters, or `always`; or else warn, if it cannot be done."""
     data, shared = solution.data, solution.layout.shared
@@ -164,7 +144,6 @@ def allow_for_bias(solution: Solution, counts: list[Floats], always: bool) -> No
             )
     elif always or share > _MATTERS * (2 if few_tests else 1):
         solution.move(shift)
-        _refit_betas(solution, shift)
         solution.notes.append(
             f"each type's c with itself is corrected for the bias of the pseudolikelihood, which "
             f"moves the mixing by up to {share:.1f} standard errors"

@@ -48,7 +48,7 @@ def _given_the_edge(solution: Solution, rows: Rows, edge: Positions) -> Rows:
     """Return rows whose errors are those of a likelihood with some terms held on their bounds."""
     if not (len(edge) and solution.by_likelihood):
         return rows
-    bread, rows = solution.errors.bread, dense(rows).copy()
+    bread, rows = solution.assembled.bread, dense(rows).copy()
     rows[:, edge] -= rows @ bread[:, edge] @ inverse(bread[np.ix_(edge, edge)])
     return rows
 
@@ -154,7 +154,9 @@ def _natural(solution: Solution) -> tuple[Floats, Floats]:
     """Return the covariance of the shared terms, and the freedom of each one's variance."""
     size = len(solution.layout.shared)
     spread = solution.spread(picking(np.arange(size), size))
-    se = np.where(np.isnan(spread.se), np.sqrt(np.abs(solution.errors.bread.diagonal())), spread.se)
+    se = np.where(
+        np.isnan(spread.se), np.sqrt(np.abs(solution.assembled.bread.diagonal())), spread.se
+    )
     return solution.correlations() * np.outer(se, se), spread.freedom
 
 
@@ -173,6 +175,7 @@ def _parameters(solution: Solution, shown: Positions) -> tuple[dict[str, Paramet
         found[name] = Parameter(core.smallest, core.se, 0.0, 0.0, core, -1)
     gradients = _gradients(found.values(), len(shared))
     if natural is None:
+        assert isinstance(solution.errors, BlockErrors)
         return found, solution.errors.covariance(gradients)
     return found, Covariance(shared, *natural, dense(gradients), own)
 

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from mcmc.rng import Stream
 from pointproc.fit.data import Data
-from pointproc.fit.maximise import Derivatives
+from pointproc.fit.maximise import Derivatives, solved
+from pointproc.fit.objectives.pseudo.many_types import Information
 from pointproc.fit.objectives.summed import Layout, Penalty
 from pointproc.fit.results import mixing
 from pointproc.fit.terms import Positions
+from pointproc.fit.uncertainty.blocks import BlockErrors
 from pointproc.fit.uncertainty.clustering import inflation
 from pointproc.fit.uncertainty.errors import Errors, Variances
 from pointproc.fit.uncertainty.intervals import Interval
@@ -55,7 +57,7 @@ class Solution:
     theta: Floats  # (pattern, term)
     layout: Layout
     local: Derivatives
-    errors: Any  # Errors, or for many types BlockErrors
+    errors: Errors | BlockErrors
     settings: dict[str, Any]
     zeros: Positions  # the factors that are estimated as 0
     scarce: NDArray[np.bool_]  # by term: too few pairs for a normal interval
@@ -82,11 +84,22 @@ class Solution:
             self.notes.append(
                 "the subjects differ, so the estimates are of their mean, and not the joint maximum"
             )
+        elif isinstance(self.errors, BlockErrors) and len(set(self.data.subjects)) > 1:
+            self.notes.append(
+                "with so many types the estimates are the joint maximum, which leans towards the "
+                "subjects with the most points"
+            )
 
     @property
     def by_likelihood(self) -> bool:
         """Whether the objective was the likelihood."""
         return self.settings["method"] != "pseudolikelihood"
+
+    @property
+    def assembled(self) -> Errors:
+        """The errors with their matrices, which a fit of many types does not have."""
+        assert isinstance(self.errors, Errors)
+        return self.errors
 
     @property
     def bounds(self) -> Floats:
@@ -102,12 +115,18 @@ class Solution:
         return found
 
     def move(self, step: Floats) -> None:
-        """Change the shared terms, and let each pattern's own follow."""
-        shared = self.layout.shared
+        """Change the shared terms, and let the betas follow."""
+        shared, information = self.layout.shared, self.local.information
         step = np.clip(self.theta[0, shared] + step, *self.bounds) - self.theta[0, shared]
         self.theta[:, shared] += step
         for row, terms, part in zip(self.theta, self.layout.own, self.local.parts, strict=False):
             row[terms] -= part.slopes @ step
+        if isinstance(information, Information):
+            information.refit_betas(self.theta, step)
+        elif not self.local.parts:  # one pattern's betas are among the shared terms
+            betas = np.isin(shared, self.data.terms.betas)
+            between = information[betas]
+            self.theta[:, shared[betas]] -= solved(between[:, betas], between @ step)
 
     def allow_for_clusters(self) -> None:
         """Widen the errors of one pattern's trend, if its residuals cluster more than they should.
@@ -145,7 +164,7 @@ class Solution:
 
     def correlations(self) -> Floats:
         """Return those of the shared terms."""
-        found = self.errors.correlations()
+        found = self.assembled.correlations()
         if self._excess is None:
             return found
         rows = np.eye(len(found))
@@ -158,7 +177,7 @@ class Solution:
         if self.mc_errors is None:
             return np.zeros(rows.shape[0])
         # The simulated score varies as the true one does, so the correlations are the same.
-        bread = self.errors.bread
+        bread = self.assembled.bread
         rows = dense(rows) * (self.mc_errors / np.sqrt(bread.diagonal()))
         return np.sqrt(np.abs(forms(rows, bread)))
 

@@ -189,18 +189,22 @@ class GivenLocations:
             value, score = value + own, score - block.total(chances, self._size)
         return Derivatives(value, score, first.information(workspace, self._size))
 
+    def _residuals(self, theta: Floats) -> Iterator[tuple[slice, Block, Floats]]:
+        """Yield each block with the indicator of each point's type less its chance."""
+        for at, block, chances, _ in self.chances(theta):
+            chances[self._own(at)] -= 1
+            yield at, block, np.negative(chances, out=chances)
+
     def by_block(self, theta: Floats, blocks: Numbers, count: int) -> Floats:
         """Return the (block, term) scores of blocks of the points, and about their information."""
         found = np.zeros((2, count, self._size))
-        for at, block, chances, _ in self.chances(theta):
-            block.add(chances * (1 - chances), blocks[self._order[at]], found[1])
-            chances[self._own(at)] -= 1
-            block.add(-chances, blocks[self._order[at]], found[0])
+        for at, block, residuals in self._residuals(theta):
+            block.add(residuals, blocks[self._order[at]], found[0])
+            block.add(abs(residuals) - residuals**2, blocks[self._order[at]], found[1])  # p (1 - p)
         return found
 
     def score_variance(self, theta: Floats, free: Positions) -> ScoreVariance:
         scores = np.zeros((self._tiles.count, self._size))
-        for at, block, chances, _ in self.chances(theta):
-            chances[self._own(at)] -= 1
-            block.add(chances, self._tiles.of_points[self._order[at]], scores)
+        for at, block, residuals in self._residuals(theta):
+            block.add(residuals, self._tiles.of_points[self._order[at]], scores)
         return self._tiles.variance(scores.take(free, axis=1))

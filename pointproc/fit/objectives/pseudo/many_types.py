@@ -78,6 +78,15 @@ class Information:
         """Return the information in each parameter if only the betas are fitted beside it."""
         return np.maximum(self._centred + self._ridge, 1e-100)
 
+    def refit_betas(self, theta: Floats, step: Floats) -> None:
+        """Let each pattern's betas follow a step in each type's factor with itself."""
+        moved, betas = np.zeros(theta.shape[1]), self._places[-1]
+        moved[self._layout.shared] = step
+        own = moved[self._places.diagonal()] - moved[self._places[0, 1]]
+        for g, (row, one) in enumerate(zip(theta, self.patterns, strict=True)):
+            steps, free = own * one.means.diagonal(), np.isin(betas, self._layout.terms(g))
+            row[betas[free]] -= steps[free] - steps[~free & (row[betas] == 0)].sum()
+
     def times(self, vector: Floats) -> Floats:
         """Multiply a vector."""
         check_stop()
