@@ -71,17 +71,17 @@ def fits() -> Iterator[Row]:
 def report() -> Iterator[Row]:
     """Time whole processes."""
     with tempfile.TemporaryDirectory() as folder:
-        page = ["-o", str(Path(folder, "report.html")), "--seed", "1", "--workers", "1"]
+        page = ["-o", str(Path(folder, "report.html")), "--seed", "1"]
         command = [sys.executable, "-m", "pointproc", "report", *page]
         caches = {"NUMBA_CACHE_DIR": folder, "PYTHONPYCACHEPREFIX": folder}
         environment = {**os.environ, **caches, "PYTHONDONTWRITEBYTECODE": ""}
         run = functools.partial(subprocess.run, check=True, capture_output=True, env=environment)
         run([sys.executable, "-c", _IMPORTS])  # installing compiles Python's own files
         first = timeit.timeit(lambda: run(command), number=1)
-        second = best(lambda: run(command), 2)
+        second = best(lambda: run([*command, "--workers", "1"]), 2)
     in_r("ppm")
     began = time.perf_counter()
     in_r("envelope")
     peer = "R, ppm and an envelope of 99", time.perf_counter() - began
-    yield Row("The first report of the pines, which compiles", first, *peer, "1.5× (3×)")
+    yield Row("The first report of the pines, which compiles on two cores", first, *peer, "1.5× (3×)")
     yield Row("A later one", second, *peer, "8× (15×)")

@@ -153,7 +153,7 @@ class _Cache(caching.FunctionCache):
         with contextlib.suppress(OSError):
             found = self._load_overload(sig, target_context)
         if found is None:
-            logger.info("compiling %s", self._name)
+            logger.info("compiling %s", self._name, extra={"will_be_cached": True})
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:

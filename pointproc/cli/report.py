@@ -67,6 +67,7 @@ def _python(arguments: argparse.Namespace, found: Any) -> list[str]:
 def run(arguments: argparse.Namespace) -> bool:
     """Analyse, write and print, and tell whether everything converged."""
     from pointproc.reports import api
+    from pointproc.reports.background import compiling
 
     running.check_outputs(arguments, [arguments.output] if arguments.output is not None else [])
     found, said = data.read_data(arguments)
@@ -84,8 +85,9 @@ def run(arguments: argparse.Namespace) -> bool:
         case=arguments.case,
         **study.design_options(arguments, found),
     )
-    with running.session(arguments) as session:
-        report = api.made(found, said, lines, asked, session.seed, RunOptions(**session.keywords()))
+    with running.session(arguments) as session, compiling(arguments.workers) as compiler:
+        options = RunOptions(**session.keywords())
+        report = api.made(found, said, lines, asked, session.seed, options, compiler)
     if arguments.json:
         running.print_json(report.to_dict())
     else:

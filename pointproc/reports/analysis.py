@@ -13,6 +13,7 @@ from pointproc.models.labelling import has_types
 from pointproc.models.trend import Trend
 from pointproc.reports import sizes, trials, types
 from pointproc.reports.asked import Asked
+from pointproc.reports.background import BackgroundCompiler
 from pointproc.reports.either_way import EitherWay, examined_either_way
 from pointproc.reports.sizes import Sizes
 from pointproc.reports.structure import Structure, examined, joined
@@ -73,7 +74,7 @@ class Analysis:
         return None if not self.trials or self.trials[0].failure else self.trials[0]
 
 
-def analysed(work: Work, data: Any, asked: Asked) -> Analysis:
+def analysed(work: Work, data: Any, asked: Asked, compiler: BackgroundCompiler) -> Analysis:
     """Carry out every step."""
     images = as_patterns(data)
     image = max(images, key=lambda name: len(images[name]))
@@ -111,7 +112,7 @@ def analysed(work: Work, data: Any, asked: Asked) -> Analysis:
     polynomial = Trend.polynomial(fitted, found.degree) if found and found.degree else None
     ranking = []
     if modelled:
-        ranking = trials.ranked(work, fitted, joined(own, polynomial), structure.spacing)
+        ranking = trials.ranked(work, fitted, joined(own, polynomial), structure.spacing, compiler)
     name = image if isinstance(data, Patterns) else None
     return Analysis(
         data,

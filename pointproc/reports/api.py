@@ -25,6 +25,7 @@ from pointproc.io.reading import read
 from pointproc.models.trend import Trend
 from pointproc.reports.analysis import analysed
 from pointproc.reports.asked import BUDGET, Asked
+from pointproc.reports.background import BackgroundCompiler
 from pointproc.reports.cases import CaseReport, case_named
 from pointproc.reports.methods import Call
 from pointproc.reports.result import Report
@@ -84,6 +85,7 @@ def made(
     asked: Asked,
     seed: int,
     options: RunOptions,
+    compiler: BackgroundCompiler | None = None,
 ) -> Report:
     """Analyse data, with the warnings about them and the Python that makes them."""
     if asked.case is None and not any([asked.R, asked.within, asked.mark]):
@@ -97,7 +99,7 @@ def made(
                 warnings.simplefilter("ignore", category)
             if asked.case is not None:
                 return CaseReport(work, check_pattern(data), asked, said, call)
-            analysis = analysed(work, data, asked)
+            analysis = analysed(work, data, asked, compiler or BackgroundCompiler())
     finally:
         work.close()
     found = Report(analysis, said, call)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pointproc import fit
@@ -47,7 +47,7 @@ class Candidate:
     """A model to try. `run` takes the keywords of a long run, and `code` is the same in Python."""
 
     name: str
-    run: Callable[..., Any]
+    run: Callable[..., Any] = field(compare=False)
     code: str
 
 
@@ -142,6 +142,12 @@ class Candidates:
         # With many points, the chains of an attracting model seldom mix.
         geyer = [self._searched(Geyer, False, saturation=_SATURATIONS)] * self._likelihood
         return [self._cox(), geyer]
+
+    def slowest_to_compile(self, spacing: Spacing) -> Candidate | None:
+        """Return a model that is not tried first, and has many kernels of its own."""
+        if spacing.verdict == "regular":
+            return self._searched(StraussHard, self._likelihood)
+        return None if spacing.verdict == "random" else self.by_likelihood(Thomas)
 
     def independent(self) -> Candidate:
         """Return the model that can nearly always be fitted."""

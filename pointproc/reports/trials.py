@@ -16,6 +16,7 @@ from pointproc.geometry.polygon import Polygon
 from pointproc.models import edges
 from pointproc.models.process import Process
 from pointproc.models.trend import Trend
+from pointproc.reports.background import BackgroundCompiler
 from pointproc.reports.candidates import Candidate, Candidates
 from pointproc.reports.comparing import Statistics, compared
 from pointproc.reports.spacing import Spacing
@@ -165,13 +166,21 @@ def _add_intervals(work: Work, trial: Trial) -> None:
         return
 
 
-def ranked(work: Work, pattern: Pattern, trend: Trend | None, spacing: Spacing) -> list[Trial]:
+def ranked(
+    work: Work,
+    pattern: Pattern,
+    trend: Trend | None,
+    spacing: Spacing,
+    compiler: BackgroundCompiler,
+) -> list[Trial]:
     """Try the models that suit a spacing, and return the trials, best first."""
     trials, statistics = list[Trial](), Statistics(pattern, Effort.of(len(pattern)))
     models = Candidates(pattern, trend, work.seed)
+    compiler.begin(models.slowest_to_compile(spacing))
 
     def try_out(candidate: Candidate, remaining: int) -> None:
         work.begin(f"fitting and checking {candidate.name}", remaining + 1)
+        compiler.wait_for(candidate)
         trials.append(trial := Trial(candidate))
         # Independent points have been tested already. A second test would be a second false alarm.
         check = spacing if candidate.name == "Poisson" else None
@@ -194,6 +203,7 @@ def ranked(work: Work, pattern: Pattern, trend: Trend | None, spacing: Spacing) 
     if (best := trials[0]).passes and best.criterion == "contrast":
         work.begin(f"the likelihood of {best.candidate.name}", 2)
         if again := models.by_likelihood(type(best.fit.model)):
+            compiler.wait_for(again)
             _refit_by_likelihood(work, best, again, statistics)
     if not trials[0].failure:
         work.begin(f"intervals for {trials[0].candidate.name}", 1)

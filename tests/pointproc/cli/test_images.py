@@ -56,6 +56,7 @@ def test_enrichment_leads_with_the_mixing_beside_it(run):
         pp.enrichment(images, 40, "patient").table.enrichment
     )
     assert table.mixing.isna().tolist() == (table.a == table.b).tolist()
+    assert table.mixing_note.isna().all()
 
 
 def test_a_design_on_the_command_line(run):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pointproc as pp
+from pointproc.fit.estimators import bias
 from pointproc.fit.objectives.pseudo import objective
 
 pytestmark = pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
@@ -45,7 +46,8 @@ def test_errors_from_blocks_agree_with_those_from_the_matrix(count, monkeypatch)
     images = [image(12_000 // count, 12, seed) for seed in range(count)]
     plain = given(images).pairs()
     monkeypatch.setattr(objective, "MOST_ASSEMBLED", 5)
-    blocks = given(images).pairs()
+    blocks = (fit := given(images)).pairs()
+    assert ("leans towards" in " ".join(str(fit).split())) == (count > 1)
     assert (abs(blocks.mixing - plain.mixing) < 0.5 * plain.se).all()
     assert 0.9 < (blocks.se / plain.se).median() < 1.3  # a block holds more of a domain than a tile
 
@@ -67,8 +69,10 @@ def test_a_panel_is_fitted_printed_and_saved(panel, tmp_path):
     assert pp.fit.load(tmp_path / "fit.npz").pairs().equals(pairs)
 
 
-@pytest.mark.parametrize("size", [8, 25])
-def test_random_types_on_clumped_positions_have_no_mixing(size):
+@pytest.mark.parametrize(("size", "corrected"), [(8, True), (25, True), (25, False)])
+def test_random_types_on_clumped_positions_have_no_mixing(size, corrected, monkeypatch):
+    if not corrected:  # a negative control
+        monkeypatch.setattr(bias, "_PER_TYPE", 0.7 * bias._PER_TYPE)
     rng, means = np.random.default_rng(1), []
     centres = (100 * rng.random((60, 2))).repeat(np.geomspace(3, 200, 60).astype(int), axis=0)
     points = centres + rng.normal(0, 1.5, centres.shape)
@@ -77,7 +81,7 @@ def test_random_types_on_clumped_positions_have_no_mixing(size):
             points, pp.Box((-9, 109), (-9, 109)), rng.integers(size, size=len(points))
         )
         means.append(given(cells).pairs().mixing.mean())
-    assert abs(np.mean(means)) < 4 * np.std(means, ddof=1) / len(means) ** 0.5
+    assert (abs(np.mean(means)) < 4 * np.std(means, ddof=1) / len(means) ** 0.5) == corrected
 
 
 @pytest.mark.parametrize(("count", "most"), [(1, 64), (1, 5), (2, 64), (2, 5)])
