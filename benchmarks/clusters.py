@@ -83,5 +83,7 @@ def report() -> Iterator[Row]:
     began = time.perf_counter()
     in_r("envelope")
     peer = "R, ppm and an envelope of 99", time.perf_counter() - began
-    yield Row("The first report of the pines, which compiles on two cores", first, *peer, "1.5× (3×)")
+    yield Row(
+        "The first report of the pines, which compiles on two cores", first, *peer, "1.5× (3×)"
+    )
     yield Row("A later one", second, *peer, "8× (15×)")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mcmc.blas import one_thread
 from mcmc.checkpoint import stored_seed
 from mcmc.errors import ConvergenceWarning, PerformanceWarning, warn
 from mcmc.files import PathLike, check_writable
@@ -94,7 +95,7 @@ def made(
     call = Call(lines, {k: written(v, k) for k, v in asked.given().items()})
     work = Work(seed, options, asked.budget)
     try:
-        with warnings.catch_warnings():
+        with one_thread(), warnings.catch_warnings():
             for category in (ConvergenceWarning, ModelWarning, DataWarning):  # the page tells these
                 warnings.simplefilter("ignore", category)
             if asked.case is not None:

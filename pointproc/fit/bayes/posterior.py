@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcmc import checks
+from mcmc.blas import one_thread
 from mcmc.burn_in import Schedule
 from mcmc.checkpoint import stored_header
 from mcmc.errors import SamplingError
@@ -246,7 +247,7 @@ def posterior(
             named, settings, drawn.problems, rate, data, data.model, _values(data, named)
         )
 
-    with Runner(rng, options, identity, solver=True) as runner:
+    with one_thread(), Runner(rng, options, identity, solver=True) as runner:
         unpacked = functools.partial(Posterior._unpacked, data, data.model)
         run = runner.finished(work, Posterior._packed, unpacked)
     run._warn_if_unconverged("Take more draws, or thin more")

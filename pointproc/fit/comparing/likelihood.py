@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcmc import checks
+from mcmc.blas import one_thread
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed
@@ -97,7 +98,7 @@ def log_likelihood(
 
     options = RunOptions(workers, progress, checkpoint, executor)
     effort = path_sampling.Effort(goal)
-    with Runner(rng, options, identity, solver=True) as runner:
+    with one_thread(), Runner(rng, options, identity, solver=True) as runner:
         ratio, problems = path_sampling.log_likelihood_ratio(
             runner, given, theta, runner.stream, effort
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcmc import checks
+from mcmc.blas import one_thread
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed, Stream
@@ -195,7 +196,7 @@ def minimum_contrast(
         data = {"data": pattern_identity(pattern), "window": window_identity(pattern.window)}
         return {**own, **data, **estimator.settings, "correction": correction}
 
-    with Runner(rng, options, identity, solver=True) as runner:
+    with one_thread(), Runner(rng, options, identity, solver=True) as runner:
         fit, matched = _fitted(estimator, pattern, count, runner.stream)
         if checkpoint is None and executor is None:
             later = functools.partial(_resampled_later, fit, matched, RunOptions(workers, progress))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mcmc.blas import one_thread
 from mcmc.checkpoint import Arrays
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.data import Data
@@ -154,7 +155,7 @@ def fitted(
         each = [list(map(pattern_identity, task.values())) for task in tasks]
         return {"call": "compare_groups", "model": repr(data.model), "data": each, **how}
 
-    with Runner(0, options, identity) as runner:
+    with one_thread(), Runner(0, options, identity) as runner:
         task = functools.partial(_fit_subject, data.model, given, names, size)
         found = runner.map(task, tasks, "fitting", "subjects")
     values = np.array([one["values"] for one in found])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcmc.blas import one_thread
 from mcmc.checkpoint import Arrays, digest
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.rng import Seed, Stream
@@ -181,7 +182,7 @@ def lurking(
             "data": "; ".join(map(pattern_identity, data.values())),
         }
 
-    with Runner(rng, options, identity, derived=nulls.FROM_A_FIT) as runner:
+    with one_thread(), Runner(rng, options, identity, derived=nulls.FROM_A_FIT) as runner:
         stream = runner.stream
         if clustered := fit._leaves_clusters:
             blocks, problems = curve.in_blocks(data, max(_BLOCKS // len(data), 1)), list[str]()

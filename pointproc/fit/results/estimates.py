@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcmc import checks
+from mcmc.blas import one_thread
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.fit.data import Data
@@ -136,7 +137,8 @@ class Estimates:
             raise ValueError(f"this fit estimated {shown}, not {name!r}")
         key = name, checks.level(level)
         if key not in self._known_ends:
-            self._known_ends[key] = self._intervals[name](level)
+            with one_thread():
+                self._known_ends[key] = self._intervals[name](level)
         return self._known_ends[key]
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 from numpy.typing import ArrayLike
 
 from mcmc import checks, export
+from mcmc.blas import one_thread
 from mcmc.errors import ConvergenceWarning, warn
 from mcmc.files import PathLike
 from mcmc.rng import Seed
@@ -351,7 +352,10 @@ class Fit(Estimates):
         seed = self._stream if rng is None else rng
         options = RunOptions(workers, progress, checkpoint, executor)
         effort = path_sampling.Effort(goal)
-        with Runner(seed, options, identity, derived=("at", "model"), solver=True) as runner:
+        with (
+            one_thread(),
+            Runner(seed, options, identity, derived=("at", "model"), solver=True) as runner,
+        ):
             stream = runner.stream.child(0)
             found, problems = path_sampling.log_likelihood_ratio(
                 runner, data, theta, stream, effort

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcmc import checks
+from mcmc.blas import one_thread
 from mcmc.checkpoint import Arrays, digest
 from mcmc.files import PathLike
 from mcmc.rng import Seed
@@ -184,7 +185,10 @@ class Profiler:
         fixed_n = (then.setting if then else self._setting).options["fixed_n"]
         # Another release may choose other default radii, and a first model and a border with them.
         derived = ["searched", "border", *(("R", "model") if self._default_radii else ())]
-        with Runner(rng, self._options, self._identity, derived=derived, solver=True) as runner:
+        with (
+            one_thread(),
+            Runner(rng, self._options, self._identity, derived=derived, solver=True) as runner,
+        ):
             search = Search(screening, runner.stream.child(2), self._options)
             ratios = screening.maxima.ratio
             if self._simulated or then:

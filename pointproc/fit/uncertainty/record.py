@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from mcmc.blas import one_thread
 from pointproc.fit.objectives.likelihood.path_sampling import Simulated
 from pointproc.fit.terms import Positions
 from pointproc.fit.uncertainty.intervals import Interval, NoInterval
@@ -33,7 +34,8 @@ class Lazy(Generic[T]):
     def value(self) -> T:
         """The value."""
         assert self._work is not None
-        return self._work()
+        with one_thread():
+            return self._work()
 
 
 class Covariance(NamedTuple):
