@@ -55,6 +55,29 @@ def _patch(x: Any, y: Any) -> Any:
     return np.log(5) * (np.hypot(x - x[0], y - y[0]) < 0.1)
 
 
+def _patches(rng: Rng, count: int, width: float) -> Any:
+    """Return log odds with bumps, each of ten times the odds, that do not depend on the east."""
+
+    def log_odds(x: Any, y: Any) -> Any:
+        apart = (np.column_stack([x, y])[:, None] - rng.random((count, 2)) + 0.5) % 1 - 0.5
+        return np.log(10) * np.exp(-(apart**2).sum(axis=2) / (2 * width**2)).max(axis=1) - 0.5
+
+    return log_odds
+
+
+def _outbreak(rng: Rng) -> pp.Pattern:
+    """Let 15 homes each pass a disease to some of their nearest eight."""
+    homes = _ill(rng)
+    first, ill = homes.points[rng.integers(len(homes), size=15)], np.zeros(len(homes), bool)
+    nearest = np.argsort(np.linalg.norm(first[:, None] - homes.points, axis=2))[:, :8]
+    ill[nearest[rng.random(nearest.shape) < 0.5]] = True
+    return pp.Pattern(homes.points, HOLED, ill)
+
+
+def _has_slope(homes: pp.Pattern) -> float:
+    return 1 - covers(pp.fit.case_control(homes, True, _EAST), "east", 0)
+
+
 def _slope_missed(rng: Rng) -> float:
     fit = pp.fit.case_control(_ill(rng, lambda x, y: _SLOPE * east(x, y)), True, _EAST)
     return 1 - covers(fit, "east", _SLOPE)
@@ -97,9 +120,12 @@ _CASES: dict[str, Any] = {
     "Five times the odds within 0.1 of one home, so that it should": lambda g: _rejects(
         pp.relative_risk(_ill(g, _patch), True, rng=g, **_HOW)
     ),
-    "`case_control`, cases at random: a slope is found": lambda g: (
-        1 - covers(pp.fit.case_control(_ill(g), True, _EAST), "east", 0)
+    "`case_control`, cases at random: a slope is found": lambda g: _has_slope(_ill(g)),
+    "The same, with risk in 10 hidden patches": lambda g: _has_slope(
+        _ill(g, _patches(g, 10, 0.05))
     ),
+    "The same, with risk in 3 wide ones": lambda g: _has_slope(_ill(g, _patches(g, 3, 0.12))),
+    "The same, with cases that infect their neighbours": lambda g: _has_slope(_outbreak(g)),
     "With a slope of 1.5: the interval misses it": _slope_missed,
     "100 uniform points: `clark_evans` rejects": lambda g: _rejects(
         pp.clark_evans(_uniform(g), rng=g, **_HOW)

@@ -114,6 +114,7 @@ def plot_effect(
     curves: tuple[Floats, Floats, Floats],
     label: str,
     level: float,
+    log_scale: bool,
     style: Mapping[str, Any],
 ) -> Any:
     """Draw values between two limits: along numbers, or one for each of some labels."""
@@ -129,7 +130,7 @@ def plot_effect(
     else:
         ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
     ax.set(xlabel=plain(name), ylabel=f"{label}, with its {100 * level:g}% band")
-    if label == "odds ratio":
+    if log_scale:
         ax.set_yscale("log")
     else:
         ax.set_ylim(0, 1.05 * min(np.nanmax([values, upper]), 4 * values.max()))

@@ -97,7 +97,9 @@ class CaseReport(Report):
             text += (
                 " The covariates were fitted by logistic regression (Diggle and Rowlingson 1994), "
                 "with Wald intervals. Each p-value is the larger of Wald's and the likelihood "
-                "ratio's. They are not adjusted for each other or for the map."
+                "ratio's. If the residuals of blocks of the points vary more than the model "
+                "allows, the errors and the tests come from those blocks. The p-values "
+                "are not adjusted for each other or for the map."
             )
             body.append(f"print(pp.fit.case_control(data, {self._case!r}, trend))")
         return {

@@ -15,6 +15,7 @@ from pointproc.fit.objectives.likelihood.path_sampling import uniform_log_likeli
 from pointproc.fit.objectives.regression import check_covariates
 from pointproc.fit.objectives.summed import Layout
 from pointproc.fit.results.cases import CaseControlFit, design_rows
+from pointproc.fit.uncertainty.clustering import inflation_of_labels
 from pointproc.geometry.cases import cases_of
 from pointproc.geometry.pattern import Pattern
 from pointproc.geometry.window import Floats
@@ -32,7 +33,8 @@ def case_control(pattern: Pattern, case: Any, trend: Trend | None = None) -> Cas
     """Estimate how the odds of being a case change with covariates (Diggle and Rowlingson 1994).
 
     It is the logistic regression of each point's label on the covariates at its place, as in R's
-    ``glm``. The density of the population cancels, and repeated addresses are ordinary.
+    ``glm``. The density of the population cancels, and repeated addresses are ordinary. If the
+    cases cluster more than the covariates explain, the errors are wider than ``glm``'s.
 
     Parameters
     ----------
@@ -89,19 +91,23 @@ def case_control(pattern: Pattern, case: Any, trend: Trend | None = None) -> Cas
     ratio = best.local.value - uniform_log_likelihood(data)
     settings = {"method": "maximum likelihood", "log_likelihood_ratio": ratio, "case": case}
     settings.update(cases=int(is_case.sum()), seed=None, generator=None, versions=versions())
-    fit = fit_of(
-        Solution(
-            data=data,
-            theta=theta[None],
-            layout=layout,
-            local=best.local,
-            errors=errors_of(data, layout, best.local),
-            settings=settings,
-            zeros=free[:0],
-            scarce=np.zeros(len(theta), bool),
-            mixed=finite,
-            problems=[] if finite else [_SEPARATED],
-        )
+    solution = Solution(
+        data=data,
+        theta=theta[None],
+        layout=layout,
+        local=best.local,
+        errors=errors_of(data, layout, best.local),
+        settings=settings,
+        zeros=free[:0],
+        scarce=np.zeros(len(theta), bool),
+        mixed=finite,
+        problems=[] if finite else [_SEPARATED],
     )
+    if finite and len(free) > 1:
+        chances = np.exp(-np.logaddexp(0, -all_rows @ theta))
+        if found := inflation_of_labels(free, pattern.points, rows, is_case, chances):
+            solution.widen(found, "the cases seem to cluster")
+            settings["blocks"] = found.blocks
+    fit = fit_of(solution)
     fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)}
     return CaseControlFit(**fields)._emit_warnings()

@@ -15,7 +15,7 @@ from pointproc.fit.objectives.summed import Layout, Penalty
 from pointproc.fit.results import mixing
 from pointproc.fit.terms import Positions
 from pointproc.fit.uncertainty.blocks import BlockErrors
-from pointproc.fit.uncertainty.clustering import inflation
+from pointproc.fit.uncertainty.clustering import Inflation, inflation
 from pointproc.fit.uncertainty.errors import Errors, Variances
 from pointproc.fit.uncertainty.intervals import Interval
 from pointproc.fit.uncertainty.rows import Rows, dense, forms, uses
@@ -133,21 +133,25 @@ class Solution:
 
         Several patterns need none of this, as their errors come from how they differ.
         """
-        data, shared = self.data, self.layout.shared
+        data = self.data
         has_trend = len(data.terms.unknown(data.terms.trend))
         if self.problems or not (has_trend and data.is_single) or data.fixed_locations:
             return
         observation = data.observations[0]
         border = observation.border or observation.process.practical_range * observation.expands
-        if (found := inflation(observation, self.theta[0], border)) is None:
-            return
+        if found := inflation(observation, self.theta[0], border):
+            self.widen(found, "the points cluster")
+
+    def widen(self, found: Inflation, finding: str) -> None:
+        """Take the errors of a trend from blocks, and give the `finding` as the reason."""
+        shared = self.layout.shared
         kept, rows = np.isin(found.terms, shared), np.eye(len(shared))
         at, before = np.searchsorted(shared, found.terms[kept]), self.spread(rows).se
         self._excess, self._freedom[at] = 0 * rows, found.freedom[kept]
         self._excess[np.ix_(at, at)] = found.excess(kept)
         self.intervals = {j: one for j, one in self.intervals.items() if j not in found.terms}
         self.notes.append(
-            f"the points cluster more than this model says, so the errors of the trend come from "
+            f"{finding} more than this model says, so the errors of the trend come from "
             f"how {found.blocks} blocks of the window differ. They are up to "
             f"{np.nanmax(self.spread(rows).se / before, initial=1):.2g} times the model's own"
         )

@@ -19,10 +19,6 @@ from pointproc.models.compiled.covariates import exactly_at
 
 _STEPS = 101
 _MOST_NOTED = 5
-_ERRORS = (
-    "the errors take the points as independent, so a risk that the covariates miss makes them "
-    "too small"
-)
 
 
 def design_rows(data: Data, points: Floats) -> Floats:
@@ -56,7 +52,13 @@ class CaseControlFit(Fit):
         """Return the odds along a covariate, over those at its mean or first level."""
         if at is None and name in self._ranges:  # the data tell nothing of where nobody lives
             at = np.linspace(*self._ranges[name], _STEPS)
-        return dataclasses.replace(super().effect(name, at, **how), label="odds ratio")
+        return dataclasses.replace(
+            super().effect(name, at, **how), label="odds ratio", is_ratio=True
+        )
+
+    @property
+    def _leaves_clusters(self) -> bool:
+        return "blocks" in self.settings
 
     @functools.cached_property
     def _ranges(self) -> dict[str, tuple[float, float]]:
@@ -99,7 +101,7 @@ class CaseControlFit(Fit):
             rows[-1] += own if np.isfinite(p) else [""] * 3
         lines = [printing.paragraph(words, label) for label, words in opening]
         lines += ["", *printing.table(rows), "", printing.paragraph(self.model.meaning), ""]
-        notes = [*report.notes(self), _ERRORS]
+        notes = list(report.notes(self))
         for name, (least, most) in self._ranges.items():
             if most - least < 0.9 and len(self._ranges) <= _MOST_NOTED:
                 notes.append(

@@ -37,6 +37,8 @@ class Effect:
         What the values are, such as "intensity".
     held : dict
         The values of the other covariates.
+    is_ratio : bool
+        Whether the values are ratios, which are drawn on a log scale.
     """
 
     name: str
@@ -47,13 +49,16 @@ class Effect:
     label: str
     held: dict[str, Any]
     level: float
+    is_ratio: bool = False
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> Any:
         """Draw the curve in its band, with any of matplotlib's keywords, and return the figure."""
         from pointproc.plots.fits import plot_effect
 
         curves = self.values, self.lower, self.upper
-        return plot_effect(ax, self.name, self.x, curves, self.label, self.level, style)
+        return plot_effect(
+            ax, self.name, self.x, curves, self.label, self.level, self.is_ratio, style
+        )
 
     def __repr__(self) -> str:
         held = [f"{k} = {v if isinstance(v, str) else f'{v:.4g}'}" for k, v in self.held.items()]

@@ -5,7 +5,7 @@ the coefficients' covariance is taken from them, in each direction in which that
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from pointproc.fit.objectives.pseudo.residual_measure import Measure
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
 
-_FEWEST_BLOCKS, _BLOCKS_FOR_A_TERM = 25, 4
+_FEWEST_BLOCKS, _BLOCKS_FOR_A_TERM, _WIDE_BLOCKS = 25, 4, 9
 _LEAST_NODES, _MOST_VALUES = 2**14, 2**23
 #: Of the test for clustering.
 SIZE = 0.025
@@ -52,7 +52,7 @@ def blocks_of(
     while parts:
         own, held, first, size = parts.pop()
         found[0][own], found[1][held] = first, first
-        if size > 1:
+        if size > 1 and len(own):
             axis, half = int(np.argmax(np.ptp(nodes[own], axis=0))), size // 2
             cut = np.quantile(nodes[own, axis], half / size)
             low, below = nodes[own, axis] < cut, points[held, axis] < cut
@@ -61,6 +61,10 @@ def blocks_of(
                 (own[~low], held[~below], first + half, size - half),
             ]
     return found
+
+
+def _block_count(terms: NDArray[np.int64]) -> int:
+    return max(_FEWEST_BLOCKS, _BLOCKS_FOR_A_TERM * len(terms))
 
 
 def _dispersion(observation: Observation, theta: Floats, border: float) -> float:
@@ -76,8 +80,6 @@ def inflation(
     observation: Observation, theta: Floats, border: float, size: float = SIZE
 ) -> Inflation | None:
     """Return the inflation of the betas and the trend, if the residuals show clustering."""
-    from scipy.special import chdtrc
-
     process, n = observation.process, len(observation.points)
     slopes = [j for j in observation.unknown if process.type_count <= j < process.first_interaction]
     present = np.flatnonzero(observation.totals[: process.type_count])
@@ -88,22 +90,65 @@ def inflation(
     measure = Measure(
         observation, theta, border, min(max(8 * n, _LEAST_NODES), _MOST_VALUES // len(theta))
     )
-    inner, count = measure.inner(), max(_FEWEST_BLOCKS, _BLOCKS_FOR_A_TERM * len(terms))
+    inner, count = measure.inner(), _block_count(terms)
     if len(inner) < count or len(measure.nodes) < 20 * count:
         return None
     changes, masses = Changes(observation), measure.masses()
     rows, own = changes.at(measure.nodes, measure.codes)[:, terms], changes.own(inner)[:, terms]
     of_node, of_point = blocks_of(measure.nodes, observation.points[inner], count)
-    members = [np.flatnonzero(of_node == block) for block in range(count)]
-    parts = np.array([(rows[k].T * masses[k]) @ rows[k] for k in members])
-    means = np.array([masses[k] @ rows[k] for k in members])
-    scores = np.array([own[of_point == block].sum(axis=0) for block in range(count)]) - means
+    scores = _by_block(of_point, own, 1.0, count) - _by_block(of_node, rows, masses, count)
+    usual = _dispersion(observation, measure.theta, border)
+    return _from_blocks(terms, scores, rows, masses, of_node, usual, size)
+
+
+def inflation_of_labels(
+    terms: NDArray[np.int64],
+    points: Floats,
+    rows: Floats,
+    labels: NDArray[np.bool_],
+    chances: Floats,
+) -> Inflation | None:
+    """Return the same for a logistic regression. Its blocks hold equally many points.
+
+    Cases are few, so a wide patch of risk shows only in wide blocks. Those are tried first.
+    """
+    counts, weights = (
+        (max(_WIDE_BLOCKS, 3 * len(terms)), _block_count(terms)),
+        chances * (1 - chances),
+    )
+    for count in counts if len(points) >= counts[-1] else ():
+        blocks = blocks_of(points, points, count)[0]
+        scores = _by_block(blocks, rows, labels - chances, count)
+        if found := _from_blocks(terms, scores, rows, weights, blocks, 1.0, SIZE):
+            return found
+    return None
+
+
+def _by_block(blocks: NDArray[np.intp], rows: Floats, weights: Any, count: int) -> Floats:
+    """Return each block's sum of the weights, and then those of the weighted rows."""
+    columns = [np.ones(len(rows)), *rows.T]
+    return np.column_stack([np.bincount(blocks, weights * column, count) for column in columns])
+
+
+def _from_blocks(
+    terms: NDArray[np.int64],
+    scores: Floats,
+    rows: Floats,
+    weights: Floats,
+    blocks: NDArray[np.intp],
+    usual: float,
+    size: float,
+) -> Inflation | None:
+    """Test the blocks' residuals and scores. The rows' weighted squares are the information."""
+    from scipy.special import chdtrc
+
+    members = [np.flatnonzero(blocks == block) for block in range(len(scores))]
+    parts, count = np.array([(rows[k].T * weights[k]) @ rows[k] for k in members]), len(scores)
+    sums = _by_block(blocks, rows, weights, count)
+    expected, means, used = sums[:, 0], sums[:, 1:], sums[:, 0] > 0.5
     bread = inverse(parts.sum(axis=0))
-    step = bread @ scores.sum(axis=0)  # the estimate need not solve these very equations
-    scores -= parts @ step
-    expected = np.bincount(of_node, masses, count)
-    residuals = np.bincount(of_point, minlength=count) - expected - means @ step
-    usual, used = _dispersion(observation, measure.theta, border), expected > 0.5
+    step = bread @ scores[:, 1:].sum(axis=0)  # the estimate need not solve these very equations
+    residuals, scores = scores[:, 0] - means @ step, scores[:, 1:] - parts @ step
     pearson = np.sum(residuals[used] ** 2 / expected[used]) / usual
     if not chdtrc(max(used.sum() - len(terms), 1), pearson) < size:
         return None

@@ -59,7 +59,9 @@ def test_rows_units_and_workers_change_nothing():
 
 
 def test_case_control_is_the_logistic_regression(tmp_path):
-    data = people(2.0)
+    homes = people(0.0).points
+    ill = np.random.default_rng(1).logistic(size=len(homes)) < -1 - 4 * distance(*homes.T)
+    data = pp.Pattern(homes, SQUARE, np.where(ill, "ill", "well"))
     fit = pp.fit.case_control(data, "ill", pp.Trend({"distance": distance}))
     peer = sm.Logit(data.types == "ill", sm.add_constant(distance(*data.points.T))).fit(disp=0)
     table = fit.summary()
@@ -131,3 +133,31 @@ def test_the_report_finds_the_diameters_unasked(tmp_path):
     assert (first["neighbours"], first["start"]) == ("smaller", 0)
     assert 0.02 < first["end"] < 0.08
     assert "are smaller than chance" in " ".join(found["summary"])
+
+
+def test_an_infection_is_not_taken_for_a_slope():
+    rng, east, found = np.random.default_rng(1), pp.Trend({"east": lambda x, y: x}), []
+    for _ in range(100):
+        homes, ill = rng.random((800, 2)), np.zeros(800, bool)
+        ill[np.argsort(np.linalg.norm(homes[:12, None] - homes, axis=2))[:, :5]] = True
+        data = pp.Pattern(homes, SQUARE, ill)
+        fit, plain = pp.fit.case_control(data, True, east), pp.fit.case_control(data, True)
+        glm = sm.Logit(ill, sm.add_constant(homes[:, 0])).fit(disp=False)
+        assert fit.estimate["east"] == pytest.approx(glm.params[1])
+        found.append(
+            [fit.summary().p_value["east"], pp.fit.anova(plain, fit).p_value, glm.pvalues[1]]
+        )
+        if glm.pvalues[1] < 0.001:
+            misleading = plain, fit
+    assert "seem to cluster" in " ".join(str(misleading[1]).split())
+    with pytest.warns(pp.ModelWarning, match="overstates"):
+        pp.fit.compare(misleading)
+    table, test, independent = (np.array(found) < 0.05).mean(axis=0)
+    assert max(table, test) < 0.14 < independent
+
+
+def test_blocks_allow_for_a_few_crowded_addresses():
+    rng = np.random.default_rng(1)
+    homes = rng.random((4, 2)).repeat([300, 50, 30, 20], axis=0)
+    data = pp.Pattern(homes, SQUARE, rng.random(400) < 0.2)
+    assert 0 < pp.fit.case_control(data, True, pp.Trend({"east": lambda x, y: x})).se["east"] < 10
