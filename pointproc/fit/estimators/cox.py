@@ -133,7 +133,7 @@ def _starts(space: Space, count: int) -> list[Floats]:
 
 
 def _budget(data: Data, precision: float | None) -> float:
-    return _BUDGET * max(data.n / 4000, 0.3) * max(_USUAL / (precision or _USUAL), 1) ** 2
+    return _BUDGET * max(data.n / 4000, 0.5) * max(_USUAL / (precision or _USUAL), 1) ** 2
 
 
 def _settings(chains: HiddenChains, count: int, burn_in: int, stream: Stream) -> dict[str, Any]:

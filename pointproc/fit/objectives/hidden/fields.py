@@ -35,28 +35,30 @@ _DIVERGED = 30.0
 _SHORTEST, _LONGEST = 1.6, 6.0  # times of a trajectory
 
 
-def _grid_for(plot: Plot, model: LogGaussianCox, theta: Floats) -> Grid:
-    """Return cells that resolve the frequencies of which the points tell anything."""
+def _grid_for(plot: Plot, model: LogGaussianCox, theta: Floats, old: Grid | None) -> Grid:
+    """Return cells that resolve the frequencies of which the points tell anything.
+
+    An estimate depends a little on where the cells' edges cut the clumps. So that it does not
+    thereby depend on the seed, grids come in a few sizes, and an `old` one is kept while it will do.
+    """
     variance, scale = np.exp(theta[:LEVELS]).tolist()
     n, smoothness = len(plot.points), model.smoothness
     busy = n / plot.window.volume * math.exp(min(variance, 3) / 2)
     signal = busy * variance * float(model.spectrum(np.zeros(1), scale)[0])
     highest = math.sqrt(2 * smoothness * max(signal ** (1 / (smoothness + 1)) - 1, 1e-9)) / scale
-    side = min(scale / 1.5, math.pi / (2.5 * highest)) / _FINENESS
+    side = min(scale / 2.5, math.pi / (2.5 * highest)) / _FINENESS
     most = min(max(2**14, 8 * n) * _FINENESS**2, _MOST_CELLS)
-    shape = plot.shape_for(side, round(_FEWEST_CELLS * _FINENESS**2), round(most))
-    reach = min(_PADDING * scale, 0.6 * max(plot.window.lengths))
-    left, right = (
-        math.ceil(reach * m / length) for m, length in zip(shape, plot.window.lengths, strict=True)
-    )
+    limits, lengths = (round(_FEWEST_CELLS * _FINENESS**2), round(most)), plot.window.lengths
+    if old and 0.7 < max(old.shape) / max(plot.shape_for(side, *limits)) < 1.8:
+        shape = old.shape
+    else:
+        halvings = round(2 * math.log2(max(lengths) / side)) / 2
+        shape = plot.shape_for(max(lengths) / 2**halvings, *limits)
+    reach = min(_PADDING * scale, 0.6 * max(lengths))
+    left, right = (math.ceil(reach * m / length) for m, length in zip(shape, lengths, strict=True))
+    if old and old.shape == shape and 0.7 < (max(old.padding) + 2) / (max(left, right) + 2) < 1.6:
+        return old
     return Grid(shape, (left, right))
-
-
-def _is_alike(grid: Grid, other: Grid) -> bool:
-    ratios = np.divide(
-        [*grid.shape, *np.add(grid.padding, 2)], [*other.shape, *np.add(other.padding, 2)]
-    )
-    return bool(((ratios > [0.85, 0.85, 0.7, 0.7]) & (ratios < [1.3, 1.3, 1.6, 1.6])).all())
 
 
 class FieldSampler(Sampler):
@@ -81,11 +83,9 @@ class FieldSampler(Sampler):
         space, fields = self.space, []
         assert isinstance(space.model, LogGaussianCox)
         for g, plot in enumerate(space.plots):
-            grid = _grid_for(plot, space.model, self.centre)
-            if self.fields and (not regrid or _is_alike(self.fields[g].grid, grid)):
-                grid, pixels = self.fields[g].grid, self.fields[g].pixels
-            else:
-                pixels = plot.pixels(grid.shape)
+            old = self.fields[g].grid if self.fields else None
+            grid = old if old and not regrid else _grid_for(plot, space.model, self.centre, old)
+            pixels = self.fields[g].pixels if old == grid else plot.pixels(grid.shape)
             fields.append(Field(space, g, grid, pixels, self.reference))
         self.fields, free = fields, np.ix_(space.free, space.free)
         nudges = 0.02 * np.ptp(space.ends, axis=1) * np.array([[-1], [1]])
