@@ -75,6 +75,8 @@ class CaseReport(Report):
             )
         if len(said) < len(self.fit.estimate) - 1:
             said.append("For the other terms, see the fit: pointproc fit --case prints it.")
+        if self.fit._leaves_clusters:
+            said.append("The cases seem to cluster beyond the covariates, which is allowed for.")
         return said
 
     def _summary(self) -> list[str]:

@@ -131,6 +131,11 @@ class Compared:
         misses = (curves[0] - curves[1:].mean(axis=0))[spread > 0] / spread[spread > 0]
         return float(np.mean(misses**2)) if misses.size else 0.0
 
+    @property
+    def misfit_error(self) -> float:
+        """Its Monte Carlo error, as that of a variance."""
+        return self.misfit * math.sqrt(2 / (len(self.pairs) - 1))
+
 
 def _measured(statistics: Statistics, matched: Matched | None, pattern: Pattern) -> Arrays:
     return {**statistics(pattern), **({"matched": matched(pattern)} if matched else {})}

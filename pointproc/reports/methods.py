@@ -50,8 +50,8 @@ _ESTIMATORS = {
     "misfit": "Gibbs models were fitted by pseudolikelihood with a border correction (Besag 1977; "
     "Coeurjolly and Rubak 2013), and ranked by their misfit: the mean square of the data's "
     "standardised departures from simulations.",
-    "contrast": "Cluster and Cox processes were fitted, and ranked, by minimum contrast on K "
-    "(Diggle and Gratton 1984; Waagepetersen 2007).",
+    "contrast": "Cluster and Cox processes were fitted by minimum contrast on K (Diggle and "
+    "Gratton 1984; Waagepetersen 2007), which also ranks those that pass.",
 }
 _OF_CLUSTERS = {
     "minimum contrast": "The intervals of the best are from a parametric bootstrap.",

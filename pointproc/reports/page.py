@@ -16,10 +16,14 @@ from pointproc.reports.parts import Part, Table, noted
 def _ranking(analysis: Analysis) -> Table:
     rows = []
     for trial in analysis.trials:
-        value = with_error(trial.value, trial.mc_error) if trial.mc_error else f"{trial.value:.4g}"
-        score = "" if trial.failure else f"{trial.criterion} {value}"
+        score = ""
+        if not trial.failure:
+            criterion, value, error = trial.score
+            score = f"{criterion} {with_error(value, error) if error else f'{value:.4g}'}"
         rows.append([trial.candidate.name, sentences.outcome(trial), score])
     caption = "The models, best first. Scores of one kind can be compared, and lower is better."
+    if any(row[2].startswith("misfit") for row in rows):
+        caption += " The misfit is how far the data lie from a model's simulations."
     return Table(caption, ["Model", "Check", "Score"], rows, range(0))
 
 

@@ -73,16 +73,23 @@ class Trial:
         """Whether simulations from the fit look like the data."""
         return not self.failure and self.check is not None and self.check.passes
 
+    @property
+    def score(self) -> tuple[str, float, float]:
+        """What it is ranked by, with its Monte Carlo error. A contrast counts only if it passes."""
+        assert self.check is not None
+        compared = self.check.compared
+        if not compared.miscount and (self.passes or self.criterion == "AIC"):
+            return self.criterion, self.value, self.mc_error
+        return "misfit", compared.misfit, compared.misfit_error
+
     def rank(self) -> tuple[bool, bool, int, float]:
         """Return the key by which trials are sorted."""
         if self.failure:
             return True, True, 0, 0.0
         assert self.check is not None
-        if self.check.compared.miscount:
-            return False, True, len(CRITERIA) + 1, self.check.compared.misfit
-        if self.passes or self.criterion == "AIC":
-            return False, not self.passes, CRITERIA.index(self.criterion), self.value
-        return False, True, len(CRITERIA), self.check.compared.misfit
+        criterion, value, _ = self.score
+        kind = len(CRITERIA) if self.check.compared.miscount else CRITERIA.index(criterion)
+        return False, not self.passes, kind, value
 
 
 def _hypotheses(fit: Fit) -> Iterator[tuple[str, nulls.Null]]:
@@ -133,7 +140,7 @@ def _carry_out(work: Work, trial: Trial, statistics: Statistics, check: Spacing 
         trial.criterion, trial.value = "contrast", fit.contrast
     elif fit.method == "pseudolikelihood":
         trial.criterion, trial.value = "misfit", trial.check.compared.misfit
-        trial.mc_error = trial.value * math.sqrt(2 / Effort.of(fit.n).checks)
+        trial.mc_error = trial.check.compared.misfit_error
     else:
         aic = fit.aic(**work.options(f"{name}-aic")._asdict())
         trial.criterion, trial.value, trial.mc_error = "AIC", aic.value, aic.mc_error

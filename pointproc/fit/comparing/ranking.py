@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MC_ERROR = 0.2
 _CLUSTERED = (
     "the points cluster more than even the best of these models says, so AIC overstates what a "
-    "covariate adds: test it with anova(), or model the locations by a cluster process"
+    "covariate adds: test it with anova(), which allows for that"
 )
 
 

@@ -153,7 +153,8 @@ class Solution:
         self.notes.append(
             f"{finding} more than this model says, so the errors of the trend come from "
             f"how {found.blocks} blocks of the window differ. They are up to "
-            f"{np.nanmax(self.spread(rows).se / before, initial=1):.2g} times the model's own"
+            f"{np.nanmax(self.spread(rows).se / before, initial=1):.2g} times the model's own, "
+            f"and the intervals follow Student's t"
         )
 
     def spread(self, rows: Rows) -> Spread:

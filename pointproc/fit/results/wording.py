@@ -93,8 +93,9 @@ def pair_findings(mixing: Mixing, name: str, rest_in: str) -> list[str]:
     words = (
         f"Mixing compares a pair of types with how each treats its own kind. Of "
         f"{printing.counted(len(values), 'pair')}, it is above 0 for {above or 'none'} and below 0 "
-        f"for {below or 'none'}, at a false discovery rate of {RATE:.0%}. Above 0, the two sit "
-        f"together; below, they keep apart."
+        f"for {below or 'none'}, at a false discovery rate of {RATE:.0%}. Above 0, the two "
+        f"seek each other more than their own kind. Below, they prefer their own, as even types "
+        f"that gather may."
     ) * bool(np.isfinite(columns["p_value"]).any())
     if len(shown) < len(known):
         words += f" The clearest {len(shown)} are shown; {rest_in}."

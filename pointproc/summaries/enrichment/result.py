@@ -76,7 +76,9 @@ class Enrichment:
         self._p_values = p_adjusted
         scarce = (np.maximum(total.observed, total.expected) < _FEW_PAIRS) & ~self._found
         notes = np.where(scarce & (notes == ""), "too few pairs could be close", notes)
-        notes = np.where(holding == 0, "no image has both", notes)
+        self._itself = np.array([str(a) == str(b) for a, b in self._pairs])
+        absent = np.where(self._itself, "no image has two of them", "no image has both")
+        notes = np.where(holding == 0, absent, notes)
         se = np.maximum(errors.se, inference.chance_se(mean))
         low, high = map(_log, inference.interval(mean, errors, total.expected))
         self._columns = {
@@ -95,7 +97,6 @@ class Enrichment:
             "note": notes.tolist(),
         }
         self._untested = notes != ""
-        self._itself = np.array([str(a) == str(b) for a, b in self._pairs])
 
     @property
     def _found(self) -> NDArray[np.bool_]:
@@ -240,7 +241,13 @@ class Enrichment:
             lines += [*printing.table(self._rows(shown)), ""]
         closing = "The ratio is observed / expected close pairs, and enrichment is its log"
         place = printing.for_reader(".table", "--table or --json")
-        lines.append(printing.paragraph(f"{closing}; {place} has all. {self._basis()}"))
+        closing += f"; {place} has all. {self._basis()}"
+        if (self._found & (self._columns["low"] < 0) & (self._columns["high"] > 0)).any():
+            closing += (
+                " A finding says that the types are not shuffled at random. Its interval also "
+                "allows for patches; where it includes 1, another sample could point either way."
+            )
+        lines.append(printing.paragraph(closing))
         return "\n".join(lines)
 
     def __repr__(self) -> str:

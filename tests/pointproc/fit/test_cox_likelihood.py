@@ -10,6 +10,7 @@ from scipy import stats
 import pointproc as pp
 from pointproc.cli import main
 from pointproc.fit.objectives.hidden import fields
+from pointproc.fit.objectives.hidden.plots import Plot
 
 EXACT = VALUES["cox_likelihoods"]
 TRUTH = pp.Thomas(parents=20, scale=0.025, mean_size=7)
@@ -210,3 +211,14 @@ def test_the_higher_of_two_peaks_is_the_estimate():
     for share in (0.5, 0.8):
         draws = np.where(rng.random((4, 500, 1)) < share, high, low)
         assert (np.abs(peak_of(space, draws).theta - [2.4, -2.4, 1.7]) < [0.1, 0.015, 0.07]).all()
+
+
+def test_the_grid_does_not_follow_every_change_in_the_scale():
+    model = pp.LogGaussianCox(beta=250, variance=1, scale=0.05)
+    plot = Plot(pp.simulate(model, SQUARE, rng=1), None, np.empty(0))
+    first = fields._grid_for(plot, model, np.log([1, 0.05]), None)
+    assert 2 < first.shape[0] * 0.05 < 3
+    shapes = [
+        fields._grid_for(plot, model, np.log([1, s]), first).shape for s in (0.04, 0.07, 0.02)
+    ]
+    assert shapes[0] == shapes[1] == first.shape < shapes[2]

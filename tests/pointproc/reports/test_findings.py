@@ -9,7 +9,7 @@ from reference import CLEARING, SQUARE
 
 import pointproc as pp
 from mcmc.runner import RunOptions
-from pointproc.reports import comparing, spacing, work
+from pointproc.reports import comparing, spacing, trials, work
 from pointproc.reports.scores import Scores
 from pointproc.summaries.nulls import null_for
 
@@ -247,3 +247,15 @@ def test_a_model_with_the_wrong_number_of_points_fails(pines):
     found = comparing.compared(work.Work(1, RunOptions(), 60), "check", statistics, sparse, 99)
     assert "the data have 71" in found.miscount
     assert not spacing.Spacing.of(found).passes
+
+
+def test_models_that_fail_show_the_misfit_that_ranks_them(pines):
+    statistics, failed = comparing.Statistics(pines, work.Effort.of(len(pines))), []
+    for contrast, size in ((2.0, 1), (1.0, 8)):
+        model = pp.Thomas(parents=0.74 / size, scale=0.5, mean_size=size)
+        run = work.Work(1, RunOptions(), 60)
+        found = comparing.compared(run, "check", statistics, null_for(pines, model), 99)
+        failed.append(trials.Trial(None, None, spacing.Spacing.of(found), "contrast", contrast))
+    first, second = sorted(failed, key=trials.Trial.rank)
+    assert first.score[0] == second.score[0] == "misfit"
+    assert first.score[1] < second.score[1]

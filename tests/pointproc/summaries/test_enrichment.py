@@ -127,6 +127,8 @@ def test_what_cannot_be_tested_is_said():
     found = pp.enrichment([one, two, empty], 0.05)
     assert found.table.note.tolist()[1:5:3] == ["only one subject has both", "no image has both"]
     assert "3 could not be tested" in " ".join(str(found).split())
+    alone = pp.Pattern(one.points, SQUARE, ["z", *one.types[1:]])
+    assert row(pp.enrichment(alone, 0.05), "z", "z").note == "no image has two of them"
 
 
 def test_a_design_that_could_group_the_images_is_asked_about():

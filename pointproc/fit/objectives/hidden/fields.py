@@ -38,8 +38,8 @@ _SHORTEST, _LONGEST = 1.6, 6.0  # times of a trajectory
 def _grid_for(plot: Plot, model: LogGaussianCox, theta: Floats, old: Grid | None) -> Grid:
     """Return cells that resolve the frequencies of which the points tell anything.
 
-    An estimate depends a little on where the cells' edges cut the clumps. So that it does not
-    thereby depend on the seed, grids come in a few sizes, and an `old` one is kept while it will do.
+    An estimate depends a little on where the cells' edges cut the clumps. To keep the seed out
+    of that, grids come in a few sizes, and an `old` one is kept while it will do.
     """
     variance, scale = np.exp(theta[:LEVELS]).tolist()
     n, smoothness = len(plot.points), model.smoothness
