@@ -112,10 +112,8 @@ def inflation_of_labels(
 
     Cases are few, so a wide patch of risk shows only in wide blocks. Those are tried first.
     """
-    counts, weights = (
-        (max(_WIDE_BLOCKS, 3 * len(terms)), _block_count(terms)),
-        chances * (1 - chances),
-    )
+    counts = max(_WIDE_BLOCKS, 3 * len(terms)), _block_count(terms)
+    weights = chances * (1 - chances)
     for count in counts if len(points) >= counts[-1] else ():
         blocks = blocks_of(points, points, count)[0]
         scores = _by_block(blocks, rows, labels - chances, count)
