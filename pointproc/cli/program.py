@@ -74,6 +74,7 @@ def _plain_messages() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # pyparsing's are both
             warnings.showwarning = lambda message, *_, **__: print(
                 f"warning: {printable(message)}", file=sys.stderr
             )
