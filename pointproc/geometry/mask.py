@@ -80,11 +80,9 @@ def _shape(blocks: Iterable[Inside]) -> Any:
             rows = first + np.arange(len(inside) + 1)
             parts.append(_outline(inside.take(columns[:-1], axis=1), rows, columns))
         first += len(inside)
-    return (
-        parts[0]
-        if len(parts) == 1
-        else shapely.union_all(parts).simplify(0, preserve_topology=False)
-    )
+    if len(parts) == 1:
+        return parts[0]
+    return shapely.union_all(parts).simplify(0, preserve_topology=False)
 
 
 def _check_image(dataset: Any) -> None:

@@ -38,9 +38,8 @@ class Parameter(NamedTuple):
     mc_error: float
     se_share: float  # the relative Monte Carlo error of the standard error
     interval: Interval
-    gradient: (
-        Floats | int
-    )  # in the shared terms, up to a positive factor; or the one that it is, or -1
+    # In the shared terms, up to a positive factor. A number is the one term that it is; -1 is none.
+    gradient: Floats | int
     at_boundary: bool = False
 
 

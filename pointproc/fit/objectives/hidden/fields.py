@@ -202,8 +202,7 @@ class FieldChain(HiddenChain):
         self, step: float, count: int, generator: np.random.Generator
     ) -> tuple[float, tuple[Floats, list[Singles], list[Evaluated]]]:
         """Return the change in the log density, with new momenta, and the state at the end."""
-        space = self.sampler.space
-        velocity = self.sampler.velocity
+        space, velocity = self.sampler.space, self.sampler.velocity
         reference = self.sampler.reference.tolist()
         theta, scaled, found = self._theta, [own.copy() for own in self._scaled], self._present
         momenta = [generator.standard_normal(own.shape, np.float32) for own in scaled]

@@ -46,9 +46,8 @@ class Tiles:
     def _around(self, sums: Floats) -> Floats:
         padded = np.concatenate([sums, np.zeros_like(sums[:1])])
         found = np.zeros_like(sums)
-        for start in range(
-            0, self.count, step := 2**15 // (padded[0].size + 1) + 1
-        ):  # within the cache
+        step = 2**15 // (padded[0].size + 1) + 1  # so many tiles stay in the cache
+        for start in range(0, self.count, step):
             for tiles in self._adjacent[:, start : start + step]:
                 found[start : start + step] += padded[tiles]
         return found
