@@ -40,6 +40,13 @@ def _two_types() -> pp.Pattern:
     return pp.simulate(model, pp.Box((0, 12), (0, 12)), rng=1)
 
 
+@functools.cache
+def _rare_type() -> pp.Pattern:
+    pattern = _two_types()
+    types = np.where(np.arange(len(pattern)) % 30 == 0, "c", pattern.types)
+    return pp.Pattern(pattern.points, pattern.window, types)
+
+
 def _corner() -> pp.Pattern:
     return pp.datasets.swedish_pines().subset(window=pp.Box((0, 4.6), (0, 4.6)))
 
@@ -112,6 +119,9 @@ _CASES: dict[str, Callable[..., Figures]] = {
     ),
     "The same with random n": functools.partial(
         _fit, pp.MultiStrauss(R=R), "c_a_b", data=_two_types, **_ALONE
+    ),
+    "The same with a third type of four points": functools.partial(
+        _fit, pp.MultiStrauss(R=R), "c_a_b", data=_rare_type, **_ALONE, precision=0.05
     ),
     "`mle`, Geyer between two types": functools.partial(
         _fit, pp.MultiGeyer(R=R, saturation=2), "c_a_b", data=_two_types, precision=0.05

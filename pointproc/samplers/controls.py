@@ -70,10 +70,16 @@ class Plan(NamedTuple):
         """The number of controls."""
         return len(self.terms) + len(self.products) + len(self.cubes)
 
+    @property
+    def factors(self) -> list[list[int]]:
+        """For each control, the terms with whose product it moves."""
+        linear, cubed = [[j] for j in self.terms.tolist()], [[j] * 3 for j in self.cubes.tolist()]
+        return linear + self.products.tolist() + cubed
+
     def names(self, process: Process) -> list[str]:
         """Return a name for each control."""
-        factors = [*self.terms[:, None], *self.products, *self.cubes[:, None].repeat(3, axis=1)]
-        return [f"control of {' * '.join(process.terms[j].name for j in row)}" for row in factors]
+        terms = process.terms
+        return [f"control of {' * '.join(terms[j].name for j in row)}" for row in self.factors]
 
 
 def _lattice(about: float, dimension: int) -> tuple[int, Point]:

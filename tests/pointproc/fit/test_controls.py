@@ -265,3 +265,34 @@ def test_means_that_no_polynomial_fits_are_refused():
     assert surface._fitted(radii, factors, np.dstack([means, means / 100]), 2)
     means[3] *= 1.2
     assert surface._fitted(radii, factors, np.dstack([means, means / 100]), 2) is None
+
+
+def labelled(pines, labels):
+    return pp.Pattern(pines.points, pines.window, np.random.default_rng(1).permutation(labels))
+
+
+@pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
+@pytest.mark.parametrize("correction", ["none", "expand"])
+@pytest.mark.parametrize("case", ["absent", "rare"])
+def test_a_type_that_is_absent_or_rare_leaves_the_likelihood_right(
+    pines, case, correction, monkeypatch
+):
+    data = labelled(pines, [*"ab" * 34, *"ccc"])
+    if case == "absent":
+        data = [labelled(pines, np.resize(list(types), 71)) for types in ("ab", "ac", "a")]
+    fit = pp.fit.mle(data, pp.MultiStrauss(R=0.9), False, "exclude", 0.1, 1, correction=correction)
+    ours = [fit.log_likelihood_ratio(rng=seed) for seed in range(4)]
+    monkeypatch.setattr(controls, "plan_for", lambda *_: None)
+    plain = fit.log_likelihood_ratio(0.05)
+    for one in ours:
+        assert one.mc_error < 0.6
+        assert one.value == pytest.approx(plain.value, abs=5 * np.hypot(one.mc_error, 0.05))
+
+
+def test_the_other_controls_still_serve_where_a_type_is_absent(pines, monkeypatch):
+    images = [labelled(pines, np.resize(list(types), 71)) for types in ("ab", "a")]
+    how = {"correction": "none", "precision": 0.03, "rng": 1}
+    quick = pp.fit.mle(images, pp.MultiStrauss(R=0.9), False, **how)
+    monkeypatch.setattr(controls, "plan_for", lambda *_: None)
+    plain = pp.fit.mle(images, pp.MultiStrauss(R=0.9), False, **how)
+    assert 1.5 * quick.settings["updates"] < plain.settings["updates"]

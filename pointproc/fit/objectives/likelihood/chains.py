@@ -13,7 +13,7 @@ from mcmc.errors import SamplingError
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.fit.data import Data
-from pointproc.fit.objectives.likelihood.control_variates import Regression
+from pointproc.fit.objectives.likelihood.control_variates import Regression, varies_enough
 from pointproc.fit.objectives.likelihood.reweighting import Reweighted, Sample
 from pointproc.fit.observation import Observation
 from pointproc.fit.refusals import refuse_many_types
@@ -158,6 +158,11 @@ class FitChains:
         """What an update is worth in plain ones."""
         return chain_setup.update_cost(self.process, self.method)
 
+    @property
+    def noise(self) -> float:
+        """How many draws it takes to learn as much of the information as from one plain draw."""
+        return 1.0
+
     def thin_for(self, updates: float) -> int:
         """Return the gap between draws for a run of so many updates in all."""
         sparse = math.ceil(updates / self.count / _MOST_ROWS)
@@ -251,13 +256,21 @@ class FitChains:
     def _plain(self, draws: Floats) -> Floats:
         return draws[:, :, [*range(len(self.process.terms)), -1]]
 
+    def _controls(self, draws: Floats, degree: int = 3) -> Floats:
+        """Return the control variates up to some degree, of the statistics that vary enough."""
+        size = len(self.process.terms)
+        if self._plan is None or draws.shape[2] == size + 1:
+            return draws[:, :, :0]
+        varying = varies_enough(draws[:, :, :size]).tolist()
+        used = [len(row) <= degree and all(varying[j] for j in row) for row in self._plan.factors]
+        return draws[:, :, size:-1].compress(used, axis=2)
+
     def linear_controls(self, draws: Floats) -> Floats:
         """Return those control variates of some draws that move with the statistics themselves."""
-        assert self._plan is not None
-        return draws[:, :, len(self.process.terms) :][:, :, : len(self._plan.terms)]
+        return self._controls(draws, 1)
 
     def _sample(self, draws: Floats, terms: NDArray[np.int64], observed: Floats | float) -> Sample:
-        variates = draws[:, :, len(self.process.terms) : -1]
+        variates = self._controls(draws)
         values = np.ascontiguousarray(draws[:, :, terms] - observed)
         return Sample(values, Regression(variates) if variates.size else None)
 
@@ -286,6 +299,13 @@ class ExpandedChains(FitChains):
         draws = np.concatenate([own.draws[:, -rows:], other.draws[:, -rows:]], axis=2)
         self.burn_in = own._replace(problem=own.problem or other.problem, draws=draws)
         return self.burn_in
+
+    @property
+    def noise(self) -> float:
+        """The information is a difference of two covariances, each as large as its window."""
+        plot = self._observation.volume
+        whole = self.process.volume
+        return (whole**2 + (whole - plot) ** 2) / plot**2
 
     def _planned(self) -> controls.Plan | None:
         outside = self._outside.process.at(self.process.theta)

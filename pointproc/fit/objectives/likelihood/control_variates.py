@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pointproc.geometry.window import Floats
 
@@ -10,6 +11,18 @@ _LEAST_DRAWS = 30  # for each control
 _FARTHEST = 0.3  # of the controls' mean from 0, squared and in their own spread
 _LEAST_WEIGHT = 0.01
 _LEAST_EFFECTIVE = 0.7  # share of the draws that the weights must keep
+_FEWEST_CHANGES = 16
+
+
+def varies_enough(series: Floats) -> NDArray[np.bool_]:
+    """Tell which (chain, draw, ...) values leave their median often enough for a regression.
+
+    The control of a rare count has mean 0 only through the few patterns in which the count is
+    not 0. In a run without those, it is a small number that is far from 0 in its own spread.
+    """
+    rows = series.reshape(-1, *series.shape[2:])
+    median = np.partition(rows, middle := len(rows) // 2, axis=0)[middle]
+    return np.asarray((rows != median).sum(axis=0) >= _FEWEST_CHANGES)
 
 
 def _whitened(controls: Floats) -> tuple[Floats, Floats]:

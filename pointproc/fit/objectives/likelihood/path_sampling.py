@@ -27,7 +27,7 @@ from pointproc.fit.objectives.likelihood.chains import (
     FitChains,
     chains_for,
 )
-from pointproc.fit.objectives.likelihood.control_variates import corrected
+from pointproc.fit.objectives.likelihood.control_variates import corrected, varies_enough
 from pointproc.fit.objectives.pseudo.quadrature import Quadrature
 from pointproc.fit.observation import Observation
 from pointproc.geometry.window import Floats
@@ -40,7 +40,6 @@ ABSENT = -50.0
 
 _GAIN_ON_PATH = 1.3 * GAIN  # control variates gain more where the interaction is weak
 _FEWEST_AT_A_NODE = 24  # draws, for each control variate
-_FEWEST_CHANGES = 16
 _MOST_PASSES = 3
 _MOST_DRAWS = 10**6
 
@@ -175,8 +174,8 @@ def rates_along(
             return None
         draws = chains.controlled(max(count, _FEWEST_AT_A_NODE * chains.control_count))
         rate = chains.comparable(draws)[:, :, :-1] @ slope
-        if np.count_nonzero(rate != rate.flat[np.abs(rate).argmin()]) < _FEWEST_CHANGES:
-            draws = chains.draw_to_ess(_GAIN_ON_PATH * count)  # too rare for a regression
+        if not varies_enough(rate):
+            draws = chains.draw_to_ess(_GAIN_ON_PATH * count)
             rates.append(chains.comparable(draws)[:, :, :-1] @ slope)
         else:
             rates.append(corrected(rate, chains.linear_controls(draws)))
