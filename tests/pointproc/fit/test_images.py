@@ -10,6 +10,8 @@ from examples import EXAMPLES, TO_FIT
 from reference import DATA, PLOT, east
 
 import pointproc as pp
+from pointproc.fit.estimators import starts
+from pointproc.fit.objectives.likelihood.chains import FitChains
 from pointproc.fit.uncertainty import random_effects
 
 STRAUSS, TYPED = pp.Strauss(R=0.7), pp.MultiStrauss(R=1.4)
@@ -114,6 +116,36 @@ def test_types_and_points_may_be_absent(fixed):
         assert (np.abs(pairs.mixing[:2]) < 4 * pairs.se[:2]).all()
         assert np.isnan([pairs.mixing[2], fit.estimate["c_b_c"], *fit.interval("c_b_c")]).all()
         assert any("'none': left out" in note for note in fit.notes)
+
+
+def test_only_a_whole_burn_in_that_fails_ends_the_search(plots, monkeypatch):
+    """Brief burn-ins fail by chance, and with many patterns some always do."""
+    burn, efforts = FitChains.move_near, []
+
+    def failing(self, theta, effort=1.0, short=False):
+        efforts.append(effort)
+        problem = "too slow" if effort < least else None
+        self.burn_in = burn(self, theta, effort, short)._replace(problem=problem)
+        return self.burn_in
+
+    monkeypatch.setattr(FitChains, "move_near", failing)
+    monkeypatch.setattr(starts, "_MILD", (-12.0, -10.0))  # so that the search takes many moves
+    least = 1.0
+    assert pp.fit.mle(plots, STRAUSS, rng=1).converged
+    least, efforts[:] = np.inf, []
+    with pytest.warns(pp.ConvergenceWarning, match="too slow"):
+        pp.fit.mle(plots, STRAUSS, rng=1)
+    assert efforts.count(1.0) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_small_images_with_a_large_outside_converge(seed):
+    rng = np.random.default_rng(1)
+    images = [image(rng, 0, labels, 200) for labels in ["ab", "ac", "ab", "a"]]
+    fit = pp.fit.mle(images, pp.MultiGeyer(R=1, saturation=2), False, precision=0.125, rng=seed)
+    assert fit.estimate["c_c_c"] == pytest.approx(0.735, abs=0.5 * fit.se["c_c_c"])
 
 
 def test_images_of_one_subject_count_once(study):

@@ -14,8 +14,10 @@ from pointproc.geometry.window import Floats
 from pointproc.samplers import chain_setup, collapse
 
 _MOST_MOVES = 30
-_MOST_STALLS = 3  # moves after which chains do not burn in, if there are many to wait for
-_BRIEF = 0.03  # share of the usual budget for a burn-in during the search; it triples at a stall
+_BRIEF = 0.03  # share of the usual budget for a burn-in during the search
+# With many chains to wait for, each move after which some do not burn in brings the next share.
+# Some always fail a brief burn-in by chance, so only the whole budget can end the search.
+_EFFORTS = _BRIEF, 0.2, 1.0
 _REFINEMENTS = 1, 1, 3, 9  # times the usual draws, as noise may be why the maximum is out of reach
 _FOR_A_TRACE = 520  # draws, where they are cheap, so that ArviZ finds 400 of them effective
 _NEAR = 0.75  # standard errors of any one pattern; a last step no longer than this ends the search
@@ -54,7 +56,7 @@ class _Run:
         self.thin = chains.spacing if self._controlled else chains.thin_for(self._wanted)
         if self._controlled:
             plain, cheap = self._wanted / time, floor > 0 or chains.process.counts is not None
-            count = max(plain / GAIN, min(plain, _FOR_A_TRACE) * cheap, FEWEST_DRAWS)
+            count = max(plain / GAIN, min(plain, _FOR_A_TRACE) * cheap, FEWEST_DRAWS, least)
             self._wanted = count * self.thin
         self._wanted = min(self._wanted * max(times, 1), max(self._budget, self._wanted))
         self.draws, self._retries = self._draw(min(self._wanted, 8000 * time)), 2
@@ -92,8 +94,11 @@ class Solver:
         self._data, self._chains, self._layout = data, chains, layout
         self._free = [layout.terms(g) for g in range(len(chains))]
         self._bounds = data.bounds(layout.shared)
-        # The noise in a step grows with the terms that each pattern's draws have to decide.
-        self._size = len(layout.shared) / len(chains) + max(map(len, layout.own))
+        # The noise in a step grows with the terms that each pattern's draws have to decide. If its
+        # information is noisy too, that counts in all its terms, shared or not.
+        size = len(layout.shared) / len(chains) + max(map(len, layout.own))
+        each = zip(chains, self._free, strict=True)
+        self._sizes = [size + (one.noise - 1) * len(free) for one, free in each]
 
     def _maximum(self, parts: list[Reweighted] | list[Quadratic], theta: Floats) -> Maximum | None:
         return maximise(Summed(parts, self._layout), self._layout.vector(theta), self._bounds)
@@ -128,21 +133,28 @@ class Solver:
         each = zip(step, self._data.observations, strict=True)
         return max(abs(float(row @ one.observed)) / len(one.points) for row, one in each)
 
-    def _drawn_near(self, theta: Floats, effort: float) -> tuple[Floats, list[Reweighted]]:
-        parts, wanted = [], _FOR_A_TERM[0] * self._size
-        for chains, row, free in zip(self._chains, theta, self._free, strict=True):
-            burn_in = chains.move_near(row, effort)
+    def _drawn_near(self, theta: Floats, effort: float) -> list[Reweighted] | None:
+        """Return each pattern's likelihood, or None if the whole budget is too short a burn-in."""
+        parts = []
+        for chains, row, free, size in zip(
+            self._chains, theta, self._free, self._sizes, strict=True
+        ):
+            burn_in, wanted = chains.move_near(row, effort), _FOR_A_TERM[0] * size
+            if burn_in.problem and effort == _EFFORTS[-1]:
+                return None
             enough = wanted <= _IN_BURN_IN or burn_in.problem
             draws = burn_in.draws if enough else chains.draw_to_ess(wanted)
             parts.append(chains.likelihood(draws, free))
-        return np.array([chains.process.theta for chains in self._chains]), parts
+        return parts
 
     def search(self, theta: Floats) -> tuple[Floats, bool]:
         """Return parameters within about a standard error of the maximum, and whether they are."""
         data, layout = self._data, self._layout
         limit, last, stalls = 1.0, np.zeros_like(theta), 0
         for _ in range(_MOST_MOVES):
-            theta, parts = self._drawn_near(theta, _BRIEF * 3**stalls)
+            if (parts := self._drawn_near(theta, _EFFORTS[stalls])) is None:
+                break
+            theta = np.array([chains.process.theta for chains in self._chains])
             expansions = [self._expansion(part, g) for g, part in enumerate(parts)]
             best = self._maximum(parts, theta)
             best = best if best and best.reached else self._maximum(expansions, theta)
@@ -160,8 +172,6 @@ class Solver:
                 return theta, True
             if data.fixed_locations or not data.is_single:
                 stalls += any(chains.burn_in.problem for chains in self._chains)
-            if stalls >= _MOST_STALLS:
-                break
             largest = theta[0, layout.shared].max(initial=0.0)
             if limit < 0.02 * largest and collapse.may_collapse(self._chains[0].process):
                 break  # the data lie between the scattered and the collapsed patterns
@@ -189,10 +199,10 @@ class Solver:
 
         The first run is so many `times` as long as usual; 0 means brief, as there is little hope.
         """
-        runs, least = [], _FOR_A_TERM[1] * self._size
-        for chains, row in zip(self._chains, theta, strict=True):
+        runs = []
+        for chains, row, size in zip(self._chains, theta, self._sizes, strict=True):
             chains.move_near(row, effort=1.0 if times else _BRIEF, short=bool(times))
-            runs.append(_Run(chains, precision, floor, least, times))
+            runs.append(_Run(chains, precision, floor, _FOR_A_TERM[1] * size, times))
         theta = np.array([chains.process.theta for chains in self._chains])
         while True:
             parts = [r.chains.likelihood(r.draws, f) for r, f in zip(runs, self._free, strict=True)]
