@@ -47,6 +47,13 @@ def _rare_type() -> pp.Pattern:
     return pp.Pattern(pattern.points, pattern.window, types)
 
 
+@functools.cache
+def _plots() -> pp.Patterns:
+    window, factors = pp.Box((0, 14), (0, 14)), (0.2, 0.7, 0.3, 0.5, 0.4)
+    each = enumerate(factors)
+    return pp.Patterns([pp.simulate(_STRAUSS.replaced(c=c), window, 140, rng=k) for k, c in each])
+
+
 def _corner() -> pp.Pattern:
     return pp.datasets.swedish_pines().subset(window=pp.Box((0, 4.6), (0, 4.6)))
 
@@ -61,7 +68,7 @@ def _fit(
     model: pp.Strauss,
     name: str,
     rng: np.random.Generator,
-    data: Callable[[], pp.Pattern] = pp.datasets.swedish_pines,
+    data: Callable[[], pp.Pattern | pp.Patterns] = pp.datasets.swedish_pines,
     **how: object,
 ) -> Figures:
     fit = pp.fit.mle(data(), model, rng=rng, workers=1, **how)
@@ -126,6 +133,7 @@ _CASES: dict[str, Callable[..., Figures]] = {
     "`mle`, Geyer between two types": functools.partial(
         _fit, pp.MultiGeyer(R=R, saturation=2), "c_a_b", data=_two_types, precision=0.05
     ),
+    "`mle`, five plots that differ": functools.partial(_fit, _STRAUSS, "c", data=_plots),
     "`posterior`, the mean of c": functools.partial(_posterior, fixed_n=True),
     "The same, with beta": functools.partial(_posterior, fixed_n=False),
     "`profile` of 40 radii, at 0.695": functools.partial(_profile, index=22),
@@ -140,7 +148,8 @@ def one_seed(rng: np.random.Generator, case: str) -> dict[str, float]:
     for name in _FIGURES:
         value, error = figures.get(name, (0.0, 0.0))
         if math.isnan(value):  # the standard error of an estimate of 0
-            value = error = 0.0
+            value = 0.0
+        error = 0.0 if math.isnan(error) else error  # one that is unknown counts against us
         found.update({name: value, f"{name} squared": value**2, f"{name} variance": error**2})
     return found
 

@@ -5,7 +5,6 @@ parameters at which their mean statistics are those of the data.
 """
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,14 @@ from mcmc.run import provenance
 from mcmc.runner import Runner, RunOptions
 from pointproc.fit.data import Data
 from pointproc.fit.estimators import cox, pseudo
+from pointproc.fit.estimators.noise import noise_of
 from pointproc.fit.estimators.parameters import fit_of
 from pointproc.fit.estimators.solution import Solution, errors_of
 from pointproc.fit.estimators.starts import Start, clip_start, start_for
 from pointproc.fit.estimators.trends import prepared
-from pointproc.fit.maximise import Derivatives, inverse
+from pointproc.fit.maximise import Derivatives
 from pointproc.fit.objectives.likelihood.chains import LARGE, FitChains, added_up, chains_for
-from pointproc.fit.objectives.likelihood.solver import MonteCarloMaximum, Solver
+from pointproc.fit.objectives.likelihood.solver import Solver
 from pointproc.fit.objectives.pseudo.objective import Pseudolikelihood
 from pointproc.fit.results import packing
 from pointproc.fit.results.fit import Fit
@@ -113,15 +113,6 @@ def _of_independent_points(data: Data, settings: dict[str, Any], precision: floa
     return found
 
 
-def _se_shares(data: Data, start: Start, maximum: MonteCarloMaximum) -> Floats:
-    """Return the Monte Carlo errors of the standard errors, over those."""
-    covariance, logs = inverse(maximum.best.local.information), data.terms.is_factor
-    ses, logs = np.sqrt(covariance.diagonal()), logs[start.layout.shared]
-    if not data.is_single:  # as for independent normal draws
-        return np.hypot(maximum.errors / ses / math.sqrt(2), maximum.errors * logs)
-    return maximum.parts[0].se_errors(maximum.best.theta, covariance, logs) / ses
-
-
 def _at_start(data: Data, start: Start, settings: dict[str, Any]) -> Solution:
     """Return the solution where nothing is free, as each estimate is 0 or a hard core."""
     local, layout = Derivatives(0.0, np.empty(0), np.eye(0)), start.layout
@@ -142,7 +133,7 @@ def _simulated(
     settings.update(sampler=chains[0].method, burn_in=chains[0].burn_in.updates, thin=maximum.thin)
     local, trace = maximum.best.local, (chains[0].process.theta, added_up(chains, maximum.draws))
     found, problems = dict[int, Interval](), maximum.problems
-    free = layout.shared
+    free, (mc_errors, se_shares) = layout.shared, noise_of(data, chains, layout, maximum)
     if _has_own_intervals(data) and interval_draws.needs_ratio(data, maximum.best, free, precision):
         simulate = intervals and not problems + maximum.imprecise
         found, more = interval_draws.ratio_intervals(
@@ -160,9 +151,9 @@ def _simulated(
         scarce=start.scarce,
         own_covariances=[part.own_inverse for part in local.parts],
         intervals=found,
-        mc_errors=maximum.errors,
+        mc_errors=mc_errors,
         own_mc_errors=maximum.own_errors,
-        se_shares=_se_shares(data, start, maximum),
+        se_shares=se_shares,
         mixed=not problems,
         problems=problems + maximum.imprecise,
         trace=trace,

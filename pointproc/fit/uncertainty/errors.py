@@ -83,8 +83,9 @@ class Errors:
         if not self._are_several:
             return
         self._subjects = Subjects.of(local.parts, subjects)
+        self._beyond_bounds = self.bread @ local.score
         dispersion = float(np.sum(self.bread * variances.implied)) / max(len(effects), 1)
-        if between := self._subjects.variance_between(self._information, dispersion, effects):
+        if between := self._subjects.variance_between(local, dispersion, effects):
             prior = self._information - sum(self._subjects.informations)
             self._subjects = self._subjects.reweighted(effects * between / dispersion)
             self._information = prior + sum(self._subjects.informations)
@@ -110,7 +111,7 @@ class Errors:
     @functools.cached_property
     def _shifts(self) -> Floats:
         """How far a Newton step would move the estimates, if each subject were left out in turn."""
-        step = np.zeros(len(self.bread)) if self.to_mean is None else self.to_mean
+        step = self._beyond_bounds if self.to_mean is None else self.to_mean
         each = zip(*self._subjects, strict=True)
         found = np.array([solved(self._information - own, s - own @ step) for s, own in each])
         return found - found.mean(axis=0)

@@ -3,6 +3,7 @@
 import concurrent.futures
 import json
 import multiprocessing
+import warnings
 
 import numpy as np
 import pytest
@@ -67,6 +68,26 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds(plots):
     fits = [pp.fit.mle(plots, STRAUSS, precision=0.1, rng=seed, workers=1) for seed in range(60)]
     spread = np.std([fit.estimate["c"] for fit in fits])
     assert spread / np.mean([fit.mc_error["c"] for fit in fits]) == pytest.approx(1, abs=0.37)
+
+
+def test_so_is_that_of_errors_which_come_from_few_subjects():
+    rng = np.random.default_rng(2)
+    images = [image(rng, 0.3, labels, 60) for labels in ("ab", "ac", "ac", "ab")]
+    model, how = pp.MultiStrauss(R=0.8), {"correction": "none", "precision": 0.1, "workers": 1}
+    with warnings.catch_warnings(action="ignore", category=pp.ModelWarning):
+        fits = [pp.fit.mle(images, model, False, rng=seed, **how) for seed in range(20)]
+    for name in ("c_a_b", "c_a_c", "c_b_b"):
+        ends, errors = np.transpose([fit._intervals[name](0.95)[::2] for fit in fits])
+        assert 0.3 < np.log(ends).std() / np.sqrt(np.mean((errors / ends) ** 2)) < 1.8
+
+
+@pytest.mark.filterwarnings("ignore::pointproc.ModelWarning")
+def test_subjects_that_all_press_on_a_bound_do_not_differ():
+    window, how = pp.Box((0, 15), (0, 15)), {"correction": "none", "rng": 1}
+    pattern = pp.simulate(pp.Geyer(R=0.7, saturation=2, c=1.5), window, 150, rng=1)
+    fit = pp.fit.mle([pattern] * 4, STRAUSS, False, **how)
+    assert fit.at_boundary == ("c",)
+    assert not any("subjects differ" in note for note in fit.notes)
 
 
 @pytest.mark.parametrize("estimator", [pp.fit.pseudolikelihood, lambda *a: pp.fit.mle(*a, rng=1)])
