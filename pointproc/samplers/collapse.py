@@ -6,16 +6,21 @@ chain starts dense: as one clump if nothing bounds the attraction, and else as a
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcmc.rng import Stream
 from mcmc.runner import Runner
 from pointproc.geometry.window import Floats, ball_volume
+from pointproc.models.labelling import pair_terms
 from pointproc.models.process import Process
 from pointproc.samplers.chain import PointChain
 from pointproc.samplers.starts import choice as starts
 from pointproc.samplers.starts.dense import attraction, dense_start
+from pointproc.samplers.state import configuration
 
 _LARGEST_PROBE = 3000  # an update of a clump costs time in proportion to its size
 _LARGEST_DENSE = 10**5
@@ -42,12 +47,13 @@ def _gain(process: Process) -> float:
     return gain + others * min(innermost, 0.0)
 
 
-def _log_odds_of_staying(process: Process) -> float:
-    """Return the log odds that a point stays in a clump of all the others, at most."""
+def _log_odds_of_staying(process: Process, gain: float | None = None) -> float:
+    """Return the most that a point's log odds of staying in a clump can be, by default of all."""
     window = process.window
     radius = min(process.search_radius, math.hypot(*window.lengths))
     ball = min(ball_volume(radius, window.dimension), process.volume)
-    return _gain(process) + math.log(max(ball / process.volume, 1e-300))
+    gain = _gain(process) if gain is None else gain
+    return gain + math.log(max(ball / process.volume, 1e-300))
 
 
 def may_collapse(process: Process) -> bool:
@@ -83,32 +89,74 @@ def _dense_problem(process: Process, method: str, scattered: Floats, stream: Str
     )
 
 
-def clump_problem(
-    runner: Runner, process: Process, method: str, scattered: Floats, stream: Stream
+class _Clump(NamedTuple):
+    """Points that attract each other, with no hard core to keep them apart."""
+
+    types: NDArray[np.intp] | None  # None for all the points
+    size: int
+    columns: list[int]  # of the statistics that grow in it
+    gain: float
+
+
+def _clumps(process: Process) -> Iterator[_Clump]:
+    """Yield each group of types that could clump. Other types would only break it up."""
+    places, cores = pair_terms(process.given), process.cores
+    if places is None or process.counts is None or process.retype:
+        if not cores.any():
+            yield _Clump(None, round(process.expected), _columns(process), _gain(process))
+        return
+    from scipy.sparse.csgraph import connected_components
+
+    counts = np.array(process.counts)
+    free = (cores.diagonal() == 0) & (counts > 0)
+    linked = process.beyond_limits[places] & (cores == 0) & np.outer(free, free)
+    logs = np.where(linked, process.theta[places], 0.0)
+    gains, (count, groups) = logs @ counts - logs.diagonal(), connected_components(linked)
+    for types in (np.flatnonzero(groups == k) for k in range(count)):
+        if columns := np.unique(places[types][linked[types]]).tolist():
+            yield _Clump(types, int(counts[types].sum()), columns, float(gains[types].max()))
+
+
+def _staying_problem(
+    runner: Runner, process: Process, clump: _Clump, scattered: Floats, stream: Stream
 ) -> str | None:
     """Run a chain from a clump, and say so if it does not come down to the scattered draws."""
-    if process.locations is not None:  # every other chain began with its types apart
+    columns, odds = clump.columns, _log_odds_of_staying(process, clump.gain)
+    if odds <= -2 or (clump.size > _LARGEST_PROBE and odds < 2):
         return None
-    if not may_collapse(process) or process.cores.any():
-        return _dense_problem(process, method, scattered, stream)
-    columns, n = _columns(process), round(process.expected)
-    signs = np.sign(process.theta[columns])
-    pairs = scattered[:, :, columns] @ signs
-    if n > _LARGEST_PROBE:
-        if _log_odds_of_staying(process) < 2:
-            return None
-        return f"a clump of all {n:,} points would not come apart, so no chain can mix"
-    probe = PointChain(
-        process, "metropolis", *starts.clumped(process, stream), stream.child(1).state()
-    )
-    hopeless = _log_odds_of_staying(process) > 20
+    if clump.size > _LARGEST_PROBE:
+        return f"a clump of {clump.size:,} points would not come apart, so no chain can mix"
+    signs, (points, types) = np.sign(process.theta[columns]), starts.clumped(process, stream)
+    if clump.types is not None:
+        others = ~np.isin(types, clump.types)
+        points[others] = process.uniform(int(others.sum()), stream.child(2).state())
+    first = configuration(process, process.target, points, types).totals[columns] @ signs
+    probe = PointChain(process, "metropolis", points, types, stream.child(1).state())
+    pairs, hopeless = scattered[:, :, columns] @ signs, odds > 20
     for doubling in range(1 if hopeless else 6):
-        draws = runner.advance([probe], _ROWS, n << doubling, "checking a clump").draws
+        draws = runner.advance([probe], _ROWS, len(points) << doubling, "checking a clump").draws
         found = draws[0][:, columns] @ signs
         if found.min() <= pairs.mean(axis=1).min() + 2 * pairs.std(axis=1).min():
-            return _FROZEN if hopeless and n >= _SLOW_CLUMP else None
+            apart = clump.types is not None and found.min() < first / 8  # by repulsion within it
+            return _FROZEN if hopeless and clump.size >= _SLOW_CLUMP and not apart else None
     name = process.terms[columns[0]].name if len(columns) == 1 else "its attracting pairs"
     return (
         f"the pattern can collapse into a clump: a chain from a clumped start keeps {name} at "
         f"about {found.mean():,.0f}, and chains from scattered starts at {pairs.mean():,.0f}"
     )
+
+
+def clump_problem(
+    runner: Runner, process: Process, method: str, scattered: Floats, stream: Stream
+) -> str | None:
+    """Say so if there is a dense state that the `scattered` draws miss, or cannot leave."""
+    if process.locations is not None:  # every other chain began with its types apart
+        return None
+    if may_collapse(process):
+        for k, clump in enumerate(_clumps(process)):
+            own = stream if clump.types is None else stream.child(3, k)
+            if problem := _staying_problem(runner, process, clump, scattered, own):
+                return problem
+        if not process.cores.any():
+            return None
+    return _dense_problem(process, method, scattered, stream)

@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from pointproc import printing
 from pointproc.fit.objectives.pseudo.objective import Pseudolikelihood
 from pointproc.fit.results.fit import Fit
 from pointproc.fit.results.wording import subject, try_geyer
@@ -99,6 +100,10 @@ def _findings(fit: Fit) -> tuple[list[str], list[str]]:
     lucky = [name for name in unclear if name in above]
     rest = [name for name in unclear if name not in above]
     remarks = [_remark(fit, rest)] if rest else []
+    above_one = any(fit.estimate[name] > 1 for name in high)
+    if above_one and fit.fixed_n and not (fit.converged or clear):
+        random_n = printing.for_reader("fixed_n=False", "--random-n")
+        remarks.append(f"a factor above 1 may be due to chance: {random_n} keeps each at most 1")
     if lucky:
         remarks.append(
             f"{subject(lucky)} above 1, with the whole 95% interval. Among {len(tested)} factors, "
