@@ -227,6 +227,11 @@ def anova(smaller: Any, larger: Any, *, rng: Seed = None, **running: Any) -> Ano
     df = len(rows) - sum(
         j not in uncertainty.covariance.terms for j in held if larger._data.fixed_locations
     )
+    if not df:
+        raise ValueError(
+            "the larger fit estimates no more than the smaller, as too few of the pairs in which "
+            "they differ are close"
+        )
     deviance, error, method = math.nan, 0.0, "likelihood ratio"
     by_likelihood = smaller.method == larger.method == "maximum likelihood" and not larger._two_step
     if by_likelihood and not different_likelihoods(smaller, larger, of_ratios=True):

@@ -192,6 +192,12 @@ def _notes(solution: Solution) -> list[str]:
             f"given the locations, types are known only relative to each other, so "
             f"{subject(held)} held at no effect. The mixing does not depend on that"
         )
+    unfitted = np.setdiff1d(np.flatnonzero(solution.scarce), solution.layout.shared).tolist()
+    if unfitted and data.fixed_locations and solution.by_likelihood:
+        notes.append(
+            f"{subject(list(map(data.terms.name, unfitted)))} held at no effect in the likelihood "
+            f"and the AIC, as too few such pairs are close"
+        )
     return notes
 
 

@@ -155,13 +155,19 @@ def gaps(fit: Estimates) -> list[str]:
     """Return notes on the estimates that are 0, on centres, and on missing intervals."""
     found = []
     zeros = [name for name in fit.at_boundary if fit.estimate[name] == 0 and name[0] == "c"]
-    if len(zeros) == 1 and fit._intervals[zeros[0]].method != "none":
+    terms = fit._data.terms
+    none = (
+        "no three points are all close"
+        if any(terms[fit._positions[name]].counts > 2 for name in zeros)
+        else "no such pair is close"
+    )
+    if len(zeros) == 1 and math.isfinite(fit.interval(zeros[0])[1]):
         found.append(
-            f"{zeros[0]} = 0 is on the edge of its range, as no such pair is close: it has an "
+            f"{zeros[0]} = 0 is on the edge of its range, as {none}: it has an "
             f"upper bound and no standard error"
         )
     elif zeros:
-        found.append(f"{subject(zeros)} 0, with no standard error, as no such pair is close")
+        found.append(f"{subject(zeros)} 0, with no standard error, as {none}")
     found += centres(fit.model.trend)
     held = [name for name in fit.estimate if fit.se[name] == 0]
     passed = {*fit.at_boundary, *held}

@@ -20,7 +20,9 @@ from pointproc.models.links import Link, Log
 #: A statistic below this is 0. Areas keep a trace of rounding when their points have gone.
 NONE = 1e-4
 
+_OWN_DROP = 1.9  # of the log likelihood; from the 95% level on, an end needs its own draws
 _TOWARDS_END = 0.9  # where the search for an end begins, on the way to its draws
+_FEWEST_BRIDGING = 30  # effective draws; with fewer on either side, a bridge's error is unknown
 _WIDE_TRUST = 0.005  # an interval reports its own error, so it may lean harder on the weights
 
 
@@ -52,7 +54,9 @@ class RatioInterval:
         tries = [near_end, None] if drop > 0.5 else [None, near_end]
         for draws in tries if near_end else [None]:
             if found := self._end(side, drop, draws):
-                return found
+                # Where the end's own draws do not reach it, the central ones have missed a tail.
+                missed = near_end and not draws and drop > _OWN_DROP
+                return found[0], math.nan if missed else found[1]
         # Beyond what was simulated there is only the normal approximation, of unknown error.
         end = self.best.theta[self.j] + side * math.sqrt(2 * drop) * self.se
         return float(np.clip(end, *self.bounds[:, self.j])), math.nan
@@ -68,6 +72,8 @@ class RatioInterval:
                 ours, theirs = objective.bridge(near_end, start)
                 height += log_likelihood(theirs) - log_likelihood(ours)
                 error, anchor = difference_error(anchor, ours), theirs
+                if min(one.effective for one in (*ours, *theirs)) < _FEWEST_BRIDGING:
+                    error = math.nan
                 objective, start = near_end, start + _TOWARDS_END * (near_end.theta - start)
             objective = replace(objective, trust=_WIDE_TRUST)
         found = profile_end(objective, start, self.bounds, self.j, side, height, self.se)
@@ -102,7 +108,8 @@ class ZeroInterval:
         height, bounds = math.log((1 - level) / none.mean()), np.array([[-np.inf], [self.limit]])
         found = profile_end(reweighted, reweighted.theta, bounds, 0, 1, height, 0.5)
         if found is None or not found.reached:
-            return Ends(0.0, math.exp(self.limit))
+            # Other draws might reach a finite end, where these do not.
+            return Ends(0.0, math.exp(self.limit), 0.0, math.nan if self.limit == math.inf else 0.0)
         ratios = reweighted.weighted(found.theta)[0].ratios.reshape(none.shape)
         held = self.held_share * math.log1p(-level)
         error = math.hypot(mean_error(none / none.mean() - ratios), held)

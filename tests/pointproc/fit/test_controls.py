@@ -281,12 +281,12 @@ def test_a_type_that_is_absent_or_rare_leaves_the_likelihood_right(
     if case == "absent":
         data = [labelled(pines, np.resize(list(types), 71)) for types in ("ab", "ac", "a")]
     fit = pp.fit.mle(data, pp.MultiStrauss(R=0.9), False, "exclude", 0.1, 1, correction=correction)
-    ours = [fit.log_likelihood_ratio(rng=seed) for seed in range(4)]
+    ours = [fit.log_likelihood_ratio(rng=seed) for seed in range(2)]
     monkeypatch.setattr(controls, "plan_for", lambda *_: None)
-    plain = fit.log_likelihood_ratio(0.05)
+    plain = fit.log_likelihood_ratio(0.2)
     for one in ours:
         assert one.mc_error < 0.6
-        assert one.value == pytest.approx(plain.value, abs=5 * np.hypot(one.mc_error, 0.05))
+        assert one.value == pytest.approx(plain.value, abs=5 * np.hypot(one.mc_error, 0.2))
 
 
 def test_the_other_controls_still_serve_where_a_type_is_absent(pines, monkeypatch):

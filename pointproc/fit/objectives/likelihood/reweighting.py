@@ -49,6 +49,11 @@ class Weighted(NamedTuple):
         mean = total / len(logs)
         return cls(sample, ratios / mean, weights / total, float(top + math.log(mean)))
 
+    @property
+    def effective(self) -> float:
+        """The number of equal weights that would be as even."""
+        return float(1 / (self.weights @ self.weights))
+
     def centred(self) -> Floats:
         """Return the rows less their weighted mean."""
         return self.sample.rows - self.weights @ self.sample.rows
@@ -106,9 +111,10 @@ class Reweighted:
 
     def __call__(self, theta: Floats) -> Derivatives | None:
         parts = []
-        for sample, _, weights, log_mean in self.weighted(theta):
+        for one in self.weighted(theta):
+            sample, _, weights, log_mean = one
             least = max(self.trust * weights.size, min(_FEW_DRAWS, weights.size / 3))
-            if 1 / (weights @ weights) < least:
+            if one.effective < least:
                 return None
             mean = weights @ sample.rows
             centred = sample.rows - mean

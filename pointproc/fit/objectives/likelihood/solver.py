@@ -11,6 +11,7 @@ from pointproc.fit.objectives.likelihood.chains import FEWEST_DRAWS, GAIN, FitCh
 from pointproc.fit.objectives.likelihood.reweighting import Reweighted
 from pointproc.fit.objectives.summed import Layout, Summed
 from pointproc.geometry.window import Floats
+from pointproc.models.statistic import Statistic
 from pointproc.samplers import chain_setup, collapse
 
 _MOST_MOVES = 30
@@ -192,6 +193,16 @@ class Solver:
             found.append(part.errors(values, influence))
         return np.linalg.norm([own[:size] for own in found], axis=0), [own[size:] for own in found]
 
+    def _at_extremes(self, parts: list[Reweighted], best: Maximum) -> list[Statistic]:
+        """Return the factors whose statistic is as large, or as small, as any that was drawn."""
+        shared, terms = self._layout.shared, self._data.terms
+        if any(len(part.samples) > 1 for part in parts):  # the points outside always vary
+            return []
+        excesses = [part.samples[0].rows[:, : len(shared)] for part in parts]
+        above, below = (sum((side * one).max(axis=0) for one in excesses) for side in (1, -1))
+        free = inside(best.theta[: len(shared)], self._bounds) & terms.is_factor[shared]
+        return [terms[j] for j in shared[free & (np.minimum(above, below) < 1e-9)]]
+
     def _refine(
         self, theta: Floats, precision: float, floor: float, times: int
     ) -> tuple[MonteCarloMaximum, list[_Run], float]:
@@ -228,6 +239,11 @@ class Solver:
         problems, imprecise = [], []
         if not best.reached:
             problems.append("no parameters were found at which simulations match the data")
+        elif endless := self._at_extremes(parts, best):
+            problems.append(
+                f"the likelihood has no finite maximum, as no simulation goes beyond the data's "
+                f"{endless[0].name}: give {endless[0].parameter} a value"
+            )
         elif shares.max() > precision:
             imprecise.append(
                 f"the Monte Carlo error is {shares.max():.2g} standard errors, above the "

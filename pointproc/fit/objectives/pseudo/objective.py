@@ -113,10 +113,10 @@ class Pseudolikelihood:
             )
         interaction, trend = terms.unknown(terms.interaction), terms.unknown(terms.trend)
         if terms.places is not None and len(interaction) and not self.seen[interaction].any():
+            which = "" if len(interaction) == len(terms.interaction) else " whose c is left out"
             raise NothingToFit(
-                f"no two points are within R = {data.model.search_radius:g}, so nothing can be "
-                f"estimated: choose a larger R, and check its unit against "
-                f"{data.window}"
+                f"no two points{which} are within R = {data.model.search_radius:g}, so nothing "
+                f"can be estimated: choose a larger R, and check its unit against {data.window}"
             )
         if self.has_many_types and np.sum(self.seen[terms.betas] >= len(terms.betas)) < 2:
             raise NothingToFit(
