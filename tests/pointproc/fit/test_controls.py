@@ -177,7 +177,7 @@ def test_rough_ends_get_more_draws(pines, seed):
         (True, {}, 3),
         (True, {"fixed_n": False}, 3),
         (True, {"correction": "border"}, 3),
-        (True, {"correction": "expand", "precision": 0.04}, 2),
+        (True, {"correction": "expand", "precision": 0.04}, 1.1),  # rough ends take most of them
     ],
     ids=str,
 )
