@@ -130,15 +130,17 @@ def _staying_problem(
     if clump.types is not None:
         others = ~np.isin(types, clump.types)
         points[others] = process.uniform(int(others.sum()), stream.child(2).state())
-    first = configuration(process, process.target, points, types).totals[columns] @ signs
     probe = PointChain(process, "metropolis", points, types, stream.child(1).state())
     pairs, hopeless = scattered[:, :, columns] @ signs, odds > 20
     for doubling in range(1 if hopeless else 6):
         draws = runner.advance([probe], _ROWS, len(points) << doubling, "checking a clump").draws
         found = draws[0][:, columns] @ signs
         if found.min() <= pairs.mean(axis=1).min() + 2 * pairs.std(axis=1).min():
-            apart = clump.types is not None and found.min() < first / 8  # by repulsion within it
-            return _FROZEN if hopeless and clump.size >= _SLOW_CLUMP and not apart else None
+            frozen = hopeless and clump.size >= _SLOW_CLUMP
+            if frozen and clump.types is not None:  # repulsion within it may have broken it up
+                first = configuration(process, process.target, points, types).totals[columns]
+                frozen = found.min() >= first @ signs / 8
+            return _FROZEN if frozen else None
     name = process.terms[columns[0]].name if len(columns) == 1 else "its attracting pairs"
     return (
         f"the pattern can collapse into a clump: a chain from a clumped start keeps {name} at "

@@ -43,8 +43,8 @@ def _between_subjects(
     for local in filter(None, _without_each_batch(chains, layout, maximum)):
         errors = errors_of(data, layout, local)
         spread = errors.of(rows, logged)
-        step = errors.bread @ local.score if errors.to_mean is None else errors.to_mean
-        figures.append([step, *np.log(np.maximum([spread.se, spread.half_width(0.95)], 1e-300))])
+        logs = np.log(np.maximum([spread.se, spread.half_width(0.95)], 1e-300))
+        figures.append([errors.step, *logs])
         moved |= errors.to_mean is not None
     if len(figures) < 2:
         return np.zeros(len(rows)), np.full(len(rows), np.nan)

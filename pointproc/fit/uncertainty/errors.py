@@ -65,6 +65,8 @@ class Errors:
     ----------
     to_mean : array or None
         The step from the maximum to the mean of the subjects, if they differ.
+    step : array
+        With several subjects: that step, or else the one to the maximum without any bounds.
     """
 
     def __init__(
@@ -83,15 +85,17 @@ class Errors:
         if not self._are_several:
             return
         self._subjects = Subjects.of(local.parts, subjects)
-        self._beyond_bounds = self.bread @ local.score
+        self.step = self.bread @ local.score
+        # At a maximum on a bound all the scores point beyond it, though the subjects agree.
+        centred = self._subjects.after(self.step)
         dispersion = float(np.sum(self.bread * variances.implied)) / max(len(effects), 1)
-        if between := self._subjects.variance_between(local, dispersion, effects):
+        if between := centred.variance_between(self._information, dispersion, effects):
             prior = self._information - sum(self._subjects.informations)
             self._subjects = self._subjects.reweighted(effects * between / dispersion)
             self._information = prior + sum(self._subjects.informations)
             self._weighted_bread = inverse(self._information)
             pull = local.score - sum(part.score for part in local.parts)  # of any prior
-            self.to_mean = self._weighted_bread @ (pull + sum(self._subjects.scores))
+            self.step = self.to_mean = self._weighted_bread @ (pull + sum(self._subjects.scores))
 
     def inflate(self, factor: float) -> None:
         """Multiply the variances within patterns."""
@@ -111,9 +115,8 @@ class Errors:
     @functools.cached_property
     def _shifts(self) -> Floats:
         """How far a Newton step would move the estimates, if each subject were left out in turn."""
-        step = self._beyond_bounds if self.to_mean is None else self.to_mean
-        each = zip(*self._subjects, strict=True)
-        found = np.array([solved(self._information - own, s - own @ step) for s, own in each])
+        each = zip(*self._subjects.after(self.step), strict=True)
+        found = np.array([solved(self._information - own, s) for s, own in each])
         return found - found.mean(axis=0)
 
     def of(self, rows: Rows, logged: NDArray[np.bool_]) -> Spread:

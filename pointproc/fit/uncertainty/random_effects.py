@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pointproc.fit.maximise import Derivatives, Part, solved
+from pointproc.fit.maximise import Part, solved
 from pointproc.geometry.window import Floats
 
 _SIGNIFICANCE = 0.01  # at which subjects are found to differ
@@ -32,26 +32,28 @@ class Subjects(NamedTuple):
             sums[subject] = tuple(map(np.add, sums[subject], own)) if subject in sums else own
         return cls(*map(list, zip(*sums.values(), strict=True)))
 
-    def variance_between(self, local: Derivatives, dispersion: float, effects: Floats) -> float:
+    def after(self, step: Floats) -> "Subjects":
+        """Return them with the scores that they would have after a step in the shared terms."""
+        scores = [score - own @ step for score, own in zip(*self, strict=True)]
+        return Subjects(scores, self.informations)
+
+    def variance_between(self, total: Floats, dispersion: float, effects: Floats) -> float:
         """Estimate by moments how much the subjects' terms vary, as a multiple of `effects`.
 
         A score's variance is `dispersion` times its information if they do not. The estimate is
-        0 unless Cochran's Q is significant. `local` is of all the subjects together.
+        0 unless Cochran's Q is significant. `total` is the information of all the subjects.
         """
         from scipy.special import chdtri
 
         if (count := len(self.scores)) < 2 or not effects.any():
             return 0.0
-        # At a maximum on a bound all the scores point beyond it, though the subjects agree.
-        total, step = local.information, solved(local.information, local.score)
-        scores = [score - own @ step for score, own in zip(*self, strict=True)]
         # A term of which a subject knows next to nothing takes no part.
         padded = [own + _PADDING * total / count for own in self.informations]
         known = [
             np.diag(own) / np.diag(one) for own, one in zip(self.informations, padded, strict=True)
         ]
         by_chance = chdtri(max(np.sum(known) - len(total), 1), _SIGNIFICANCE)
-        seen = sum(s @ solved(one, s) for s, one in zip(scores, padded, strict=True))
+        seen = sum(s @ solved(one, s) for s, one in zip(self.scores, padded, strict=True))
         if seen <= dispersion * by_chance:
             return 0.0
         weight = total - sum(own @ np.linalg.solve(total, own) for own in self.informations)

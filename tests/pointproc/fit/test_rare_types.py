@@ -45,7 +45,7 @@ def test_a_fit_that_collapses_by_chance_names_a_remedy():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_statistic_at_its_largest_has_no_estimate(pines, seed):
     pattern = with_rare(pines, [(5.01, 5.0), (5.02, 5.0)])
-    with pytest.warns(pp.ConvergenceWarning):
+    with pytest.warns(pp.ConvergenceWarning, match="no finite maximum.*c_rare_rare"):
         fit = pp.fit.mle(pattern, pp.MultiGeyer(R=0.7, saturation=2), rng=seed, **ROUGH)
     assert np.isnan(fit.se["c_rare_rare"])
 
@@ -81,3 +81,4 @@ def test_an_end_that_few_draws_reach_has_no_small_error():
     fits = [pp.fit.mle(pattern, model, False, rng=seed, **how) for seed in range(8)]
     ends, errors = np.transpose([fit._intervals["c_b_c"](0.95)[1::2] for fit in fits])
     assert not (np.abs(ends - np.median(ends)) > 4.5 * errors).any()
+    assert np.isfinite([fit.interval_mc_error("c_a_b") for fit in fits]).all()
