@@ -127,13 +127,15 @@ def _staying_problem(
     if clump.size > _LARGEST_PROBE:
         return f"a clump of {clump.size:,} points would not come apart, so no chain can mix"
     signs, (points, types) = np.sign(process.theta[columns]), starts.clumped(process, stream)
-    if clump.types is not None:
+    label = "checking a clump"
+    if clump.types is not None:  # a checkpoint must not serve the draws from a clump of other types
+        label += f" with {', '.join(process.terms[j].name for j in columns)}"
         others = ~np.isin(types, clump.types)
         points[others] = process.uniform(int(others.sum()), stream.child(2).state())
     probe = PointChain(process, "metropolis", points, types, stream.child(1).state())
     pairs, hopeless = scattered[:, :, columns] @ signs, odds > 20
     for doubling in range(1 if hopeless else 6):
-        draws = runner.advance([probe], _ROWS, len(points) << doubling, "checking a clump").draws
+        draws = runner.advance([probe], _ROWS, len(points) << doubling, label).draws
         found = draws[0][:, columns] @ signs
         if found.min() <= pairs.mean(axis=1).min() + 2 * pairs.std(axis=1).min():
             frozen = hopeless and clump.size >= _SLOW_CLUMP

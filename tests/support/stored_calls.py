@@ -42,6 +42,11 @@ def types(**how):
     return {"c": fit.estimate["c_0_1"], "se": fit.se["c_0_1"], "interval": fit.interval("c_0_1")}
 
 
+def attracting_type(**how):
+    model = pp.MultiStrauss(types=["a", "b"], R=0.3, c=[[1.4, 0.01], [0.01, 1.0]])
+    return pp.sample(model, pp.Box((0, 10), (0, 10)), {"a": 60, "b": 60}, draws=50, **how)
+
+
 #: Those that have a file of every format version.
 CALLS = {call.__name__: call for call in (sample, mle, posterior, envelope, metropolis)}
 

@@ -1,7 +1,11 @@
 """Likelihoods in which a type, or a statistic, is rare."""
 
+import shutil
+
 import numpy as np
 import pytest
+import stored_calls
+from reference import DATA
 
 import pointproc as pp
 
@@ -25,6 +29,17 @@ def test_one_type_can_collapse_alone(c):
     model = pp.MultiStrauss(types=["a", "b"], R=0.3, c=c)
     with pytest.warns(pp.ConvergenceWarning, match="collapse into a clump.*t_a_a"):
         pp.sample(model, WINDOW, {"a": 60, "b": 60}, rng=1)
+
+
+def test_a_stored_clump_of_all_types_does_not_stand_for_that_of_one(tmp_path):
+    file = shutil.copy(DATA / "checkpoint-v2-clump.npz", tmp_path)
+    before = dict(np.load(file))
+    with (
+        pytest.warns(pp.ConvergenceWarning, match="collapse into a clump.*t_a_a"),
+        pytest.warns(pp.PerformanceWarning, match="other steps"),
+    ):
+        stored_calls.attracting_type(rng=1, checkpoint=file)
+    stored_calls.assert_nothing_lost(before, dict(np.load(file)))
 
 
 @pytest.mark.parametrize("c", [[[3.0, 1.0], [1.0, 0.5]], [[0.0, 1.5], [1.5, 0.5]]])
